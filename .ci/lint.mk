@@ -1,0 +1,39 @@
+# `make lint` covers every C, Python and shell file. `make lint/FILE.c` checks one C file.
+# A .mk file gives a folder extra flags with `lint/FOLDER/%: LINT_FLAGS += ...`.
+
+SOURCE_FOLDERS := $(wildcard arch kernel mm sync tests host-sim docs)
+find_sources = $(sort $(shell find $(SOURCE_FOLDERS) -name '$1'))
+C_FILES := $(call find_sources,*.c)
+H_FILES := $(call find_sources,*.h)
+TYPED_PYTHON := $(filter-out tests/support.py %/conftest.py,\
+                  $(sort $(shell find $(SOURCE_FOLDERS) -name '*.py' ! -name 'test_*')))
+
+LINT_GCC    = gcc
+LINT_TARGET =
+LINT_BASE   = $(HOST_CFLAGS) $(LINT_PORT)
+LINT_PORT   = $(HOST_PORT)
+$(addprefix lint/,$(KERNEL_LINT)): LINT_GCC = $(CROSS)gcc
+$(addprefix lint/,$(KERNEL_LINT)): LINT_TARGET = --target=riscv64-unknown-elf
+$(addprefix lint/,$(KERNEL_LINT)): LINT_BASE = $(KERNEL_LINT_CFLAGS)
+
+LINT_COMMAND = $(LINT_BASE) -DHARTWOOD_DEBUG=1 $(LINT_FLAGS) -Werror
+
+lint/%.c: FORCE | need-gcc need-cross need-clang need-clang-tidy
+	$(Q)$(LINT_GCC) $(LINT_COMMAND) -fsyntax-only $*.c
+	$(Q)clang $(LINT_TARGET) $(LINT_COMMAND) -fsyntax-only $*.c
+	$(Q)report=$$(clang-tidy --quiet $*.c -- $(LINT_TARGET) $(LINT_COMMAND) 2>&1) || \
+		{ echo "$$report"; exit 1; }
+
+.PHONY: lint lint-format lint-scripts format
+lint: lint-format lint-scripts $(addprefix lint/,$(C_FILES)) ## check format, warnings and types
+	@echo "lint: $(words $(C_FILES) $(H_FILES) $(TYPED_PYTHON)) files are clean"
+
+lint-format: | need-clang-format
+	$(Q)clang-format --dry-run --Werror $(C_FILES) $(H_FILES)
+
+lint-scripts: | need-mypy need-shellcheck
+	$(Q)shellcheck .ci/run .ci/packages $(call find_sources,*.sh)
+	$(Q)$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict --cache-dir=$(BUILD)/mypy $(TYPED_PYTHON))
+
+format: | need-clang-format ## reformat the C files
+	$(Q)clang-format -i $(C_FILES) $(H_FILES)

@@ -1,0 +1,46 @@
+/* The option words of the kernel command line, sim_config.args and hartwood-sim. */
+#ifndef KERNEL_LIB_OPTIONS_H
+#define KERNEL_LIB_OPTIONS_H
+
+#include <hartwood/setup.h>
+
+enum hartwood_program {
+    HARTWOOD_RUN_TESTS,
+    HARTWOOD_RUN_MONITOR,
+    HARTWOOD_RUN_BENCH,
+};
+
+/* All zeros means that no option was given. */
+struct hartwood_options {
+    struct mm_zone_share zones[MM_MAX_ZONES_PER_NODE]; /* zones= */
+    unsigned zone_count;
+    bool no_page_caches; /* pcp=off */
+    char test[128];      /* test= */
+    bool has_seed;       /* seed= */
+    uint64_t seed;
+    unsigned seconds; /* seconds= */
+    uint64_t mem;     /* mem=, in bytes */
+
+    /* The kernel only */
+    enum hartwood_program program;   /* run=tests, monitor or bench */
+    uint64_t probe_start, probe_end; /* probe=: where to look for RAM that nothing describes */
+    char crash[32];                  /* crash=: a fault to commit on purpose */
+
+    /* The host only */
+    unsigned cpus;  /* cpus= */
+    unsigned nodes; /* nodes=: memory and CPUs are dealt evenly over this many NUMA nodes */
+};
+
+enum hartwood_options_place {
+    HARTWOOD_IN_KERNEL, /* an unknown option prints a warning */
+    HARTWOOD_ON_HOST,   /* an unknown option is an error */
+};
+
+/*
+ * Applies the words of `text` to `options`; a later word overrides an earlier one. On a bad word,
+ * returns false with a sentence in `error` that names the option and what it accepts.
+ */
+bool hartwood_parse_options(struct hartwood_options *options, const char *text,
+                            enum hartwood_options_place place, char *error, size_t error_size);
+
+#endif

@@ -1,0 +1,60 @@
+#include "sync/gate.h"
+
+#include "sync/print.h"
+
+static struct sync_lock pause_lock = SYNC_LOCK_INIT("pause", SYNC_RANK_PAUSE);
+
+static void check_not_forbidden(const struct sync_cpu *cpu)
+{
+    if (sync_load(&cpu->closed) >= SYNC_GATE_FORBIDDEN)
+        sync_panic("allocator called from a constructor, or from a thread that is not a CPU");
+}
+
+void sync_gate_wait(struct sync_cpu *cpu)
+{
+    check_not_forbidden(cpu);
+    sync_gate_leave(cpu);
+    for (unsigned long spins = 0; sync_load(&cpu->closed) != 0; spins++)
+        hartwood_port_relax(spins);
+}
+
+void sync_gate_forbid(struct sync_cpu *cpu)
+{
+    sync_fetch_add(&cpu->closed, SYNC_GATE_FORBIDDEN);
+}
+
+void sync_gate_allow(struct sync_cpu *cpu)
+{
+    sync_fetch_sub(&cpu->closed, SYNC_GATE_FORBIDDEN);
+}
+
+unsigned long sync_pause(void)
+{
+    const unsigned long saved = hartwood_port_irq_save();
+    check_not_forbidden(sync_this_cpu());
+    sync_lock(&pause_lock);
+
+    const unsigned cpus = sync_cpu_count();
+    for (unsigned id = 0; id < cpus; id++)
+        sync_fetch_add(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
+    if (cpus > 1)
+        HARTWOOD_PORT_FENCE_HEAVY();
+    for (unsigned id = 0; id < cpus; id++) {
+        /* Pairs with the release in sync_gate_leave. */
+        for (unsigned long spins = 0; sync_load_acquire(&sync_cpu_of(id)->inside) != 0; spins++)
+            hartwood_port_relax(spins);
+    }
+    return saved;
+}
+
+void sync_resume(unsigned long saved)
+{
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        sync_fetch_sub(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
+    sync_unlock_irq(&pause_lock, saved);
+}
+
+const struct sync_lock *sync_pause_lock(void)
+{
+    return &pause_lock;
+}

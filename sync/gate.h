@@ -1,0 +1,57 @@
+/*
+ * The gate: how a CPU owns its data without an atomic read-modify-write, yet can lose it to another
+ * CPU without running any code.
+ *
+ * A CPU works inside its own gate, with interrupts off. A pause closes every gate and waits until
+ * all CPUs are outside; the pausing CPU then has everything to itself.
+ *
+ *     owner                          pauser
+ *     inside = 1                     closed += 1, on every CPU
+ *     light fence                    heavy fence
+ *     if closed: inside = 0, wait    wait until inside == 0, on every CPU
+ *
+ * This is Dekker's handshake: thanks to the fences, at least one side sees the other's store.
+ * A CPU that is idle, has interrupts off or is waiting to pause is outside, so it delays nobody.
+ */
+#ifndef SYNC_GATE_H
+#define SYNC_GATE_H
+
+#include "sync/spinlock.h"
+
+/* What sync_cpu.closed is a sum of. */
+#define SYNC_GATE_PAUSED    1U
+#define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
+
+/* Follow it with sync_gate_leave whatever it returns. */
+ALWAYS_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
+{
+    sync_store(&cpu->inside, 1);
+    HARTWOOD_PORT_FENCE_LIGHT();
+    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in sync_resume */
+}
+
+ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
+{
+    sync_store_release(&cpu->inside, 0);
+}
+
+void sync_gate_wait(struct sync_cpu *cpu);
+
+ALWAYS_INLINE void sync_gate_enter(struct sync_cpu *cpu)
+{
+    while (UNLIKELY(!sync_gate_try_enter(cpu)))
+        sync_gate_wait(cpu);
+}
+
+/* Bracket a call to foreign code from inside the gate. They nest. */
+void sync_gate_forbid(struct sync_cpu *cpu);
+void sync_gate_allow(struct sync_cpu *cpu);
+
+/* Call from outside the gate. Interrupts stay off between the two. */
+unsigned long sync_pause(void);
+void sync_resume(unsigned long saved);
+
+/* For its counters, which may be read during a pause. */
+const struct sync_lock *sync_pause_lock(void);
+
+#endif
