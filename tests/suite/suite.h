@@ -1,0 +1,26 @@
+/* The test suite that both the kernel and hartwood-sim run. */
+#ifndef TESTS_SUITE_SUITE_H
+#define TESTS_SUITE_SUITE_H
+
+#include "kernel/lib/options.h"
+
+/* A test passes unless a CHECK in it fails. A list of tests ends with a NULL name. */
+struct test {
+    const char *name;
+    void (*run)(void);
+};
+
+/*
+ * Runs the suite's tests and then `own_tests` (or NULL), as far as test= selects them, and prints
+ * TAP. Call it on CPU 0. Returns whether all passed; the caller prints the RESULT line.
+ */
+bool suite_run(const struct hartwood_options *options, const struct test *own_tests);
+
+/* Fails the running test, from any CPU, unless `condition` holds. Evaluates to `condition`. */
+#define CHECK(condition) suite_check((condition), #condition, __FILE__, __LINE__)
+bool suite_check(bool holds, const char *text, const char *file, int line);
+
+/* Marks the running test as one that does not apply to this machine. Return after calling it. */
+void suite_skip(const char *reason);
+
+#endif
