@@ -46,7 +46,7 @@ const char *hartwood_read_tree(struct hartwood_board *board, struct hartwood_mem
 const char *hartwood_reserve_devices(struct hartwood_memmap *map, const void *blob,
                                      size_t available, uint64_t start, uint64_t end);
 
-/* Prints a `hart` line for each hart, with the reason if it is skipped. */
+/* Prints a line for each hart, with the reason if it is skipped. */
 void hartwood_print_harts(const struct hartwood_board *board);
 
 #endif

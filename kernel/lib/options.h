@@ -23,7 +23,7 @@ struct hartwood_options {
 
     /* The kernel only */
     enum hartwood_program program;   /* run=tests, monitor or bench */
-    uint64_t probe_start, probe_end; /* probe=: where to look for RAM that nothing describes */
+    uint64_t probe_start, probe_end; /* probe=START-END: where to look for undescribed RAM */
     char crash[32];                  /* crash=: a fault to commit on purpose */
 
     /* The host only */
@@ -38,9 +38,15 @@ enum hartwood_options_place {
 
 /*
  * Applies the words of `text` to `options`; a later word overrides an earlier one. On a bad word,
- * returns false with a sentence in `error` that names the option and what it accepts.
+ * returns false with `options` unchanged and a sentence in `error` that names the option and what
+ * it accepts; 256 bytes hold any such sentence.
  */
 bool hartwood_parse_options(struct hartwood_options *options, const char *text,
                             enum hartwood_options_place place, char *error, size_t error_size);
+
+/* Each reads the whole of `text`. False, with nothing stored, if it is malformed or overflows. */
+bool hartwood_parse_number(const char *text, uint64_t *number); /* 42 or 0x2a */
+bool hartwood_parse_size(const char *text, uint64_t *bytes);    /* also 128M, 128MiB, 1.5g */
+bool hartwood_parse_policy(const char *text, enum mm_policy_id *policy); /* best-fit, BEST_FIT */
 
 #endif
