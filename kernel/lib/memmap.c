@@ -60,9 +60,13 @@ const char *hartwood_memmap_add(struct hartwood_memmap *map, uint64_t start, uin
                                     region.name, node, MM_MAX_NODES);
     for (size_t i = 0; i < map->memory_count; i++) {
         struct hartwood_region *const old = &map->memory[i];
-        if (old->end == start && old->node == node && text_equal(old->name, region.name)) {
-            old->end = region.end;
-            return NULL;
+        if ((old->end == start || old->start == region.end) && old->node == node &&
+            text_equal(old->name, region.name)) {
+            region.start = min_size(start, old->start);
+            region.end = max_size(region.end, old->end);
+            for (map->memory_count--; i < map->memory_count; i++)
+                map->memory[i] = map->memory[i + 1];
+            break;
         }
     }
     return insert(map, map->memory, &map->memory_count, &region);

@@ -38,7 +38,7 @@ struct hartwood_memmap {
     char error[256];
 };
 
-/* Both copy the name and ignore a size of 0. Memory that continues a range of its name joins it. */
+/* Both copy the name and ignore a size of 0. Memory that adjoins a range of its name joins it. */
 const char *hartwood_memmap_add(struct hartwood_memmap *map, uint64_t start, uint64_t size,
                                 unsigned node, const char *source);
 const char *hartwood_memmap_reserve(struct hartwood_memmap *map, uint64_t start, uint64_t size,

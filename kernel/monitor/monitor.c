@@ -1,0 +1,240 @@
+#include "kernel/monitor/monitor.h"
+
+#include "kernel/lib/machine.h"
+#include "kernel/lib/text.h"
+#include "kernel/monitor/commands.h"
+#include "kernel/monitor/line.h"
+#include "sync/cpu.h"
+#include "tests/suite/suite.h"
+
+static const struct hartwood_options *boot_options;
+static bool running, healthy;
+
+bool monitor_error(const char *format, ...)
+{
+    char message[256];
+    va_list arguments;
+    va_start(arguments, format);
+    sync_vformat(message, sizeof(message), format, arguments);
+    va_end(arguments);
+    sync_printf("error: %s\n", message);
+    return false;
+}
+
+bool monitor_parse_zone(const char *word, unsigned *zone)
+{
+    uint64_t number = UINT64_MAX;
+    enum mm_policy_id policy;
+    const bool by_policy = hartwood_parse_policy(word, &policy);
+    hartwood_parse_number(word, &number);
+    struct mm_zone_stats stats;
+    for (*zone = 0; mm_get_zone_stats(*zone, &stats); ++*zone)
+        if (*zone == number || (by_policy && stats.policy == policy))
+            return true;
+    return monitor_error("there is no zone \"%s\"; give 0 to %u, or a zone's policy", word,
+                         *zone - 1);
+}
+
+static bool parse_hart(const char *word, unsigned *cpu)
+{
+    uint64_t id;
+    if (hartwood_parse_number(word, &id))
+        for (*cpu = 0; *cpu < sync_cpu_count(); ++*cpu)
+            if (hartwood_cpu_hart_id(*cpu) == id)
+                return true;
+    monitor_error("there is no hart \"%s\"; `harts` lists them", word);
+    return false;
+}
+
+static bool is_on_or_off(const char *word)
+{
+    return text_equal(word, "on") || text_equal(word, "off");
+}
+
+static void switch_hart(const struct request *request)
+{
+    const bool state_first = is_on_or_off(request->words[0]);
+    const char *const id = request->words[state_first], *const state = request->words[!state_first];
+    unsigned cpu;
+    if (!is_on_or_off(state)) {
+        monitor_error("a hart goes on or off, not \"%s\"", state);
+    } else if (parse_hart(id, &cpu)) {
+        const bool online = text_equal(state, "on");
+        monitor_note_zones();
+        const char *const refusal =
+            hartwood_cpu_is_online(cpu) == online ? NULL : hartwood_set_cpu_online(cpu, online);
+        if (refusal != NULL)
+            monitor_error("hart %s: %s", id, refusal);
+        else
+            sync_printf("hart %s is %sline\n", id, state);
+        monitor_print_changes();
+    }
+}
+
+static void stress(const struct request *request)
+{
+    char words[LINE_MAX_LENGTH + 32] = "test=stress*", error[256];
+    const char *const seconds = request->words[0];
+    if (seconds != NULL)
+        sync_format(words, sizeof(words), "test=stress* %s%s",
+                    text_after(seconds, "seconds=") != NULL ? "" : "seconds=", seconds);
+    struct hartwood_options options = *boot_options;
+    if (!hartwood_parse_options(&options, words, HARTWOOD_ON_HOST, error, sizeof(error))) {
+        monitor_error("%s", error);
+        return;
+    }
+    const bool passed = suite_run(&options, NULL);
+    healthy = healthy && passed;
+    sync_printf("stress: %s\n", passed ? "passed" : "FAILED");
+}
+
+static void drain(const struct request *request)
+{
+    (void)request;
+    monitor_note_zones();
+    mm_drain();
+    sync_printf("drained every hart's caches\n");
+    monitor_print_changes();
+}
+
+static void check(const struct request *request)
+{
+    (void)request;
+    const bool passed = mm_check();
+    healthy = healthy && passed;
+    sync_printf("check: %s\n", passed ? "every invariant holds" : "FAILED");
+}
+
+static void quit(const struct request *request)
+{
+    (void)request;
+    running = false;
+}
+
+static void help(const struct request *request);
+
+enum {
+    HART = 1,
+    ZONE = 2
+};
+
+static const struct command {
+    const char *name, *usage;
+    void (*run)(const struct request *request);
+    unsigned least_words, most_words, keys;
+    const char *summary;
+} commands[] = {
+    {"meminfo", "", monitor_meminfo, 0, 0, 0, "where all the memory is"},
+    {"zoneinfo", "", monitor_zoneinfo, 0, 0, 0, "each zone's pages and fragmentation"},
+    {"buddyinfo", "", monitor_buddyinfo, 0, 0, 0, "each zone's free blocks, by size"},
+    {"slabinfo", "", monitor_slabinfo, 0, 0, 0, "each cache's objects, slabs and waste"},
+    {"harts", "", monitor_harts, 0, 0, 0, "each hart's state and cache hits"},
+    {"locks", "", monitor_locks, 0, 0, 0, "how often each lock was waited for"},
+    {"map", "[ZONE | #N | ADDRESS]", monitor_map, 0, 1, 0, "draw the zones, or zoom in"},
+    {"alloc", "[PAGES] [hart=H] [zone=Z]", monitor_alloc, 0, 1, HART | ZONE, "allocate pages"},
+    {"free", "#N|ADDRESS|all [PAGES] [hart=H]", monitor_free, 1, 2, HART,
+     "free pages: a block or a part of one"},
+    {"kmalloc", "SIZE [hart=H] [zone=Z]", monitor_kmalloc, 1, 1, HART | ZONE, "allocate an object"},
+    {"kfree", "#N|ADDRESS|all [hart=H]", monitor_kfree, 1, 1, HART, "free an object"},
+    {"held", "", monitor_held, 0, 0, 0, "list what you have allocated"},
+    {"drain", "", drain, 0, 0, 0, "give every cache back to the zones"},
+    {"check", "", check, 0, 0, 0, "verify every invariant"},
+    {"stress", "[SECONDS]", stress, 0, 1, 0, "run the stress tests on every hart"},
+    {"hart", "H on|off", switch_hart, 2, 2, 0, "take a hart offline, or bring it back"},
+    {"help", "[COMMAND]", help, 0, 1, 0, "this list"},
+    {"quit", "", quit, 0, 0, 0, "free what you hold and leave"},
+};
+
+static const struct command *find_command(const char *name)
+{
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        if (text_equal(name, commands[i].name))
+            return &commands[i];
+    monitor_error("there is no command \"%s\"; `help` lists them", name);
+    return NULL;
+}
+
+static void describe(const struct command *command)
+{
+    sync_printf("  %s %-*s %s\n", command->name, 37 - (int)text_length(command->name),
+                command->usage, command->summary);
+}
+
+static void help(const struct request *request)
+{
+    if (request->words[0] != NULL) {
+        const struct command *const command = find_command(request->words[0]);
+        if (command != NULL)
+            describe(command);
+        return;
+    }
+    for (size_t i = 0; i < COUNT_OF(commands); i++)
+        describe(&commands[i]);
+    sync_printf("A zone is a number or a policy. Addresses are physical. The arrow keys edit the\n"
+                "line and recall earlier ones. A line that begins with # is a comment.\n");
+}
+
+/* Cuts the next word off *text. NULL if there is none. */
+static char *next_word(char **text)
+{
+    while (*text != NULL) {
+        char *const word = *text;
+        *text = text_split(word, ' ');
+        if (*word != '\0')
+            return word;
+    }
+    return NULL;
+}
+
+static bool parse_request(const struct command *command, char *text, struct request *request)
+{
+    unsigned count = 0;
+    for (const char *word; (word = next_word(&text)) != NULL;) {
+        const char *const hart = text_after(word, "hart="), *const zone = text_after(word, "zone=");
+        unsigned index;
+        if (hart != NULL && (command->keys & HART) != 0) {
+            if (!parse_hart(hart, &request->cpu))
+                return false;
+            if (!hartwood_cpu_is_online(request->cpu))
+                return monitor_error("hart %s is offline; `hart %s on` starts it", hart, hart);
+        } else if (zone != NULL && (command->keys & ZONE) != 0) {
+            if (!monitor_parse_zone(zone, &index))
+                return false;
+            request->flags = MM_ZONE(index);
+        } else if (count++ < command->most_words) {
+            request->words[count - 1] = word;
+        }
+    }
+    if (count < command->least_words || count > command->most_words)
+        return monitor_error("usage: %s %s", command->name, command->usage);
+    return true;
+}
+
+static void execute(struct line *line)
+{
+    char *text = line->text;
+    const char *const name = next_word(&text);
+    if (name != NULL && name[0] == '#')
+        return;
+    if (line->too_long) {
+        monitor_error("the line is longer than %d characters", LINE_MAX_LENGTH);
+        return;
+    }
+    const struct command *const command = name != NULL ? find_command(name) : NULL;
+    struct request request = {0};
+    if (command != NULL && parse_request(command, text, &request))
+        command->run(&request);
+}
+
+bool monitor_run(const struct hartwood_options *options)
+{
+    static struct line line; /* too large for a kernel stack's comfort */
+    __builtin_memset(&line, 0, sizeof(line));
+    boot_options = options;
+    running = healthy = true;
+    sync_printf("Hartwood monitor. `help` lists the commands; `quit` leaves.\n");
+    while (running && monitor_read_line(&line, "hartwood> "))
+        execute(&line);
+    monitor_release_all();
+    return healthy;
+}
