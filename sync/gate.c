@@ -28,9 +28,8 @@ void sync_gate_allow(struct sync_cpu *cpu)
     sync_fetch_sub(&cpu->closed, SYNC_GATE_FORBIDDEN);
 }
 
-unsigned long sync_pause(void)
+void sync_pause(void)
 {
-    const unsigned long saved = hartwood_port_irq_save();
     check_not_forbidden(sync_this_cpu());
     sync_lock(&pause_lock);
 
@@ -44,14 +43,13 @@ unsigned long sync_pause(void)
         for (unsigned long spins = 0; sync_load_acquire(&sync_cpu_of(id)->inside) != 0; spins++)
             hartwood_port_relax(spins);
     }
-    return saved;
 }
 
-void sync_resume(unsigned long saved)
+void sync_resume(void)
 {
     for (unsigned id = 0; id < sync_cpu_count(); id++)
         sync_fetch_sub(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
-    sync_unlock_irq(&pause_lock, saved);
+    sync_unlock(&pause_lock);
 }
 
 const struct sync_lock *sync_pause_lock(void)

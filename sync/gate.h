@@ -47,9 +47,9 @@ ALWAYS_INLINE void sync_gate_enter(struct sync_cpu *cpu)
 void sync_gate_forbid(struct sync_cpu *cpu);
 void sync_gate_allow(struct sync_cpu *cpu);
 
-/* Call from outside the gate. Interrupts stay off between the two. */
-unsigned long sync_pause(void);
-void sync_resume(unsigned long saved);
+/* Call from outside the gate, with interrupts off. */
+void sync_pause(void);
+void sync_resume(void);
 
 /* For its counters, which may be read during a pause. */
 const struct sync_lock *sync_pause_lock(void);

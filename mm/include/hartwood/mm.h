@@ -99,7 +99,7 @@ void *mm_kcalloc(size_t count, size_t size, unsigned flags);
  */
 void *mm_krealloc(void *object, size_t size, unsigned flags);
 
-/* The bytes that the caller may use: at least those asked for; 0 for NULL. Panics as mm_kfree. */
+/* The bytes that the caller may use: at least those asked for; 0 for NULL. A bad pointer panics. */
 size_t mm_ksize(const void *object);
 
 /*

@@ -1,0 +1,60 @@
+/*
+ * Each CPU keeps free objects of each cache on a stack of pointers, whichever CPU allocated them.
+ * So a free takes no lock and no atomic operation until the stack overflows.
+ */
+#ifndef MM_OBJECT_STACK_H
+#define MM_OBJECT_STACK_H
+
+#include "mm/slab.h"
+
+ALWAYS_INLINE uint32_t *mm_mark_of(void *object, size_t header_offset)
+{
+    return &((struct mm_free_header *)((char *)object + header_offset))->mark;
+}
+
+/*
+ * The fast paths, for a pinned CPU in a normal build. Each returns false, having changed nothing,
+ * if the call needs the general path in mm/objects.c. mm_leave follows either way.
+ */
+ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
+                                     size_t header_offset, void **object)
+{
+    if (UNLIKELY(!sync_gate_try_enter(&cpu->sync) || mm_stack_is_empty(&local->stack)))
+        return false;
+    *object = mm_stack_pop(&local->stack);
+    *mm_mark_of(*object, header_offset) = 0;
+    cpu->objects.hits++;
+    return true;
+}
+
+ALWAYS_INLINE bool mm_try_push_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
+                                      size_t header_offset, const struct mm_page *page,
+                                      void *object)
+{
+    if (UNLIKELY(!mm_is_object_start(page, local->magic, mm_object_offset(page, object)) ||
+                 !sync_gate_try_enter(&cpu->sync) || mm_stack_is_full(&local->stack)))
+        return false;
+    uint32_t *const mark = mm_mark_of(object, header_offset);
+    if (UNLIKELY(*mark == mm_free_mark(object)))
+        return false;
+    mm_stack_push(&local->stack, object);
+    *mark = mm_free_mark(object);
+    return true;
+}
+
+/* The address's index in the CPU's home bank; at least home_count if it is not there. */
+ALWAYS_INLINE size_t mm_home_index(const struct mm_cpu *cpu, const void *address)
+{
+    return ((uintptr_t)address - cpu->home_address) >> MM_PAGE_SHIFT;
+}
+
+/* These refill and flush as needed. Objects come and go with their free mark. NULL: no memory. */
+void *mm_take_object(struct mm_cpu *cpu, struct mm_cache *cache, unsigned flags);
+void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
+                    void *object);
+
+/* During a pause: give back one CPU's stack and slab, or every node's depot. */
+void mm_drain_objects(struct mm_cpu *cpu, struct mm_cache *cache);
+void mm_drain_depots(struct mm_cpu *cpu, struct mm_cache *cache);
+
+#endif

@@ -1,0 +1,153 @@
+/*
+ * SLUB slabs. A slab is a run of pages cut into objects; its metadata is in its descriptors.
+ *
+ *     owned    one CPU takes objects from it; on no list; has a free object
+ *     partial  on its node's list; has a free object and an object that is out
+ *     full     on no list; has no free object
+ *
+ * Any CPU pushes objects on a slab's free list with one compare-and-swap of the slab's word. Only
+ * one CPU at a time pops: the owner, or for a partial slab the holder of the node's lock. So the
+ * list has no ABA problem. A push that makes a full slab partial, or a partial slab empty, also
+ * holds that lock, which keeps the word and the list in step. An empty slab is destroyed at once.
+ */
+#ifndef MM_SLAB_H
+#define MM_SLAB_H
+
+#include "mm/cache.h"
+
+/* The state of each of a slab's pages: use (8 bits), the slab's pages (4), a named cache's id. */
+#define MM_SLAB_PAGES_MASK (0xfU << MM_USE_BITS)
+#define MM_CACHE_ID_UNIT   (0x10U << MM_USE_BITS)
+
+/* The slab's word: the first free object's offset, the objects off the list, and a flag. */
+#define MM_SLAB_END     0xffffU /* the offset that ends a free list, and the mask of offsets */
+#define MM_SLAB_ONE_OUT (1U << 16)
+#define MM_SLAB_OWNED   (1U << 31)
+
+static inline uint32_t mm_word_head(uint32_t word)
+{
+    return word & MM_SLAB_END;
+}
+
+static inline uint32_t mm_word_out(uint32_t word)
+{
+    return (word & ~MM_SLAB_OWNED) / MM_SLAB_ONE_OUT;
+}
+
+/*
+ * Every free object carries this, wherever it is cached. An object that is freed while it shows the
+ * mark is looked for in the caches, so a caller's data that happens to match does no harm.
+ */
+struct mm_free_header {
+    uint32_t next; /* on a slab's free list: the next object's offset from the first */
+    uint32_t mark;
+};
+
+ALWAYS_INLINE uint32_t mm_free_mark(const void *object)
+{
+    return ~(uint32_t)(uintptr_t)object;
+}
+
+/* Under ASan the header is out of bounds for everyone but these two. */
+static inline struct mm_free_header mm_read_header(const struct mm_cache *cache, const void *object)
+{
+    const struct mm_free_header *const at =
+        (const void *)((const char *)object + cache->header_offset);
+    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
+    const struct mm_free_header header = *at;
+    HARTWOOD_PORT_HIDE(at, sizeof(*at));
+    return header;
+}
+
+static inline void mm_write_header(const struct mm_cache *cache, void *object, uint32_t next,
+                                   uint32_t mark)
+{
+    struct mm_free_header *const at = (void *)((char *)object + cache->header_offset);
+    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
+    *at = (struct mm_free_header){next, mark};
+    HARTWOOD_PORT_HIDE(at, sizeof(*at));
+}
+
+/*
+ * Whether an object starts `offset` bytes after a slab's first, without dividing. With magic =
+ * 2^32 / stride + 1, the kth object's product wraps to k * (stride * magic), which is small, and
+ * any other offset below 2^16 gives at least magic. slab_bound is the product past the last object.
+ */
+ALWAYS_INLINE bool mm_is_object_start(const struct mm_page *page, uint32_t magic, uint32_t offset)
+{
+    return offset * magic < page->slab_bound;
+}
+
+/* `page` is the one that the object starts in. */
+ALWAYS_INLINE uint32_t mm_object_offset(const struct mm_page *page, const void *object)
+{
+    return (uint32_t)(uintptr_t)object - page->slab.start;
+}
+
+static inline struct mm_page *mm_slab_of(const struct mm_cache *cache, struct mm_page *page,
+                                         const void *object)
+{
+    return page - (mm_object_offset(page, object) + cache->lead) / MM_PAGE_SIZE;
+}
+
+ALWAYS_INLINE uint32_t mm_slab_identity(const struct mm_page *page)
+{
+    return sync_load(&page->state) & ~MM_SLAB_PAGES_MASK;
+}
+
+/* `page` is the one that the address lies in, or NULL. */
+static inline bool mm_is_object_of(const struct mm_cache *cache, const struct mm_page *page,
+                                   const void *object)
+{
+    return page != NULL && mm_slab_identity(page) == cache->identity &&
+           mm_is_object_start(page, cache->magic, mm_object_offset(page, object));
+}
+
+static inline size_t mm_slab_pages(const struct mm_page *slab)
+{
+    return (sync_load(&slab->state) & MM_SLAB_PAGES_MASK) >> MM_USE_BITS;
+}
+
+static inline size_t mm_slab_objects(const struct mm_cache *cache, size_t pages)
+{
+    return (pages * MM_PAGE_SIZE - cache->lead) / cache->stride;
+}
+
+static inline size_t mm_slab_fewest_pages(const struct mm_cache *cache)
+{
+    return mm_pages_for(cache->lead + cache->stride);
+}
+
+static inline size_t mm_slab_free_count(const struct mm_cache *cache, const struct mm_page *slab)
+{
+    return mm_slab_objects(cache, mm_slab_pages(slab)) - mm_word_out(sync_load(&slab->slab.word));
+}
+
+static inline char *mm_slab_first_object(const struct mm_cache *cache, const struct mm_page *slab)
+{
+    return (char *)mm_page_address(slab) + cache->lead;
+}
+
+/* Whether a free-list object still has its mark, and a link to an object of its slab. */
+static inline bool mm_header_is_sound(const struct mm_cache *cache, const struct mm_page *slab,
+                                      const void *object, struct mm_free_header header)
+{
+    return header.mark == mm_free_mark(object) &&
+           (header.next == MM_SLAB_END ||
+            (header.next < MM_SLAB_END && mm_is_object_start(slab, cache->magic, header.next)));
+}
+
+/* Stores up to `most` free objects, from the nearest node that has any, and returns how many. */
+size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most,
+                    unsigned flags);
+
+/* One object from the zones that `flags` allows, or NULL. */
+void *mm_slab_take_placed(struct mm_cpu *cpu, struct mm_cache *cache, unsigned flags);
+
+/* Returns free objects to their slabs, with at most one hold of each node's lock in a row. */
+void mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count);
+
+/* Gives up the slab that the CPU owns, if any. */
+void mm_slab_disown(struct mm_cpu *cpu, struct mm_cache *cache);
+
+#endif
