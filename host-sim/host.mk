@@ -1,6 +1,7 @@
 # The host build. Each variant compiles the same sources into its own folder, build/VARIANT/.
 
-HOST_CFLAGS := $(COMMON_CFLAGS) -D_GNU_SOURCE -pthread -Ihost-sim/include
+HOST_CFLAGS := $(COMMON_CFLAGS) -D_GNU_SOURCE -pthread -Ihost-sim/include \
+               -DHARTWOOD_VERSION=\"$(VERSION)\"
 HOST_PORT   := -Ihost-sim/port
 
 SIM_LIBRARY_SOURCES := $(CORE_SOURCES) $(wildcard host-sim/lib/*.c kernel/lib/options.c)
