@@ -12,6 +12,7 @@ static const struct command {
     int (*run)(int argc, char *const *argv);
 } commands[] = {
     {"memmap", "FILE.dtb", "print what the kernel would find in a device tree", command_memmap},
+    {"monitor", "[OPTION...]", "look at the allocator from a prompt", command_monitor},
 };
 
 static int print_help(void)
