@@ -1,0 +1,264 @@
+#include "kernel/harts.h"
+
+#include "arch/riscv/cpu.h"
+#include "arch/riscv/sbi.h"
+#include "kernel/halt.h"
+#include "kernel/jobs.h"
+#include "kernel/timer.h"
+#include "kernel/vm.h"
+
+/* Each CPU has two slots, with a stack at the top of each. All the rest is guard. */
+#define STACK_SLOT       (256 * KIB)
+#define STACK_SIZE       (32 * KIB)
+#define FAULT_STACK_SIZE (8 * KIB)
+
+/* How long a hart may take to start. */
+#define PATIENCE_SECONDS 5
+
+enum state {
+    OFFLINE,
+    STARTING,
+    ARRIVED, /* from the first instructions of the hart to its last */
+};
+
+struct hartwood_cpu_area kernel_cpu_areas[HARTWOOD_MAX_CPUS];
+
+/* Written before the other harts start. */
+static unsigned cpu_count = 1;
+static uint8_t cpu_nodes[HARTWOOD_MAX_CPUS];
+
+/* A late hart and CPU 0 race to leave STARTING, with a compare-and-swap. */
+static struct sync_u32 states[HARTWOOD_MAX_CPUS];
+
+/* A hart sets and clears its own bit. Only these get work, interrupts and shootdowns. */
+static struct sync_u64 online_cpus = {1};
+
+void harts_set_boot_hart(uint64_t hart_id)
+{
+    riscv_launches[0].hart_id = hart_id;
+}
+
+uint64_t hartwood_cpu_hart_id(unsigned cpu)
+{
+    return riscv_launches[cpu].hart_id;
+}
+
+uint64_t harts_online(void)
+{
+    return sync_load64(&online_cpus);
+}
+
+bool hartwood_cpu_is_online(unsigned cpu)
+{
+    return cpu < cpu_count && (harts_online() & cpu_bit(cpu)) != 0;
+}
+
+unsigned harts_number(const struct hartwood_board *board, uint8_t nodes[HARTWOOD_MAX_CPUS])
+{
+    for (size_t i = 0; i < board->hart_count; i++) {
+        const struct hartwood_hart *const hart = &board->harts[i];
+        if (hart->id == hartwood_cpu_hart_id(0)) {
+            cpu_nodes[0] = hart->node;
+        } else if (hart->skipped == NULL && cpu_count == HARTWOOD_MAX_CPUS) {
+            sync_printf("smp: hart %lu is past the limit of %u harts and stays stopped\n", hart->id,
+                        HARTWOOD_MAX_CPUS);
+        } else if (hart->skipped == NULL) {
+            cpu_nodes[cpu_count] = hart->node;
+            riscv_launches[cpu_count++].hart_id = hart->id;
+        }
+    }
+    __builtin_memcpy(nodes, cpu_nodes, sizeof(cpu_nodes));
+    return cpu_count;
+}
+
+static uintptr_t slots_of(unsigned cpu)
+{
+    return STACKS_START + 2 * STACK_SLOT * cpu;
+}
+
+static bool is_guard(uintptr_t address)
+{
+    const uint64_t size = (address / STACK_SLOT) % 2 == 0 ? STACK_SIZE : FAULT_STACK_SIZE;
+    return address % STACK_SLOT < STACK_SLOT - size;
+}
+
+bool harts_is_own_guard(uintptr_t address)
+{
+    return address - slots_of(this_cpu()) < 2 * STACK_SLOT && is_guard(address);
+}
+
+bool harts_is_stack(uintptr_t address)
+{
+    extern const char riscv_boot_stacks[], riscv_boot_stacks_end[];
+    if (address >= (uintptr_t)riscv_boot_stacks && address < (uintptr_t)riscv_boot_stacks_end)
+        return true;
+    return address >= STACKS_START && address < slots_of(cpu_count) && !is_guard(address);
+}
+
+static uintptr_t make_stack(unsigned cpu, uintptr_t top, uint64_t size)
+{
+    if (!vm_populate(top - size, size, MM_NODE(cpu_nodes[cpu])) &&
+        !vm_populate(top - size, size, 0))
+        halt_with_error("there is too little memory for the stacks of %u harts", cpu_count);
+    return top;
+}
+
+void harts_leave_boot_stack(void)
+{
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        struct riscv_launch *const launch = &riscv_launches[cpu];
+        launch->area = &kernel_cpu_areas[cpu];
+        launch->stack_top = make_stack(cpu, slots_of(cpu) + STACK_SLOT, STACK_SIZE);
+        launch->fault_stack_top = make_stack(cpu, slots_of(cpu + 1), FAULT_STACK_SIZE);
+    }
+    riscv_launch(&riscv_launches[0]);
+}
+
+static long call_for_others(long (*call)(const uint64_t *hart_ids, size_t count), uint64_t cpus)
+{
+    uint64_t ids[HARTWOOD_MAX_CPUS];
+    size_t count = 0;
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        if ((cpus & cpu_bit(cpu)) != 0 && cpu != this_cpu())
+            ids[count++] = hartwood_cpu_hart_id(cpu);
+    }
+    return count == 0 ? 0 : call(ids, count);
+}
+
+/* Should it fail, the harts still wake at their next tick. */
+void harts_interrupt(uint64_t cpus)
+{
+    call_for_others(sbi_send_ipi, cpus);
+}
+
+void harts_flush_tlbs(uint64_t cpus)
+{
+    const long error = call_for_others(sbi_flush_tlbs, cpus);
+    if (error != 0)
+        sync_panic("the firmware refused a TLB shootdown: %s", sbi_error_text(error));
+}
+
+/*
+ * Under the lock of the page tables, so that no shootdown misses a hart that comes, or waits for
+ * one that has gone.
+ */
+static void set_own_bit(bool present)
+{
+    const unsigned long saved = vm_lock();
+    if (present)
+        sync_fetch_or64(&online_cpus, cpu_bit(this_cpu()));
+    else
+        sync_fetch_and64(&online_cpus, ~cpu_bit(this_cpu()));
+    riscv_flush_tlb();
+    vm_unlock(saved);
+}
+
+void harts_arrive(void)
+{
+    if (sync_compare_swap(&states[this_cpu()], STARTING, ARRIVED) != STARTING) {
+        sbi_hart_stop();
+        for (;;)
+            riscv_wait_for(0);
+    }
+    timer_start();
+    set_own_bit(true);
+}
+
+/* NULL, or the firmware's reason. */
+static const char *begin_start(unsigned cpu)
+{
+    sync_store(&states[cpu], STARTING);
+    const long error = sbi_hart_start(hartwood_cpu_hart_id(cpu), image_to_physical(image_start));
+    if (error == 0 || sync_compare_swap(&states[cpu], STARTING, OFFLINE) != STARTING)
+        return NULL;
+    return sbi_error_text(error);
+}
+
+/* Waits for as long as harts keep arriving, and then some. Returns those that it gave up on. */
+static uint64_t finish_starts(uint64_t cpus)
+{
+    uint64_t deadline = timer_after(PATIENCE_SECONDS), lost = 0;
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        if ((cpus & cpu_bit(cpu)) == 0)
+            continue;
+        for (unsigned long spins = 0; !hartwood_cpu_is_online(cpu); spins++) {
+            const uint64_t before = harts_online();
+            if (riscv_time() > deadline &&
+                sync_compare_swap(&states[cpu], STARTING, OFFLINE) == STARTING) {
+                lost |= cpu_bit(cpu);
+                break;
+            }
+            hartwood_port_relax(spins);
+            if (harts_online() != before)
+                deadline = timer_after(PATIENCE_SECONDS);
+        }
+    }
+    return lost;
+}
+
+void harts_start(void)
+{
+    uint64_t begun = 0;
+    for (unsigned cpu = 1; cpu < cpu_count; cpu++) {
+        const char *const refusal = begin_start(cpu);
+        if (refusal == NULL)
+            begun |= cpu_bit(cpu);
+        else
+            sync_printf("smp: hart %lu is left out: the firmware would not start it (%s)\n",
+                        hartwood_cpu_hart_id(cpu), refusal);
+    }
+
+    const uint64_t lost = finish_starts(begun);
+    unsigned count = 0;
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        count += hartwood_cpu_is_online(cpu);
+        if ((lost & cpu_bit(cpu)) != 0)
+            sync_printf("smp: hart %lu is left out: it did not start within %u s\n",
+                        hartwood_cpu_hart_id(cpu), PATIENCE_SECONDS);
+    }
+    sync_printf("smp: %u harts online\n", count);
+}
+
+/* A job that ends only if the firmware refuses. A hart that is started again begins afresh. */
+static void stop_self(unsigned cpu, void *unused)
+{
+    (void)cpu, (void)unused;
+    const unsigned long saved = hartwood_port_irq_save();
+    set_own_bit(false);
+    sbi_hart_stop();
+    set_own_bit(true);
+    hartwood_port_irq_restore(saved);
+}
+
+static const char *take_offline(unsigned cpu)
+{
+    hartwood_wait_for(cpu);
+    hartwood_start_on(cpu, stop_self, NULL);
+    for (unsigned long spins = 0; !sbi_hart_is_stopped(hartwood_cpu_hart_id(cpu)); spins++) {
+        if (jobs_are_done(cpu))
+            return "the firmware would not stop the hart";
+        hartwood_port_relax(spins);
+    }
+    jobs_forget(cpu);
+    sync_store(&states[cpu], OFFLINE);
+    mm_drain_cpu(cpu);
+    return NULL;
+}
+
+static const char *bring_online(unsigned cpu)
+{
+    if (begin_start(cpu) != NULL)
+        return "the firmware would not start the hart";
+    return finish_starts(cpu_bit(cpu)) == 0 ? NULL : "the hart did not start in time";
+}
+
+const char *hartwood_set_cpu_online(unsigned cpu, bool online)
+{
+    if (cpu >= cpu_count)
+        return "there is no such CPU";
+    if (cpu == 0 && !online)
+        return "CPU 0 stays online";
+    if (hartwood_cpu_is_online(cpu) == online)
+        return online ? "it is online already" : "it is offline already";
+    return online ? bring_online(cpu) : take_offline(cpu);
+}

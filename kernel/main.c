@@ -1,0 +1,77 @@
+/* The order in which the kernel starts, and the program that it then runs. */
+#include "arch/riscv/cpu.h"
+#include "arch/riscv/layout.h"
+#include "arch/riscv/sbi.h"
+#include "kernel/crash.h"
+#include "kernel/direct_map.h"
+#include "kernel/discover.h"
+#include "kernel/halt.h"
+#include "kernel/harts.h"
+#include "kernel/jobs.h"
+#include "kernel/lib/report.h"
+#include "kernel/monitor/monitor.h"
+#include "kernel/timer.h"
+#include "tests/kernel/tests.h"
+
+/* How long the console may be silent, besides the length of the stress run. */
+#define QUIET_SECONDS 60
+
+static void start_allocator(void)
+{
+    uint8_t nodes[HARTWOOD_MAX_CPUS];
+    const struct mm_config config = {
+        .ranges = machine.map.usable,
+        .range_count = machine.map.usable_count,
+        .direct_map_offset = direct_map_offset,
+        .cpu_areas = kernel_cpu_areas,
+        .cpus = harts_number(&machine.board, nodes),
+        .zones = machine.options.zone_count != 0 ? machine.options.zones : NULL,
+        .zone_count = machine.options.zone_count,
+        .no_page_caches = machine.options.no_page_caches,
+        .cpu_nodes = nodes,
+        .distances = (const uint8_t(*)[MM_MAX_NODES])machine.board.distances,
+    };
+    const char *const error = mm_init(&config);
+    if (error != NULL)
+        halt_with_error("%s", error);
+    hartwood_print_zones();
+}
+
+void kernel_boot(uint64_t hart_id, uint64_t tree)
+{
+    harts_set_boot_hart(hart_id);
+    sbi_init(image_offset);
+    sync_printf("\nHartwood " HARTWOOD_VERSION "%s: loaded at 0x%lx on hart %lu, SBI %lu.%lu%s\n",
+                HARTWOOD_DEBUG ? " (debug)" : "", image_to_physical(image_start), hart_id,
+                sbi_version() >> 24, sbi_version() & 0xffffff,
+                efi_handover.map_size != 0 ? ", from UEFI" : "");
+    discover_machine(tree);
+    timer_init(machine.board.timebase);
+    direct_map_init();
+    start_allocator();
+    harts_leave_boot_stack();
+}
+
+static bool run_program(const struct hartwood_options *options)
+{
+    if (options->crash[0] != '\0')
+        return crash_run(options);
+    switch (options->program) {
+    case HARTWOOD_RUN_MONITOR:
+        return monitor_run(options);
+    default:
+        return suite_run(options, kernel_tests);
+    }
+}
+
+void kernel_hart_main(void)
+{
+    if (this_cpu() != 0) {
+        harts_arrive();
+        jobs_serve();
+    }
+    watchdog_set_limit(QUIET_SECONDS + machine.options.seconds);
+    riscv_enable_interrupts();
+    harts_start();
+    halt_with_result(run_program(&machine.options));
+}

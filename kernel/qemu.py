@@ -1,0 +1,237 @@
+"""Runs the kernel under QEMU, for `make qemu`, `make monitor` and `make gdb`.
+
+The settings come from the environment: SMP, MEM, MACHINE, ARGS, QEMU_FLAGS, TIMEOUT and CROSS.
+QEMU's exit status says nothing about the kernel, and on some machines QEMU never exits. So the
+kernel's RESULT line decides, and whatever happens, the output ends with one.
+"""
+
+import argparse
+import contextlib
+import os
+import re
+import select
+import shlex
+import signal
+import subprocess
+import sys
+import termios
+import time
+import tty
+from collections.abc import Iterator
+from pathlib import Path
+
+UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
+MAX_HARTS = 128  # OpenSBI's limit
+MIN_MEMORY = 8 << 20
+END_OF_INPUT = b"\x04"
+STDIN = 0
+
+CODE_ADDRESS = re.compile(rb"(pc )?\[<(0x[0-9a-f]+)>\]$")
+BOOTED = re.compile(rb"smp: \d+ harts online")
+VERDICTS = {b"RESULT: PASS": True, b"RESULT: FAIL": False}
+
+
+class Failure(Exception):
+    """Why there is no verdict from the kernel."""
+
+
+def setting(name: str, default: str = "") -> str:
+    return os.environ.get(name, "").strip() or default
+
+
+def whole_number(name: str, text: str, most: int) -> int:
+    if not re.fullmatch(r"[0-9]{1,9}", text) or not 1 <= int(text) <= most:
+        raise Failure(f"{name} is a whole number from 1 to {most}, not {text!r}")
+    return int(text)
+
+
+def memory_bytes(text: str) -> int:
+    """A small number without a unit is in MiB, as it is to QEMU."""
+    size = 0
+    if re.fullmatch(r"0x[0-9a-f]+", text.lower()):
+        size = int(text, 16)
+    elif match := re.fullmatch(r"([0-9]{1,20})(?:([kmgt])(?:i?b)?)?", text.lower()):
+        size = int(match[1]) * UNITS[match[2] or ("m" if int(match[1]) < 1 << 20 else "")]
+    if size < MIN_MEMORY:
+        raise Failure(f"MEM is a size of at least 8M, such as 128M or 8G, not {text!r}")
+    return size
+
+
+def last_option(name: str) -> str:
+    values = re.findall(rf"(?:^|\s){name}=(\S*)", setting("ARGS"))
+    return str(values[-1]).lower() if values else ""
+
+
+def time_limit(harts: int) -> int:
+    """Longer than the kernel's own watchdog, which can say where a hang is."""
+    seconds = re.fullmatch(r"[0-9]{1,9}|0x[0-9a-f]{1,8}", last_option("seconds"))
+    stress = int(seconds[0], 16 if "x" in seconds[0] else 10) if seconds else 0
+    return 120 + 2 * stress + 5 * harts + (600 if last_option("run") == "bench" else 0)
+
+
+def qemu_command(image: Path, harts: int) -> list[str]:
+    try:
+        extra = shlex.split(setting("QEMU_FLAGS"))
+    except ValueError as error:
+        raise Failure(f"QEMU_FLAGS: {error}") from None
+    return [
+        *("qemu-system-riscv64", "-machine", setting("MACHINE", "virt"), "-smp", str(harts)),
+        *("-m", f"{memory_bytes(setting('MEM', '128M'))}B", "-nic", "none", "-no-reboot"),
+        *("-display", "none", "-monitor", "none", "-serial", "stdio", "-kernel", str(image)),
+        *(("-append", setting("ARGS")) if setting("ARGS") else ()),
+        *extra,
+    ]
+
+
+class Transcript:
+    """Copies the serial output as it comes, adding the function and line after a code address."""
+
+    def __init__(self, elf: Path) -> None:
+        self.elf = elf
+        self.line = bytearray()
+        self.returns = 0  # carriage returns held back, and dropped if a newline follows
+        self.booted = False
+        self.verdict: bool | None = None
+
+    def place(self, address: int) -> bytes:
+        tool = setting("CROSS", "riscv64-unknown-elf-") + "addr2line"
+        command = [tool, "--functions", "--inlines", "--exe", str(self.elf), hex(address)]
+        words = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+        places = [
+            f"{function} at {os.path.normpath(line.partition(' (discriminator')[0])}"
+            for function, line in zip(words[::2], words[1::2])
+            if function != "??"
+        ]
+        return (" " + ", inlined in ".join(places)).encode() if places else b""
+
+    def feed(self, data: bytes) -> None:
+        shown = bytearray()
+        for byte in data:
+            if byte == ord("\r"):
+                self.returns += 1
+            elif byte == ord("\n"):
+                shown.append(byte)
+                self.booted |= BOOTED.match(self.line) is not None
+                self.verdict = VERDICTS.get(bytes(self.line))
+                self.line.clear()
+                self.returns = 0
+                if self.verdict is not None:
+                    break
+            else:
+                shown += b"\r" * self.returns + bytes([byte])
+                self.returns = 0
+                self.line.append(byte)
+                if byte == ord("]") and (match := CODE_ADDRESS.search(self.line)):
+                    # All but a pc are return addresses: the call is just before.
+                    shown += self.place(int(match[2], 16) - (match[1] is None))
+        sys.stdout.buffer.write(shown)
+        sys.stdout.buffer.flush()
+
+
+class Keyboard:
+    """Standard input on its way to the serial port, ending with Ctrl-D at the start of a line."""
+
+    def __init__(self) -> None:
+        self.pending = b""
+        self.last = b"\n"
+        self.ended = False
+
+    def read(self) -> None:
+        self.pending = os.read(STDIN, 4096)
+        if self.pending:
+            self.last = self.pending[-1:]
+        else:
+            self.pending = (b"" if self.last in b"\r\n" else b"\n") + END_OF_INPUT
+            self.ended = True
+
+    def write(self, port: int) -> None:
+        with contextlib.suppress(BrokenPipeError):
+            self.pending = self.pending[os.write(port, self.pending[: select.PIPE_BUF]) :]
+
+
+@contextlib.contextmanager
+def keys_at_once() -> Iterator[None]:
+    """The monitor edits and echoes the line itself. Ctrl-C still ends the run."""
+    saved = termios.tcgetattr(STDIN)
+    try:
+        tty.setcbreak(STDIN, termios.TCSANOW)
+        yield
+    finally:
+        termios.tcsetattr(STDIN, termios.TCSADRAIN, saved)
+
+
+def converse(
+    qemu: subprocess.Popen[bytes], transcript: Transcript, interactive: bool, limit: int | None
+) -> bool:
+    assert qemu.stdin is not None and qemu.stdout is not None
+    output, port = qemu.stdout.fileno(), qemu.stdin.fileno()
+    keyboard = Keyboard()
+    started = time.monotonic()
+    while transcript.verdict is None:
+        # The firmware empties the UART as it starts, so input waits for the kernel.
+        listening = interactive and transcript.booted
+        if listening and not setting("TIMEOUT"):
+            limit = None
+        if limit is not None and time.monotonic() - started > limit:
+            raise Failure(f"hang: no result after {limit} s; TIMEOUT= sets this limit")
+        wants_keys = listening and not keyboard.pending and not keyboard.ended
+        readable, writable, _ = select.select(
+            [output, STDIN] if wants_keys else [output], [port] if keyboard.pending else [], [], 0.2
+        )
+        if output in readable:
+            data = os.read(output, 65536)
+            if not data:
+                raise Failure(f"QEMU ended with status {qemu.wait()} before the kernel's result")
+            transcript.feed(data)
+        if writable:
+            keyboard.write(port)
+        if STDIN in readable:
+            keyboard.read()
+    return transcript.verdict
+
+
+def run(folder: Path, gdb_port: str | None, transcript: Transcript) -> bool:
+    harts = whole_number("SMP", setting("SMP", "4"), MAX_HARTS)
+    command = qemu_command(folder / "Image", harts)
+    limit: int | None = time_limit(harts)
+    if gdb_port is not None:
+        address = f"127.0.0.1:{whole_number('GDB_PORT', gdb_port, 65535)}"
+        command += ["-S", "-gdb", f"tcp:{address}"]
+        limit = None
+        attach = ["gdb-multiarch", str(transcript.elf), "-ex", f"target remote {address}"]
+        print(f"Waiting for gdb. In another terminal:\n  {shlex.join(attach)}", flush=True)
+    if setting("TIMEOUT"):
+        limit = whole_number("TIMEOUT", setting("TIMEOUT"), 10**8)
+
+    interactive = last_option("run") == "monitor"
+    if interactive and setting("MACHINE").startswith("spike") and not os.isatty(STDIN):
+        raise Failure("the console of MACHINE=spike drops piped input; type at a terminal instead")
+    terminal = keys_at_once() if interactive and os.isatty(STDIN) else contextlib.nullcontext()
+    with terminal, subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
+        try:
+            return converse(qemu, transcript, interactive, limit)
+        finally:
+            qemu.kill()
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, help="holds Image and kernel.elf")
+    parser.add_argument("--gdb-port", help="wait for gdb on this loopback port")
+    arguments = parser.parse_args()
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.default_int_handler)
+
+    transcript = Transcript(arguments.folder / "kernel.elf")
+    try:
+        return 0 if run(arguments.folder, arguments.gdb_port, transcript) else 1
+    except BrokenPipeError:
+        os._exit(1)  # nobody reads on, and a normal exit would try to flush again
+    except (Failure, OSError, KeyboardInterrupt) as error:
+        fresh_line = "\n" if transcript.line else ""
+        print(f"{fresh_line}error: {str(error) or 'interrupted'}\nRESULT: FAIL")
+        return 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,97 @@
+#include "kernel/harts.h"
+#include "arch/riscv/trap.h"
+#include "kernel/lib/machine.h"
+#include "kernel/vm.h"
+#include "sync/cpu.h"
+#include "tests/kernel/tests.h"
+
+#include <hartwood/stats.h>
+
+#define OFFLINE_ROUNDS 4
+#define LIVE_BLOCKS    16
+
+static void look_below_stack(unsigned cpu, void *unused)
+{
+    (void)unused;
+    uint64_t word;
+    uintptr_t page = align_down((uintptr_t)&word, PAGE_SIZE);
+    CHECK(this_cpu() == cpu && sync_this_cpu()->id == cpu);
+    CHECK(page < riscv_launches[cpu].stack_top && harts_is_stack(page));
+    while (harts_is_stack(page) && CHECK(riscv_try_read((const void *)page, &word)))
+        page -= PAGE_SIZE;
+    CHECK(harts_is_own_guard(page) && !riscv_try_read((const void *)page, &word));
+}
+
+void test_stack_guards(void)
+{
+    hartwood_run_on_all(look_below_stack, NULL);
+}
+
+static struct sync_u32 stop_stress;
+
+/* Leaves pages and objects in this CPU's caches. The vmalloc races a shootdown with the stop. */
+static void use_allocator(unsigned cpu, void *unused)
+{
+    (void)unused;
+    uint64_t *blocks[LIVE_BLOCKS];
+    for (size_t i = 0; i < LIVE_BLOCKS; i++) {
+        blocks[i] = mm_kmalloc((size_t)8 << (i % 12), 0);
+        if (CHECK(blocks[i] != NULL))
+            *blocks[i] = cpu << 8 | i;
+    }
+    mm_free_pages(mm_alloc_pages(1, 0), 1);
+    for (size_t i = 0; i < LIVE_BLOCKS; i++) {
+        CHECK(blocks[i] == NULL || *blocks[i] == (cpu << 8 | i));
+        mm_kfree(blocks[i]);
+    }
+}
+
+static void stress_until_stopped(unsigned cpu, void *unused)
+{
+    for (unsigned round = 0; sync_load(&stop_stress) == 0; round++) {
+        use_allocator(cpu, unused);
+        if (cpu == 1 && round % 64 == 0)
+            vfree(vmalloc(PAGE_SIZE, 0));
+    }
+}
+
+static size_t cached_by(unsigned cpu)
+{
+    struct mm_cpu_stats stats;
+    CHECK(mm_get_cpu_stats(cpu, &stats));
+    return stats.pages.cached + stats.objects.cached;
+}
+
+void test_offline_under_stress(void)
+{
+    CHECK(hartwood_set_cpu_online(0, false) != NULL);
+    CHECK(hartwood_set_cpu_online(sync_cpu_count(), true) != NULL);
+    const unsigned victim = floor_log2(harts_online());
+    if (victim == 0) {
+        suite_skip("needs two harts");
+        return;
+    }
+    const size_t free_before = free_pages_after_drain();
+    sync_store(&stop_stress, 0);
+    /* A few busy harts make the point; with dozens on a few host cores, each step takes seconds. */
+    for (unsigned cpu = 1; cpu < min_size(victim, 7); cpu++) {
+        if (hartwood_cpu_is_online(cpu))
+            hartwood_start_on(cpu, stress_until_stopped, NULL);
+    }
+
+    for (unsigned round = 0; round < OFFLINE_ROUNDS; round++) {
+        hartwood_run_on(victim, use_allocator, NULL);
+        CHECK(HARTWOOD_DEBUG || cached_by(victim) != 0);
+        if (!CHECK(hartwood_set_cpu_online(victim, false) == NULL))
+            break;
+        CHECK(!hartwood_cpu_is_online(victim) && cached_by(victim) == 0);
+        if (!CHECK(hartwood_set_cpu_online(victim, true) == NULL))
+            break;
+        hartwood_run_on(victim, look_below_stack, NULL);
+    }
+
+    sync_store(&stop_stress, 1);
+    for (unsigned cpu = 1; cpu < victim; cpu++)
+        hartwood_wait_for(cpu);
+    CHECK(free_pages_after_drain() == free_before && mm_check());
+}

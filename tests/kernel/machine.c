@@ -1,0 +1,136 @@
+/* That the allocator was told the truth about this machine's memory. */
+#include "kernel/lib/machine.h"
+#include "arch/riscv/layout.h"
+#include "kernel/discover.h"
+#include "kernel/timer.h"
+#include "sync/base.h"
+#include "tests/kernel/tests.h"
+
+#include <hartwood/stats.h>
+
+/* MM_MAX_NODES if the address is not usable memory. */
+static unsigned node_of(const void *address)
+{
+    const uint64_t physical = direct_to_physical(address);
+    for (size_t i = 0; i < machine.map.usable_count; i++) {
+        if (machine.map.usable[i].start <= physical && physical < machine.map.usable[i].end)
+            return machine.map.usable[i].node;
+    }
+    return MM_MAX_NODES;
+}
+
+static void allocate_nearby(unsigned cpu, void *unused)
+{
+    (void)unused;
+    unsigned own_node = 0;
+    for (size_t i = 0; i < machine.board.hart_count; i++) {
+        if (machine.board.harts[i].id == hartwood_cpu_hart_id(cpu))
+            own_node = machine.board.harts[i].node;
+    }
+    const uint8_t *const distances = machine.board.distances[own_node];
+    size_t nearest = SIZE_MAX;
+    struct mm_zone_stats zone;
+    for (unsigned i = 0; mm_get_zone_stats(i, &zone); i++) {
+        if (zone.free_pages >= 64)
+            nearest = min_size(nearest, distances[zone.node]);
+    }
+
+    const size_t sizes[] = {64, 3 * PAGE_SIZE};
+    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        void *const block = mm_kmalloc(sizes[i], 0);
+        CHECK(node_of(block) < MM_MAX_NODES && distances[node_of(block)] <= nearest);
+        mm_kfree(block);
+    }
+}
+
+void test_nearest_node(void)
+{
+    mm_drain();
+    for (unsigned cpu = 0; cpu < HARTWOOD_MAX_CPUS; cpu++) {
+        if (hartwood_cpu_is_online(cpu))
+            hartwood_run_on(cpu, allocate_nearby, NULL);
+    }
+}
+
+/* FNV-1a */
+static uint64_t hash(uint64_t sum, const void *bytes, size_t size)
+{
+    for (size_t i = 0; i < size; i++)
+        sum = (sum ^ ((const unsigned char *)bytes)[i]) * 0x100000001b3;
+    return sum;
+}
+
+/* `machine` stands for the kernel's data, most of which changes as it runs. */
+static uint64_t hash_what_must_not_change(void)
+{
+    const struct hartwood_board *const board = &machine.board;
+    uint64_t sum = hash(0xcbf29ce484222325, image_start, (size_t)(constants_end - image_start));
+    sum = hash(sum, &machine, sizeof(machine));
+    sum = hash(sum, physical_to_direct(machine.tree), board->tree_size);
+    return hash(sum, physical_to_direct(board->initrd_start),
+                board->initrd_end - board->initrd_start);
+}
+
+static bool overlaps(uint64_t page, uint64_t start, uint64_t end)
+{
+    return page < end && page + PAGE_SIZE > start;
+}
+
+/* Opens each run of pages that the test holds. */
+struct run {
+    struct run *previous;
+    size_t pages;
+};
+
+static bool check_and_fill(const struct mm_page *first, size_t pages)
+{
+    for (size_t i = 0; i < pages; i++) {
+        const uint64_t page = (mm_page_to_pfn(first) + i) * PAGE_SIZE;
+        if (!CHECK(!overlaps(page, image_to_physical(image_start), image_to_physical(image_end))) ||
+            !CHECK(hartwood_memmap_reservation(&machine.map, page, page + PAGE_SIZE) == NULL))
+            return false;
+        __builtin_memset(physical_to_direct(page), 0xa5, PAGE_SIZE);
+        ((uint64_t *)physical_to_direct(page + PAGE_SIZE))[-1] = page;
+    }
+    watchdog_feed();
+    return true;
+}
+
+void test_write_every_page(void)
+{
+    const size_t free_before = free_pages_after_drain();
+    if (free_before > GIB / PAGE_SIZE && machine.options.test[0] == '\0') {
+        suite_skip("above 1 GiB, only if test= selects it");
+        return;
+    }
+    const uint64_t hash_before = hash_what_must_not_change();
+
+    struct run *last = NULL;
+    size_t written = 0;
+    for (size_t pages = 512; pages != 0;) {
+        const struct mm_page *const first = mm_alloc_pages(pages, 0);
+        if (first == NULL) {
+            pages /= 2;
+            continue;
+        }
+        if (!check_and_fill(first, pages))
+            return;
+        struct run *const run = mm_page_address(first);
+        *run = (struct run){last, pages};
+        last = run;
+        written += pages;
+    }
+    CHECK(written == free_before && hash_what_must_not_change() == hash_before);
+
+    /* Each page still knows its address, so no two are one and the same. */
+    while (last != NULL) {
+        const struct run run = *last;
+        for (size_t i = 1; i <= run.pages; i++) {
+            const uint64_t *const end = (const uint64_t *)((const char *)last + i * PAGE_SIZE);
+            CHECK(end[-1] == direct_to_physical(end) - PAGE_SIZE);
+        }
+        mm_free_pages(mm_address_to_page(last), run.pages);
+        last = run.previous;
+    }
+    CHECK(free_pages_after_drain() == free_before && mm_check());
+}

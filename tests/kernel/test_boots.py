@@ -1,0 +1,217 @@
+"""One Image on every kind of machine, firmware and boot loader."""
+
+import os
+import re
+from pathlib import Path
+
+import pytest
+from kernel.booting import BareQemu, Run, boot
+from support import BUILD, succeed
+
+SHORT = "seconds=1"
+IMAGE = BUILD / "kernel" / "Image"
+U_BOOT = Path("/usr/lib/u-boot/qemu-riscv64_smode/uboot.elf")
+FW_JUMP = Path("/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_jump.bin")
+MIB = 1 << 20
+RAM = 0x80000000
+
+
+def ran(run, name):
+    """The test passed, and was not skipped."""
+    run.line(rf"ok \d+ (- )?{re.escape(name)}$")
+
+
+def covers(ranges, address):
+    return any(start <= address < end for start, end in ranges)
+
+
+def edited_tree(folder, edit, smp=4):
+    """QEMU flags for its own tree, with the source `edit` laid over it."""
+    blob, source = folder / "virt.dtb", folder / "virt.dts"
+    succeed("qemu-system-riscv64", "-machine", f"virt,dumpdtb={blob}", "-smp", smp, "-nographic")
+    source.write_text(succeed("dtc", "-q", "-I", "dtb", "-O", "dts", blob) + edit)
+    succeed("dtc", "-q", "-o", blob, source)
+    return ["-dtb", blob]
+
+
+def numa(*nodes, distances=()):
+    """QEMU flags for nodes given as (harts, MiB)."""
+    flags = []
+    for number, (harts, size) in enumerate(nodes):
+        flags += ["-object", f"memory-backend-ram,id=m{number},size={size}M"]
+        flags += ["-numa", f"node,nodeid={number},cpus={harts},memdev=m{number}"]
+    for source, target, distance in distances:
+        flags += ["-numa", f"dist,src={source},dst={target},val={distance}"]
+    return flags
+
+
+@pytest.mark.parametrize("smp", [1, 2, 8, 32, pytest.param(64, marks=pytest.mark.slow)])
+def test_harts(smp):
+    run = boot(SHORT, smp=smp, timeout=600).passed()
+    run.line(f"smp: {smp} harts online$")
+    if smp > 1:
+        ran(run, "paging.shootdown")
+        ran(run, "harts.offline-under-stress")
+
+
+@pytest.mark.parametrize("policy", ["buddy", "first-fit", "best-fit"])
+def test_each_policy_alone(policy):
+    run = boot(f"{SHORT} zones={policy}").passed()
+    assert re.findall(r"^zone \d+: (\S+)", run.text, re.M) == [policy]
+
+
+def test_debug_build():
+    run = boot(SHORT, mem="32M", debug=True).passed()
+    ran(run, "paging.fail-nth")
+    ran(run, "vmalloc.fail-nth")
+
+
+def test_16_mib():
+    run = boot(SHORT, mem="16M").passed()
+    assert run.ranges("memory") == [(RAM, RAM + 16 * MIB)]
+
+
+def test_8_gib():
+    run = boot(SHORT, mem="8G").passed()
+    assert run.ranges("usable")[-1][1] == RAM + 8192 * MIB
+    ran(run, "paging.direct-map")
+
+
+def test_two_numa_nodes():
+    run = boot(SHORT, flags=numa(("0-1", 64), ("2-3", 64))).passed()
+    assert run.ranges("usable", "node 1$")[0][0] == RAM + 64 * MIB
+    assert len(re.findall(r"^zone .* node 1,", run.text, re.M)) == 3
+    ran(run, "machine.nearest-node")
+
+
+def test_nodes_without_memory_or_harts(tmp_path):
+    """The harts of node 2 have no memory, and the nearest is on node 1, which has no harts."""
+    edit = """
+    / {
+        /delete-node/ memory@80000000;
+        memory@80000000 { device_type = "memory"; reg = <0 0x80000000 0 0x4000000>; };
+        memory@84000000 { device_type = "memory"; reg = <0 0x84000000 0 0x4000000>;
+                          numa-node-id = <1>; };
+        cpus { cpu@2 { numa-node-id = <2>; }; cpu@3 { numa-node-id = <2>; }; };
+        distance-map { compatible = "numa-distance-map-v1";
+                       distance-matrix = <0 1 20>, <0 2 40>, <1 2 15>; };
+    };"""
+    run = boot(SHORT, flags=edited_tree(tmp_path, edit)).passed()
+    run.line("hart 3 node 2")
+    ran(run, "machine.nearest-node")
+
+
+def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
+    initrd = tmp_path / "initrd"
+    initrd.write_bytes(os.urandom(MIB + 123))
+    run = boot(SHORT, flags=["-initrd", initrd]).passed()
+    ((start, end),) = run.ranges("reserved", "initrd")
+    assert end - start == MIB + 123
+    for holder in ("initrd", "kernel$", "device tree"):
+        ((start, end),) = run.ranges("reserved", holder)
+        assert not covers(run.ranges("usable"), start) and not covers(run.ranges("usable"), end - 1)
+    ran(run, "machine.write-every-page")
+
+
+def test_disabled_harts_and_a_no_map_range(tmp_path):
+    edit = """
+    / {
+        cpus { cpu@4 { status = "disabled"; }; cpu@5 { status = "disabled"; }; };
+        reserved-memory {
+            #address-cells = <2>; #size-cells = <2>; ranges;
+            secret@84001000 { reg = <0 0x84001000 0 0x3000>; no-map; };
+        };
+    };"""
+    flags = edited_tree(tmp_path, edit, smp=6)
+    run = boot(SHORT, smp=6, flags=flags).passed()
+    run.line("skipped hart 5: disabled")
+    run.line("smp: 4 harts online")
+    assert run.ranges("reserved", "no-map") == [(0x84001000, 0x84004000)]
+    ran(run, "paging.direct-map")
+
+
+def test_harts_that_never_start_or_are_past_the_limit(tmp_path):
+    """The tree lists 66 harts, of which 4 exist."""
+    hart = 'cpu@{0:x} {{ device_type = "cpu"; reg = <{0}>; mmu-type = "riscv,sv39"; }};'
+    edit = "/ { cpus { " + " ".join(map(hart.format, range(4, 66))) + " }; };"
+    run = boot(SHORT, flags=edited_tree(tmp_path, edit)).passed()
+    assert re.findall(r"^smp: hart (\d+) is past the limit", run.text, re.M) == ["64", "65"]
+    left_out = re.findall(r"^smp: hart (\d+) is left out", run.text, re.M)
+    assert sorted(map(int, left_out)) == list(range(4, 64))
+    run.line("smp: 4 harts online")
+
+
+def test_without_sstc():
+    run = boot(SHORT, flags=["-cpu", "rv64,sstc=false"]).passed()
+    run.line("hart 0 node 0$")
+
+
+def test_sifive_u():
+    run = boot(SHORT, machine="sifive_u", smp=5).passed()
+    run.line("machine: .*timebase 1000000 Hz")
+    run.line("smp: 4 harts online")
+
+
+def test_spike():
+    boot(SHORT, machine="spike").passed().line("smp: 4 harts online")
+
+
+def test_fw_jump():
+    run = boot(SHORT, flags=["-bios", FW_JUMP]).passed()
+    assert run.ranges("reserved", "device tree")[0][0] == 0x82200000
+
+
+def test_another_load_address(tmp_path):
+    moved = tmp_path / "moved.elf"
+    objcopy = os.environ.get("CROSS", "riscv64-unknown-elf-") + "objcopy"
+    succeed(objcopy, "--change-section-lma", "*+0x4400000", BUILD / "kernel/kernel.elf", moved)
+    run = boot(SHORT, flags=["-kernel", moved]).passed()
+    run.line("Hartwood .* loaded at 0x84600000")
+    assert covers(run.ranges("usable"), 0x80200000)
+
+
+@pytest.mark.parametrize("command", ["booti 0x84000000 -", "bootefi 0x84000000:{size:x}"])
+def test_u_boot(command):
+    loader = f"loader,file={IMAGE},addr=0x84000000,force-raw=on"
+    machine = ["-machine", "virt", "-smp", 4, "-m", "256M", "-kernel", U_BOOT, "-device", loader]
+    with BareQemu(*machine) as qemu:
+        qemu.expect("stop autoboot")
+        for line in ("", f"setenv bootargs {SHORT} zones=best-fit"):
+            qemu.send(line + "\n")
+            qemu.expect("=> ")
+        qemu.send(command.format(size=IMAGE.stat().st_size) + " ${fdtcontroladdr}\n")
+        run = Run(0, qemu.expect(r"RESULT: \w+\n|=> ")).passed()
+    run.line("smp: 4 harts online")
+    run.line("zone 0: best-fit")
+    assert bool(run.ranges("memory", "from UEFI")) == command.startswith("bootefi")
+    ran(run, "machine.write-every-page")
+
+
+def test_mem_caps_memory():
+    run = boot("mem=32M test=machine*").passed()
+    assert run.ranges("usable")[-1][1] == RAM + 32 * MIB
+
+
+NO_MEMORY = "/ { /delete-node/ memory@80000000; };"
+
+
+def test_no_memory_is_an_error_that_names_the_probe(tmp_path):
+    boot(flags=edited_tree(tmp_path, NO_MEMORY)).failed().line("error: .*no memory.*probe=")
+
+
+def test_probe(tmp_path):
+    """From address 0, so across every device, the firmware and the faults past the end of RAM."""
+    run = boot("probe=0-0x90000000 test=machine*", flags=edited_tree(tmp_path, NO_MEMORY)).passed()
+    found = run.ranges("memory", "from probe")
+    assert found[0][0] >= RAM and found[-1][1] == RAM + 128 * MIB
+    assert sum(end - start for start, end in found) >= 120 * MIB
+    ran(run, "machine.write-every-page")
+
+
+def test_the_probe_is_ignored_where_memory_is_described():
+    boot("probe=0-0x90000000 test=none").passed().line("warning: probe= is ignored")
+
+
+@pytest.mark.parametrize("beyond", ["fault", "mirror", "echo", "rom"])
+def test_probe_on_a_fake_bus(beyond):
+    assert succeed(BUILD / "asan" / "probe-test", beyond) == "found 0x80200000-0x81000000\n"

@@ -1,0 +1,105 @@
+"""`make qemu`, `make monitor` and `make gdb`, as a user types them."""
+
+import os
+import pty
+import re
+import select
+import signal
+import socket
+import subprocess
+import sys
+import termios
+
+import pytest
+from kernel.booting import Machine, boot
+from support import BUILD, ROOT, make, succeed
+
+
+def test_make_qemu():
+    result = make("qemu", "SMP=4", timeout=400)
+    lines = result.stdout.splitlines()
+    assert (result.returncode, lines[-1]) == (0, "RESULT: PASS"), result.stdout + result.stderr
+    assert "smp: 4 harts online" in lines and "\r" not in result.stdout
+
+
+def test_make_fails_with_the_kernel():
+    result = make("qemu", "ARGS=crash=panic")
+    assert result.returncode != 0 and result.stdout.endswith("\nRESULT: FAIL\n")
+
+
+@pytest.mark.parametrize(
+    "setting, message",
+    [
+        ({"smp": 0}, "SMP is a whole number"),
+        ({"smp": "four"}, "SMP is a whole number"),
+        ({"mem": "lots"}, "MEM is a size"),
+        ({"mem": "1M"}, "MEM is a size"),
+        ({"machine": "nonsense"}, "QEMU ended"),
+        ({"machine": "spike", "args": "run=monitor"}, "drops piped input"),
+        ({"args": "zones=worst-fit"}, "zones"),
+    ],
+)
+def test_bad_settings(setting, message):
+    boot(**setting).failed().line(f"error: .*{message}")
+
+
+@pytest.mark.parametrize("mem", ["32", "32m", "32MiB", "0x2000000", "32768K"])
+def test_sizes_as_people_type_them(mem):
+    assert boot("test=none", mem=mem, smp=1).passed().ranges("memory") == [(0x80000000, 0x82000000)]
+
+
+@pytest.mark.parametrize("target", ["qemu", "monitor"])
+def test_args_reach_the_kernel_as_text(tmp_path, target):
+    mark = tmp_path / "mark"
+    args = f"test=none it's `>{mark}` $(shell >{mark}) ;>{mark} a#b"
+    result = make(target, "SMP=1", f"ARGS={args}")
+    assert result.returncode == 0 and not mark.exists(), result.stdout + result.stderr
+    assert all(word in result.stdout for word in ("it's", "$(shell", "a#b"))
+
+
+@pytest.mark.parametrize("machine", ["virt", "sifive_u"])
+def test_no_piped_byte_is_lost(machine):
+    words = [f"word{number:03}" for number in range(60)]
+    run = boot("run=monitor", machine=machine, stdin="\n".join(words)).passed()
+    assert list(dict.fromkeys(re.findall(r"word\w*", run.text))) == words
+
+
+@pytest.mark.parametrize("ending", ["quit", "interrupt"])
+def test_the_terminal_is_restored(ending):
+    ours, theirs = pty.openpty()
+    before = termios.tcgetattr(theirs)
+    command = [sys.executable, "-B", ROOT / "kernel/qemu.py", BUILD / "kernel"]
+    settings = {**os.environ, "ARGS": "run=monitor", "SMP": "2", "TIMEOUT": "60"}
+    with subprocess.Popen(command, env=settings, stdin=theirs, stdout=theirs) as runner:
+        seen = b""
+        while b"harts online" not in seen:
+            assert select.select([ours], [], [], 60)[0], seen
+            seen += os.read(ours, 4096)
+        assert not termios.tcgetattr(theirs)[3] & (termios.ECHO | termios.ICANON)
+        if ending == "quit":
+            os.write(ours, b"quit\r")
+        else:
+            runner.send_signal(signal.SIGINT)
+        assert runner.wait(60) == (0 if ending == "quit" else 1)
+    assert termios.tcgetattr(theirs) == before
+    os.close(ours)
+    os.close(theirs)
+
+
+class MakeGdb(Machine):
+    def __init__(self, port):
+        command = ["make", "-C", ROOT, f"BUILD={BUILD}", "gdb", f"GDB_PORT={port}", "SMP=1"]
+        self.start([*command, "DEBUG=0", "ARGS=test=none"], {"MAKEFLAGS": ""}, 240)
+
+
+def test_gdb_stops_at_a_breakpoint():
+    with socket.socket() as finder:
+        finder.bind(("127.0.0.1", 0))
+        port = finder.getsockname()[1]
+    with MakeGdb(port) as waiting:
+        waiting.expect(f"target remote 127.0.0.1:{port}")
+        steps = [f"target remote 127.0.0.1:{port}", "break harts_start", "continue", "bt", "detach"]
+        options = [word for step in steps for word in ("-ex", step)]
+        shown = succeed("gdb-multiarch", "-nx", "-batch", BUILD / "kernel/kernel.elf", *options)
+        assert re.search(r"#1 .* kernel_hart_main", shown), shown
+        waiting.finish().passed()
