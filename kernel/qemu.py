@@ -97,12 +97,12 @@ class Transcript:
         tool = setting("CROSS", "riscv64-unknown-elf-") + "addr2line"
         command = [tool, "--functions", "--inlines", "--exe", str(self.elf), hex(address)]
         words = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
-        places = [
-            f"{function} at {os.path.normpath(line.partition(' (discriminator')[0])}"
-            for function, line in zip(words[::2], words[1::2])
-            if function != "??"
-        ]
-        return (" " + ", inlined in ".join(places)).encode() if places else b""
+        places: dict[str, str] = {}  # a function that GCC has split is listed twice
+        for function, line in zip(words[::2], words[1::2]):
+            path = os.path.normpath(line.partition(" (discriminator")[0])
+            if function != "??":
+                places.setdefault(function, f" {function} at {path}")
+        return ", inlined in".join(places.values()).encode()
 
     def feed(self, data: bytes) -> None:
         shown = bytearray()
