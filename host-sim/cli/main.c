@@ -13,6 +13,7 @@ static const struct command {
 } commands[] = {
     {"memmap", "FILE.dtb", "print what the kernel would find in a device tree", command_memmap},
     {"monitor", "[OPTION...]", "look at the allocator from a prompt", command_monitor},
+    {"replay", "FILE", "compare the policies on a Linux kmem trace", command_replay},
 };
 
 static int print_help(void)

@@ -147,10 +147,22 @@ static bool is_event(struct text word, enum trace_event_kind *event)
     return false;
 }
 
+/* The start of a word that is_event would take. */
+static bool is_cut_name(struct text word)
+{
+    const bool from_perf = take(&word, "kmem:");
+    const size_t length = length_of(word);
+    for (size_t i = 0; i < COUNT_OF(events); i++)
+        if (length <= strlen(events[i].name) && memcmp(word.start, events[i].name, length) == 0)
+            return true;
+    return from_perf && word.end[-1] != ':';
+}
+
 /* Fields */
 
 struct fields {
     struct text ptr, name, bytes_req, bytes_alloc, pfn, order; /* .start is NULL if absent */
+    struct text other;
 };
 
 static struct text *field_of(struct fields *fields, struct text *word)
@@ -161,25 +173,23 @@ static struct text *field_of(struct fields *fields, struct text *word)
            : take(word, "bytes_alloc=") ? &fields->bytes_alloc
            : take(word, "pfn=")         ? &fields->pfn
            : take(word, "order=")       ? &fields->order
-                                        : NULL;
+                                        : &fields->other;
 }
 
 static const char *split_fields(struct text rest, struct fields *fields)
 {
-    const struct text *previous = NULL;
+    bool in_name = false;
     for (struct text word; length_of(word = take_word(&rest)) != 0;) {
-        struct text *const field = field_of(fields, &word);
-        if (field != NULL && field->start != NULL)
-            return "two events run together";
-        if (field != NULL) {
-            *field = word;
-        } else if (previous == &fields->ptr && length_of(*previous) == 0) {
-            fields->ptr = word; /* "ptr=      (null)" is padded */
-        } else if (previous == &fields->name && !contains(word, "=")) {
+        if (in_name && !contains(word, "=")) {
             fields->name.end = word.end; /* a name with spaces */
             continue;
         }
-        previous = field;
+        in_name = starts_with(word, "name=");
+        const bool is_padded = equals(word, "ptr="); /* as before "(null)" */
+        struct text *const field = field_of(fields, &word);
+        if (field != &fields->other && field->start != NULL)
+            return "two events run together";
+        *field = is_padded ? take_word(&rest) : word;
     }
     return NULL;
 }
@@ -213,14 +223,16 @@ static const char *read_object(const struct fields *fields, struct trace_line *l
 {
     if (fields->ptr.start == NULL)
         return "ptr= is missing";
-    if (!equals(fields->ptr, "(nil)") && !equals(fields->ptr, "(null)") &&
-        !is_number(fields->ptr, 16, &line->address))
+    const bool is_null =
+        equals(fields->ptr, "(nil)") || equals(fields->ptr, "(null)") || equals(fields->ptr, "0x0");
+    if (!is_null && !is_number(fields->ptr, 16, &line->address))
         return contains(fields->ptr, "ptrval")
                    ? "the kernel hid ptr=; write 0 to ftrace's options/hash-ptr, or use perf"
                    : "ptr= is not an address";
-    line->address_digits = length_of(fields->ptr);
     if (line->address == ZERO_SIZE_PTR)
         line->address = 0;
+    else if (!is_null)
+        line->address_digits = length_of(fields->ptr);
     if (line->event == TRACE_KFREE || line->event == TRACE_CACHE_FREE)
         return NULL;
 
@@ -276,7 +288,8 @@ static enum trace_line_kind read_record(struct text rest, uint64_t cpu, struct t
         return read_event(rest, cpu, line);
     if (starts_with(word, "PERF_RECORD_LOST"))
         return TRACE_LINE_LOST;
-    if (length_of(word) == 0 || (starts_with(word, "kmem:") && word.end[-1] != ':'))
+    skip_blanks(&rest);
+    if (length_of(rest) == 0 && is_cut_name(word))
         return damaged(line, "the event's name is cut off");
     return TRACE_LINE_OTHER;
 }
@@ -311,8 +324,7 @@ enum trace_line_kind trace_parse_line(const char *bytes, size_t length, struct t
     struct text text = {bytes, bytes + length};
     take(&text, "\xef\xbb\xbf"); /* on any line, since files get concatenated */
     skip_blanks(&text);
-    const bool is_header = equals(text, "#") || starts_with(text, "# ");
-    if (length_of(text) == 0 || is_header)
+    if (length_of(text) == 0)
         return TRACE_LINE_OTHER;
 
     uint64_t cpu = TRACE_CPU_LIMIT, number;
@@ -322,6 +334,8 @@ enum trace_line_kind trace_parse_line(const char *bytes, size_t length, struct t
             cpu = number;
         if (word.end - text.start <= TASK_NAME_MAX || word.end[-1] != ':')
             continue;
+        if (*text.start == '#' && cpu == TRACE_CPU_LIMIT)
+            break; /* a header, rather than a task whose name starts so */
         if (is_time(word))
             return read_record(rest, cpu, line);
         /* `perf script -F` can leave the time out. */

@@ -34,7 +34,7 @@ struct trace_line {
     enum trace_event_kind event;
     unsigned cpu;
     uint64_t address;      /* a frame number or a pointer; 0 if there is no memory behind it */
-    size_t address_digits; /* as printed */
+    size_t address_digits; /* of a pointer, as printed; 0 for a short form such as (nil) */
     uint32_t size;         /* pages, or the bytes asked for; 0 in the free of an object */
     const char *name;      /* the cache: any bytes, inside the parsed text and not terminated */
     size_t name_length;    /* 0 if the kernel does not print it */

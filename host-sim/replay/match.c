@@ -1,0 +1,238 @@
+/*
+ * A trace is a window. A free of something allocated before it is counted and dropped. An address
+ * that is allocated while it is live was freed unseen, so the old allocation is freed first.
+ */
+#include "host-sim/replay/match.h"
+
+#include "host-sim/replay/console.h"
+#include "sync/base.h"
+
+#include <hartwood/mm.h>
+
+#include <stdlib.h>
+#include <string.h>
+
+static void emit(struct matcher *matcher, struct step step)
+{
+    step.cpu = matcher->cpu;
+    step.begins_event = !matcher->event_has_step;
+    matcher->event_has_step = true;
+    spool_write(matcher->trace->steps, &step);
+}
+
+/* Slots */
+
+static uint32_t take_slot(struct matcher *matcher, struct allocation allocation)
+{
+    uint32_t slot = matcher->first_unused - 1;
+    if (matcher->first_unused != 0) {
+        matcher->first_unused = matcher->slots[slot].next_unused;
+    } else {
+        slot = matcher->trace->slots++;
+        if (slot == UINT32_MAX)
+            replay_fail("the trace keeps more than 2^32 allocations live");
+        if (slot == matcher->slot_capacity) {
+            matcher->slot_capacity = 2 * matcher->slot_capacity + 1024;
+            matcher->slots =
+                replay_resize(matcher->slots, matcher->slot_capacity, sizeof(allocation));
+        }
+    }
+    matcher->slots[slot] = allocation;
+    return slot;
+}
+
+static void release_slot(struct matcher *matcher, uint32_t slot)
+{
+    matcher->slots[slot].next_unused = matcher->first_unused;
+    matcher->first_unused = slot + 1;
+}
+
+/* Pages */
+
+static void free_run(struct matcher *matcher, struct step run)
+{
+    if (run.size == 0)
+        return;
+    emit(matcher, run);
+    matcher->demand -= (uint64_t)run.size * MM_PAGE_SIZE;
+    matcher->slots[run.slot].size -= run.size;
+    if (matcher->slots[run.slot].size == 0)
+        release_slot(matcher, run.slot);
+}
+
+/* Frees those of the frames that are live, a step for each run. False if none was. */
+static bool free_pages(struct matcher *matcher, uint64_t first_pfn, uint32_t count)
+{
+    struct step run = {.kind = STEP_FREE_PAGES};
+    for (uint64_t pfn = first_pfn; pfn < first_pfn + count; pfn++) {
+        struct live_entry page;
+        if (!live_take(&matcher->pages, pfn, &page))
+            continue;
+        if (run.size == 0 || page.slot != run.slot || page.offset != run.offset + run.size) {
+            free_run(matcher, run);
+            run = (struct step){.kind = STEP_FREE_PAGES, .slot = page.slot, .offset = page.offset};
+        }
+        run.size++;
+    }
+    free_run(matcher, run);
+    return run.size != 0;
+}
+
+static void alloc_pages(struct matcher *matcher, uint64_t first_pfn, uint32_t count)
+{
+    const uint32_t slot = take_slot(matcher, (struct allocation){.size = count});
+    for (uint32_t offset = 0; offset < count; offset++)
+        live_add(&matcher->pages, (struct live_entry){first_pfn + offset, slot, offset});
+    matcher->demand += (uint64_t)count * MM_PAGE_SIZE;
+    emit(matcher, (struct step){.kind = STEP_ALLOC_PAGES, .slot = slot, .size = count});
+}
+
+/* Objects */
+
+/* One cache for each name and size. Where the kernel prints no name, one for each size. */
+static uint32_t cache_of(struct matcher *matcher, const struct trace_line *line)
+{
+    struct trace *const trace = matcher->trace;
+    if (line->event != TRACE_CACHE_ALLOC || line->size > MM_CACHE_OBJECT_MAX)
+        return NO_CACHE;
+
+    uint64_t hash = 0xcbf29ce484222325; /* FNV-1a; a collision would only merge two caches */
+    for (size_t i = 0; i < line->name_length; i++)
+        hash = (hash ^ (unsigned char)line->name[i]) * 0x100000001b3;
+    struct live_entry entry = {.address = hash << 16 | line->size, .slot = trace->cache_count};
+    if (!live_take(&matcher->cache_indexes, entry.address, &entry)) {
+        if (trace->cache_count == TRACE_MAX_CACHES) {
+            matcher->caches_overflowed = true;
+            return NO_CACHE;
+        }
+        struct trace_cache *const cache = &trace->caches[trace->cache_count++];
+        cache->object_size = line->size;
+        if (line->name_length != 0)
+            replay_printable(cache->name, sizeof(cache->name), line->name, line->name_length);
+        else
+            snprintf(cache->name, sizeof(cache->name), "size-%u", line->size);
+    }
+    live_add(&matcher->cache_indexes, entry);
+    return entry.slot;
+}
+
+static uint64_t demand_of(struct allocation object)
+{
+    const bool takes_pages = object.cache == NO_CACHE && object.size > MM_PAGE_SIZE;
+    return align_up(object.size, takes_pages ? MM_PAGE_SIZE : 16);
+}
+
+static void emit_object(struct matcher *matcher, enum step_kind kind, uint32_t slot)
+{
+    const struct allocation object = matcher->slots[slot];
+    emit(matcher,
+         (struct step){
+             .kind = (uint16_t)kind, .slot = slot, .size = object.size, .cache = object.cache});
+}
+
+/* The object goes back where it came from, since Linux lets kfree free a cache's object. */
+static void free_slot(struct matcher *matcher, uint32_t slot)
+{
+    const struct allocation object = matcher->slots[slot];
+    emit_object(matcher, STEP_FREE_OBJECT, slot);
+    matcher->demand -= demand_of(object);
+    if (object.cache != NO_CACHE)
+        matcher->trace->caches[object.cache].live--;
+    release_slot(matcher, slot);
+}
+
+static bool free_object(struct matcher *matcher, uint64_t address)
+{
+    struct live_entry entry;
+    if (!live_take(&matcher->objects, address, &entry))
+        return false;
+    free_slot(matcher, entry.slot);
+    return true;
+}
+
+static void alloc_object(struct matcher *matcher, const struct trace_line *line)
+{
+    const struct allocation object = {.size = line->size, .cache = cache_of(matcher, line)};
+    const uint32_t slot = take_slot(matcher, object);
+    live_add(&matcher->objects, (struct live_entry){.address = line->address, .slot = slot});
+    matcher->demand += demand_of(object);
+    emit_object(matcher, STEP_ALLOC_OBJECT, slot);
+    if (object.cache != NO_CACHE) {
+        struct trace_cache *const cache = &matcher->trace->caches[object.cache];
+        cache->allocations++;
+        if (++cache->live > cache->peak_live)
+            cache->peak_live = cache->live;
+    }
+}
+
+/* Events */
+
+/* Simulated CPUs are dealt out in order of appearance, and shared once there are no more. */
+static uint8_t simulated_cpu(struct matcher *matcher, unsigned recorded)
+{
+    struct trace *const trace = matcher->trace;
+    if (matcher->cpu_of[recorded] == 0) {
+        matcher->cpu_of[recorded] = (uint8_t)(matcher->recorded_cpus++ % HARTWOOD_MAX_CPUS + 1);
+        if (trace->cpus < HARTWOOD_MAX_CPUS)
+            trace->recorded_cpus[trace->cpus++] = recorded;
+    }
+    return (uint8_t)(matcher->cpu_of[recorded] - 1);
+}
+
+void match_event(struct matcher *matcher, const struct trace_line *line)
+{
+    struct trace *const trace = matcher->trace;
+    trace->events++;
+    trace->events_by_kind[line->event]++;
+    matcher->cpu = simulated_cpu(matcher, line->cpu);
+    matcher->event_has_step = false;
+
+    if (line->address == 0) {
+        trace->null_events++;
+    } else if (line->event == TRACE_PAGE_ALLOC) {
+        trace->missed_frees += free_pages(matcher, line->address, line->size);
+        alloc_pages(matcher, line->address, line->size);
+    } else if (line->event == TRACE_PAGE_FREE) {
+        trace->unmatched_frees += !free_pages(matcher, line->address, line->size);
+    } else if (line->event == TRACE_KMALLOC || line->event == TRACE_CACHE_ALLOC) {
+        trace->missed_frees += free_object(matcher, line->address);
+        alloc_object(matcher, line);
+    } else {
+        trace->unmatched_frees += !free_object(matcher, line->address);
+    }
+
+    if (!matcher->event_has_step)
+        emit(matcher, (struct step){.kind = STEP_NOTHING});
+    if (matcher->demand > trace->peak_demand)
+        trace->peak_demand = matcher->demand;
+}
+
+void match_finish(struct matcher *matcher)
+{
+    if (matcher->recorded_cpus > HARTWOOD_MAX_CPUS)
+        replay_warn("the trace has %u CPUs; they share the %u that can be simulated",
+                    matcher->recorded_cpus, HARTWOOD_MAX_CPUS);
+    if (matcher->caches_overflowed)
+        replay_warn("the trace has over %u caches; the others' objects go to kmalloc",
+                    TRACE_MAX_CACHES);
+
+    matcher->trace->live_pages = matcher->pages.count;
+    matcher->trace->live_objects = matcher->objects.count;
+    emit(matcher, (struct step){.kind = STEP_END_OF_TRACE});
+    for (size_t i = 0; i < matcher->pages.capacity; i++) {
+        const struct live_entry page = matcher->pages.entries[i];
+        if (page.address != 0)
+            free_run(matcher, (struct step){.kind = STEP_FREE_PAGES,
+                                            .slot = page.slot,
+                                            .offset = page.offset,
+                                            .size = 1});
+    }
+    for (size_t i = 0; i < matcher->objects.capacity; i++)
+        if (matcher->objects.entries[i].address != 0)
+            free_slot(matcher, matcher->objects.entries[i].slot);
+
+    free(matcher->pages.entries);
+    free(matcher->objects.entries);
+    free(matcher->cache_indexes.entries);
+    free(matcher->slots);
+}

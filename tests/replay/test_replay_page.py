@@ -1,0 +1,164 @@
+"""The page that --html writes: its data, its file, and how it behaves in a browser."""
+
+import json
+import os
+import re
+import shutil
+from collections import Counter
+
+import pytest
+from support import BUILD, SIM, run, succeed
+
+START = "  sh 1 [000] 1.000000: kmem:"
+HOSTILE = "</script><img/src/onerror='document.title+1'>\"\\&<!--@DATA@é"
+ONE_EVENT = f"{START}kmem_cache_alloc: ptr=0x40 name={HOSTILE} bytes_req=4000 bytes_alloc=4096\n"
+
+
+def data_of(page):
+    return json.loads(re.search(r'id="data">(.*?)</script>', page.read_text(), re.S)[1])
+
+
+def cells_of(frame):
+    return "".join(c * int(n or 1) for c, n in re.findall(r"([A-Z])(\d*)", frame["map"]))
+
+
+def test_maps_agree_with_the_figures(replay, sample, tmp_path):
+    page = tmp_path / "page.html"
+    report = replay(sample, "--html", page, checked=True)
+    assert not re.search(r"https?:|src=|href=|url\(|@import", page.read_text())
+    policies = data_of(page)["policies"]
+    for policy in policies:
+        events = [frame["events"] for frame in policy["frames"]]
+        assert events == [-(-29113 * i // 100) for i in range(101)]
+        for frame in policy["frames"]:
+            cells = Counter(cells_of(frame))
+            assert (cells["A"] + cells["S"]) * 4096 == frame["used"] <= policy["peak_bytes"]
+        assert cells["A"] >= report["trace"]["live_pages_end"] and cells["S"] and cells["C"]
+    assert policies[0]["frames"][-1]["map"] != policies[1]["frames"][-1]["map"]
+
+
+@pytest.mark.parametrize("pcp", ["on", "off"])
+def test_peak_counts_slabs(replay, tmp_path, pcp):
+    line = START + "kmalloc: ptr={:#x} bytes_req=200 bytes_alloc=256\n"
+    trace = "".join(line.format(256 * i) for i in range(1, 900))
+    replay(trace, f"pcp={pcp}", "--html", tmp_path / "page.html")
+    for policy in data_of(tmp_path / "page.html")["policies"]:
+        assert policy["peak_bytes"] == policy["frames"][-1]["used"] > 899 * 200
+
+
+def test_map_of_a_large_machine_is_bounded_and_shows_holes(replay, tmp_path):
+    trace = f"{START}mm_page_alloc: pfn=1024 order=10\n{START}mm_page_free: pfn=1500 order=0\n"
+    replay(trace, "mem=2G", "zones=first-fit", "--html", tmp_path / "page.html")
+    [policy] = data_of(tmp_path / "page.html")["policies"]
+    cells = cells_of(policy["frames"][-1])
+    assert (len(policy["frames"]), policy["pages_per_cell"]) == (3, 32)
+    assert len(cells) <= 16384 and "APA" in cells
+
+
+def test_names_stay_text(tmp_path):
+    trace, page = tmp_path / "<img>\033[2J\n.txt", tmp_path / "page.html"
+    trace.write_bytes(ONE_EVENT.encode().replace("é".encode(), "é".encode() + b"\xff\xc2\x9b"))
+    assert "<img>?[2J?.txt: 1 event on 1 CPU\n" in succeed(SIM, "replay", trace, "--html", page)
+    assert "<img" not in page.read_text() and "<!--" not in page.read_text()
+    assert data_of(page)["trace"]["caches"][0]["name"] == HOSTILE + "???"
+
+
+def test_the_trace_is_never_overwritten(tmp_path):
+    (tmp_path / "trace.txt").write_text(ONE_EVENT)
+    (tmp_path / "link.html").symlink_to("trace.txt")
+    for command in (
+        '"$0" replay trace.txt --html link.html',
+        '"$0" replay --html link.html < trace.txt',
+        'cat trace.txt | "$0" replay --html trace.txt',
+    ):
+        result = run("sh", "-c", command, SIM, cwd=tmp_path)
+        assert result.returncode == 1 and "cannot write the page" in result.stderr
+        assert (tmp_path / "trace.txt").read_text() == ONE_EVENT
+
+
+def test_a_page_is_replaced_whole_or_not_at_all(tmp_path):
+    page, link = tmp_path / "page.html", tmp_path / "link.html"
+    page.write_text("old")
+    page.chmod(0o640)
+    link.symlink_to(page)
+    for limit, trace, cause in (("4", ONE_EVENT, "too large"), ("unlimited", "", "no kmem")):
+        command = f'ulimit -f {limit}; exec "$0" replay --html "$1"'
+        result = run("sh", "-c", command, SIM, link, stdin=trace)
+        assert result.returncode == 1 and cause in result.stderr
+        assert page.read_text() == "old" and sorted(tmp_path.iterdir()) == [link, page]
+    succeed(SIM, "replay", f"--html={link}", stdin=ONE_EVENT)
+    assert link.is_symlink() and page.stat().st_mode & 0o777 == 0o640
+    assert page.read_text().endswith("</html>\n")
+
+
+def test_a_bad_folder_is_reported_before_the_run(tmp_path):
+    result = run(SIM, "replay", "--html", tmp_path / "missing" / "page.html", stdin=ONE_EVENT)
+    assert (result.returncode, result.stdout) == (1, "") and "No such file" in result.stderr
+
+
+@pytest.fixture(scope="module")
+def browser():
+    from selenium import webdriver
+    from selenium.webdriver.chrome.service import Service
+
+    options = webdriver.ChromeOptions()
+    options.binary_location = shutil.which("chromium") or shutil.which("chromium-browser") or ""
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
+    flags += " disable-component-update disable-sync hide-scrollbars window-size=1200,1400"
+    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
+        options.add_argument(f"--{flag}")
+    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
+    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
+        yield driver
+
+
+COUNT_ALLOCATED_PIXELS = """
+return [...document.querySelectorAll("canvas")].map(canvas => {
+  const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const colours = Array.from({length: data.length / 4}, (_, i) => data.slice(4 * i, 4 * i + 3));
+  return colours.filter(rgb => rgb.join() === "27,86,140").length;
+});
+"""
+
+
+@pytest.mark.browser
+def test_slider_moves_the_maps(browser, sample, tmp_path):
+    from selenium.webdriver import ActionChains, Keys
+    from selenium.webdriver.support.wait import WebDriverWait
+
+    (tmp_path / "compile.perf.txt").write_text(sample)
+    succeed(SIM, "replay", "compile.perf.txt", "--html", "page.html", cwd=tmp_path)
+    policies = data_of(tmp_path / "page.html")["policies"]
+    browser.get((tmp_path / "page.html").as_uri())
+    slider = browser.find_element("id", "slider")
+
+    def shown_frame():
+        index = int(slider.get_attribute("value"))
+        frames = [policy["frames"][index] for policy in policies]
+        assert f"event {frames[0]['events']:,} of" in browser.find_element("id", "position").text
+        allocated = [cells_of(frame).count("A") for frame in frames]
+        assert browser.execute_script(COUNT_ALLOCATED_PIXELS) == allocated
+        return index
+
+    assert shown_frame() == 100
+    slider.send_keys(Keys.HOME)
+    assert shown_frame() == 0
+    ActionChains(browser).drag_and_drop_by_offset(slider, slider.size["width"] // 4, 0).perform()
+    assert 70 < shown_frame() < 80
+    browser.save_screenshot(str(BUILD / "replay-page.png"))
+    browser.find_element("id", "use").click()
+    assert 35 < shown_frame() < 50
+    browser.find_element("id", "play").click()
+    WebDriverWait(browser, 60).until(lambda _: slider.get_attribute("value") == "100")
+    assert shown_frame() == 100
+    assert len(browser.find_elements("tag name", "polyline")) == 10
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.browser
+def test_names_are_shown_as_text(browser, tmp_path):
+    succeed(SIM, "replay", "--html", tmp_path / "page.html", stdin=ONE_EVENT)
+    browser.get((tmp_path / "page.html").as_uri())
+    assert HOSTILE in browser.find_element("id", "caches").text
+    assert browser.find_elements("tag name", "img") == []
+    assert browser.get_log("browser") == []
