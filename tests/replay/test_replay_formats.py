@@ -100,7 +100,8 @@ def test_lost_events_are_mentioned_and_change_nothing(replay, excerpt, expected,
 def test_without_names_there_is_a_cache_for_each_size(replay, excerpt, expected):
     report = replay(re.sub(r" name=\S+", "", excerpt))
     sizes = {cache["object_bytes"] for cache in expected["trace"]["caches"]}
-    assert sorted(c["name"] for c in report["trace"]["caches"]) == sorted(f"size-{s}" for s in sizes)
+    names = [cache["name"] for cache in report["trace"]["caches"]]
+    assert sorted(names) == sorted(f"size-{size}" for size in sizes)
     assert {**report["trace"], "caches": 0} == {**expected["trace"], "caches": 0}
 
 

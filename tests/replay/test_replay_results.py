@@ -82,7 +82,8 @@ def test_sample_matches_its_description_and_every_page_comes_back(replay, sample
     check_against_model(report, sample)
     for policy in report["policies"]:
         assert policy["failures"] == 0
-        assert policy["peak_bytes"] - policy["waste_bytes"] > report["trace"]["live_pages_end"] * PAGE
+        asked_for = policy["peak_bytes"] - policy["waste_bytes"]
+        assert asked_for > report["trace"]["live_pages_end"] * PAGE
         assert 0.5 < policy["page_hit_rate"] < 1
         assert 0 < policy["page_alloc_p50_ns"] <= policy["page_alloc_p99_ns"]
 
@@ -93,11 +94,11 @@ def test_random_overlapping_events_agree_with_the_model(replay, words):
     lines = []
     for _ in range(6000):
         cpu, order, address = rng.randrange(5), rng.randrange(6), 64 * rng.randrange(900)
-        pfn = rng.randrange(1, 2000)
+        pfn, size = rng.randrange(1, 2000), rng.choice([1, 100, 4096, 5000, 40000])
         lines.append(rng.choice([
             pages("alloc", pfn, order, cpu),
             pages("free", pfn, order, cpu),
-            alloc(address, rng.choice([1, 100, 4096, 5000, 40000]), rng.choice([None, "a", "b"]), cpu),
+            alloc(address, size, rng.choice([None, "a", "b"]), cpu),
             free(address, rng.choice(["kfree", "kmem_cache_free"]), cpu),
         ]))
     report = replay("".join(lines), *words, checked=True)
@@ -186,7 +187,8 @@ def test_bad_arguments(words, status, message):
 
 
 def test_no_room_for_the_steps_or_the_report(sample, tmp_path):
-    result = run("sh", "-c", 'ulimit -f 16; exec "$0" replay', SIM, stdin=sample, env={"TMPDIR": str(tmp_path)})
+    limited = 'ulimit -f 16; exec "$0" replay'
+    result = run("sh", "-c", limited, SIM, stdin=sample, env={"TMPDIR": str(tmp_path)})
     assert result.returncode == 1 and "set TMPDIR" in result.stderr
     assert list(tmp_path.iterdir()) == []
     result = run("sh", "-c", '"$0" replay >/dev/full', SIM, stdin=pages("alloc", 8))
@@ -233,8 +235,12 @@ def test_memory_follows_what_is_live_at_ten_times_the_sample(sample, tmp_path):
 def test_work_is_linear_at_ten_times_the_sample(sample, tmp_path):
     def instructions(times):
         # Each copy has addresses of its own, so ten times as much is live.
-        copies = (sample.replace("pfn=0x", f"pfn=0x{i}0").replace("=0xffff", f"=0xfff{i}") for i in range(times))
-        counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no", f"--cachegrind-out-file={tmp_path}/counts"]
+        copies = (
+            sample.replace("pfn=0x", f"pfn=0x{i}0").replace("=0xffff", f"=0xfff{i}")
+            for i in range(times)
+        )
+        counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no"]
+        counter.append(f"--cachegrind-out-file={tmp_path}/counts")
         output = succeed(*counter, SIM, "replay", stdin="".join(copies))
         assert f"{29113 * times:,} events" in output
         return int((tmp_path / "counts").read_text().split("summary:")[1])
