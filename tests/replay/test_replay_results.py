@@ -1,19 +1,21 @@
 """What a replay does with the events, and what it reports."""
 
+import ctypes
 import json
 import os
 import pty
 import random
 import re
 import subprocess
-import sys
 import time
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from support import SIM, run, succeed
 
 PAGE = 4096
+PR_SET_THP_DISABLE = 41
 
 
 def event(name, fields, cpu=0):
@@ -216,20 +218,28 @@ def test_progress_shows_only_on_a_terminal(on_terminal):
 
 
 def test_memory_follows_what_is_live_at_ten_times_the_sample(sample, tmp_path):
-    # A small process does the measuring, since a child's peak starts at its parent's.
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
+    def without_huge_pages():  # with them, the peak would jump by 2 MiB at a time
+        ctypes.CDLL(None).prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0)
+
+    trace, page = tmp_path / "trace", tmp_path / "page"
+    os.mkfifo(page)  # it holds the process at its end, while its own peak can still be read
 
     def peak_kib(times):
-        command = [SIM, "replay", "mem=48M", "--html", tmp_path / "page.html"]
-        output = succeed(sys.executable, "-S", "-c", measure, *command, stdin=sample * times)
-        assert f"{29113 * times:,} events" in output
-        return int(output.split()[-1])
+        trace.write_text(sample * times)
+        # A machine this large costs only the pages that are touched.
+        command = [SIM, "replay", trace, "mem=300M", "--html", page]
+        options = {"stdout": subprocess.PIPE, "text": True, "preexec_fn": without_huge_pages}
+        with subprocess.Popen(command, **options) as process:
+            try:
+                assert f"{29113 * times:,} events" in process.stdout.readline()
+                status = Path(f"/proc/{process.pid}/status").read_text()
+                assert page.read_text().endswith("</html>\n")
+            finally:
+                process.kill()
+        return int(re.search(r"VmHWM:\s+(\d+)", status)[1])
 
-    # Keeping even 8 bytes for each further event would take 2,047 KiB.
-    assert peak_kib(10) - peak_kib(1) < 2000
+    # Keeping even 4 bytes for each further event would take 1,023 KiB.
+    assert peak_kib(10) - peak_kib(1) < 1000
 
 
 def test_work_is_linear_at_ten_times_the_sample(sample, tmp_path):
