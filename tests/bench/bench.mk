@@ -1,0 +1,23 @@
+# The benchmarks always use the normal build, whatever DEBUG says. kernel/kernel.mk links its part.
+
+BENCH_SOURCES := $(filter-out tests/bench/kernel.c,$(wildcard tests/bench/*.c)) \
+                 host-sim/cli/machine.c
+
+$(BUILD)/host/hartwood-bench: $(call objects,host,$(BENCH_SOURCES)) $(BUILD)/host/libhartwood-sim.a
+	$(Q)$(LINK_host) $^ -ldl -o $@
+
+BENCH_NEEDS := $(addprefix need-,tcmalloc mimalloc jemalloc gnuplot qemu python)
+TEST_NEEDS += $(BUILD)/host/hartwood-bench $(BENCH_NEEDS)
+
+# bench.py finds these in its environment, so neither make nor a shell interprets them.
+$(foreach name,TABLE ROW CSV,$(if $(value $(name)),\
+    $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
+
+.PHONY: bench bench-docs
+bench bench-docs: $(BUILD)/host/hartwood-bench | $(BENCH_NEEDS)
+
+bench: ## measure against other allocators; TABLE= and ROW= pick a part, CSV=FILE saves it
+	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD)
+
+bench-docs: ## the same, and put the figures and charts into docs/performance.md
+	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD) --docs

@@ -1,0 +1,155 @@
+"""`make bench`: runs the measurements, and shows each figure beside its target.
+
+The settings come from the environment: TABLE, ROW and CSV. A missed target is a result and not an
+error; the exit status is 1 only if a measurement fails.
+"""
+
+import argparse
+import os
+import platform
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import render
+from figures import Samples, Table
+from tables import TABLES
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGE = ROOT / "docs" / "performance.md"
+PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
+
+# Where a process's code and data happen to lie changes its times, so rounds come from several.
+PROCESSES = {"objects": 5, "pages": 3, "growth": 2}
+
+
+class Failure(Exception):
+    """Why there are no figures."""
+
+
+def output_of(*command: str | Path, **settings: str) -> str:
+    result = subprocess.run(
+        command,
+        env={**os.environ, **settings},
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if result.returncode != 0:
+        lines = [line for line in result.stdout.splitlines() if not line.startswith("sample ")]
+        raise Failure("\n".join([f"{command[0]} failed:", *lines[-20:], result.stderr]).rstrip())
+    return result.stdout
+
+
+def boot(build: Path, options: str, harts: int, flags: str) -> str:
+    return output_of(
+        *(sys.executable, "-B", ROOT / "kernel" / "qemu.py", build / "kernel"),
+        ARGS=f"run=bench {options}",
+        SMP=str(harts),
+        MEM="6G",
+        MACHINE="virt",
+        QEMU_FLAGS=flags,
+    )
+
+
+def measure(build: Path, table: str, row: str) -> Table:
+    samples = Samples()
+    if table == "instructions":
+        samples.read(boot(build, f"test={table}/{row}", 1, "-icount shift=0"))
+    elif table == "throughput":
+        for caches in ("on", "off"):
+            for harts in (2, 4, 8) if row.startswith("h") else (1, 2, 4, 8):  # h: handoff
+                # With room for only one hart, QEMU would leave out every fence and bus lock.
+                output = boot(build, f"test={table}/{row} pcp={caches}", harts, "-smp maxcpus=8")
+                samples.read(output, f"/{caches}/{harts}")
+    else:
+        for _ in range(PROCESSES.get(table, 1)):
+            samples.read(output_of(build / "host" / "hartwood-bench", table, f"row={row}"))
+    return TABLES[table](samples)
+
+
+def describe_machine() -> str:
+    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
+    parts = [
+        f"{model[1] if model else 'Unknown CPU'} ({platform.machine()})",
+        f"{len(os.sched_getaffinity(0))} cores",
+        "gcc " + output_of("gcc", "-dumpfullversion").strip(),
+        "QEMU " + output_of("qemu-system-riscv64", "--version").split()[3],
+    ]
+    if shutil.which("dpkg-query"):
+        query = ["dpkg-query", "--show", "--showformat=${Package} ${Version}\n", *PACKAGES]
+        lines = subprocess.run(query, capture_output=True, text=True).stdout.splitlines()
+        parts += [line for line in lines if len(line.split()) == 2]
+    return ", ".join(parts)
+
+
+def update_page(sections: dict[str, str]) -> None:
+    """Replaces what lies between <!-- NAME --> and <!-- end --> for each section."""
+    text = PAGE.read_text()
+    for name, body in sections.items():
+        before, marker, rest = text.partition(f"<!-- {name} -->\n")
+        _, end, after = rest.partition("<!-- end -->")
+        if not end:
+            raise Failure(f"{PAGE} has no place for {name}")
+        text = f"{before}{marker}{body}\n{end}{after}"
+    PAGE.write_text(text)
+
+
+def chosen_tables() -> list[str]:
+    names = os.environ.get("TABLE", "").replace(",", " ").split() or list(TABLES)
+    for name in names:
+        if name not in TABLES:
+            raise Failure(f"TABLE is one or more of {', '.join(TABLES)}; not {name!r}")
+    return names
+
+
+def run(build: Path, for_docs: bool) -> None:
+    names, row, csv = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("CSV", "")
+    if row and (for_docs or len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):
+        raise Failure("ROW is the start of a row's name, for `make bench` with one TABLE")
+    if csv:
+        Path(csv).touch()  # a bad path fails now, and not after the run
+    charts = PAGE.parent / "charts" if for_docs else build / "bench"
+    charts.mkdir(exist_ok=True)
+    sections = {"machine": describe_machine()}
+    print(sections["machine"], flush=True)
+
+    tables = {}
+    for name in names:
+        table = tables[name] = measure(build, name, row)
+        if not table.rows:
+            raise Failure(f"no row of the table {name} begins with {row!r}")
+        print("\n" + render.as_text(table), flush=True)
+        sections[name] = render.as_markdown(table)
+        if table.chart:
+            render.draw(table, charts / f"{name}.png")
+            print(f"chart: {os.path.relpath(charts / name)}.png")
+            sections[name] += f"\n\n![The table above as a chart](charts/{name}.png)"
+
+    results = [r.meets(target) for t in tables.values() for r in t.rows for target in r.targets]
+    print(f"\ntargets: {results.count(True)} met, {results.count(False)} missed")
+    if csv:
+        with open(csv, "w", newline="") as file:
+            render.write_csv(tables, file)
+    if for_docs:
+        update_page(sections)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("build", type=Path, help="the build folder")
+    parser.add_argument("--docs", action="store_true", help="rewrite docs/performance.md's figures")
+    arguments = parser.parse_args()
+    try:
+        run(arguments.build, arguments.docs)
+    except (Failure, OSError, subprocess.CalledProcessError, KeyboardInterrupt) as error:
+        print(f"bench: {str(error) or 'interrupted'}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,95 @@
+/* The workloads on the host: their times beside the peers, and the locks that they take. */
+#include "sync/cpu.h"
+#include "tests/bench/host.h"
+
+#include <hartwood/mm.h>
+
+#define LOCK_WARM_STEPS 4
+#define LOCK_STEPS      16
+
+void bench_objects(void)
+{
+    bench_start_machine(4 * GIB, 2, "");
+    for (unsigned cpus = 1; cpus <= 2; cpus++) {
+        for (const struct bench_workload *work = bench_object_workloads; work->name; work++) {
+            char label[BENCH_LABEL_SIZE];
+            if ((work->kind == BENCH_HANDOFF && cpus == 1) ||
+                !bench_row(label, "objects/%s/%u", work->name, cpus))
+                continue;
+            struct bench_player players[BENCH_PEERS + 1];
+            for (unsigned i = 0; i <= BENCH_PEERS; i++) {
+                players[i] = (struct bench_player){
+                    .allocator = i == BENCH_PEERS ? bench_kmalloc : bench_peer(i),
+                    .workload = work,
+                    .cpus = cpus,
+                };
+            }
+            bench_compare(label, players, COUNT_OF(players));
+        }
+    }
+    bench_stop_machine();
+}
+
+static void time_pages(enum mm_policy_id policy, unsigned cpus)
+{
+    char options[32];
+    sync_format(options, sizeof(options), "zones=%s", mm_policy_name(policy));
+    for (const struct bench_workload *work = bench_page_workloads; work->name; work++) {
+        char label[BENCH_LABEL_SIZE];
+        if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), work->name, cpus))
+            continue;
+        bench_start_machine(4 * GIB, cpus, options);
+        struct bench_player players[] = {
+            {.allocator = bench_pages, .workload = work, .cpus = cpus},
+            bench_unit(cpus),
+        };
+        bench_compare(label, players, COUNT_OF(players));
+        bench_stop_machine();
+    }
+}
+
+void bench_page_times(void)
+{
+    for (unsigned cpus = 1; cpus <= 2; cpus++) {
+        for (unsigned policy = 0; policy < BENCH_POLICIES; policy++)
+            time_pages((enum mm_policy_id)policy, cpus);
+    }
+}
+
+/* Read directly, since the public statistics take a lock themselves. The CPUs are idle. */
+static uint64_t locks_taken(void)
+{
+    uint64_t sum = 0;
+    for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
+        sum += sync_load64(&sync_cpu_of(cpu)->locks_taken);
+    return sum;
+}
+
+static void count_locks(const struct bench_workload *work, unsigned cpus)
+{
+    char label[BENCH_LABEL_SIZE];
+    if (!bench_row(label, "locks/%s/%u", work->name, cpus))
+        return;
+    bench_start_machine(4 * GIB, cpus, "");
+    struct bench_player player = {
+        .allocator = work->pages ? bench_pages : bench_kmalloc, .workload = work, .cpus = cpus};
+    bench_enter(&player);
+    bench_run_steps(&player, LOCK_WARM_STEPS);
+    const uint64_t before = locks_taken();
+    bench_sample(label, "calls", 2 * bench_run_steps(&player, LOCK_STEPS));
+    bench_sample(label, "locks", locks_taken() - before);
+    bench_leave(&player);
+    bench_stop_machine();
+}
+
+void bench_locks(void)
+{
+    for (unsigned cpus = 4; cpus <= 64; cpus *= 4) {
+        for (const struct bench_workload *work = bench_object_workloads; work->name; work++)
+            count_locks(work, cpus);
+        for (const struct bench_workload *work = bench_page_workloads; work->name; work++) {
+            if (work->largest == 1)
+                count_locks(work, cpus);
+        }
+    }
+}

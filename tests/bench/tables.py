@@ -1,0 +1,195 @@
+"""One function for each table: from samples to figures, beside their targets."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from statistics import geometric_mean, median
+
+from figures import Chart, Columns, Row, Samples, Table, Target, ratio
+
+PEERS = ["tcmalloc", "mimalloc", "jemalloc", "glibc"]
+OBJECT_ROWS = 14
+
+# By workload, on 1 and 2 CPUs, in units. LLFree's times are quoted: this program does not run it.
+PAGE_TARGETS = {
+    "pair-page": (1.5, 1.9),
+    "bulk-pages": (4, 5),
+    "random-pages": (4, 5),
+    "bulk-2MiB": (8, 10),
+}
+LLFREE = {
+    "pair-page": (8, 9),
+    "bulk-pages": (8.5, 11),
+    "random-pages": (10, 20),
+    "bulk-2MiB": (8, 12),
+}
+INSTRUCTION_TARGETS = {"pair-64": 70, "pair-mixed": 70, "pair-page": 80}
+
+
+def nanoseconds(samples: list[int], workers: int = 1) -> float:
+    """For a pair on one CPU, where a sample is picoseconds for a pair on all together."""
+    return median(samples) * workers / 1000
+
+
+def grouped(samples: Samples, table: str) -> dict[str, dict[str, Columns]]:
+    """Rows whose labels differ only in the last part, by the rest and then by that part."""
+    groups: dict[str, dict[str, Columns]] = defaultdict(dict)
+    for (*name, last), columns in samples.under(table):
+        groups["/".join(name)][last] = columns
+    return groups
+
+
+def objects(samples: Samples) -> Table:
+    rows = []
+    for (workload, cpus), times in samples.under("objects"):
+        workers = 1 if workload.startswith("handoff") else int(cpus)
+        figures = {name: nanoseconds(times[name], workers) for name in ["hartwood", *PEERS]}
+        figures["ratio"] = max(ratio(times["hartwood"], times[peer]) for peer in PEERS)
+        rows.append(Row(f"{workload}/{cpus}", figures, [Target("ratio", "<=", 1.25)]))
+    if len(rows) == OBJECT_ROWS:
+        mean = geometric_mean(row.figures["ratio"] for row in rows)
+        rows.append(Row("geometric mean", {"ratio": mean}, [Target("ratio", "<=", 1.0)]))
+    return Table(
+        "Objects, by workload/CPUs: ns for an allocation plus its free; ratio to the fastest peer",
+        rows,
+        Chart(["hartwood", *PEERS], "ns"),
+    )
+
+
+def memory(samples: Samples) -> Table:
+    rows = []
+    for (sizes,), peaks in samples.under("memory"):
+        figures = {name: ratio(peaks[name], peaks["live"]) for name in ["hartwood", *PEERS]}
+        rows.append(Row(sizes, figures, [Target("hartwood", "<=", 1.25)]))
+    return Table("Peak memory over the 64 MiB that are live, by object sizes in bytes", rows)
+
+
+def pages(samples: Samples) -> Table:
+    rows = []
+    for (policy, workload, cpus), times in samples.under("pages"):
+        index = int(cpus) - 1
+        figures = {
+            "hartwood": ratio(times["hartwood"], times["tcmalloc"]),
+            "LLFree (quoted)": LLFREE[workload][index],
+            "unit in ns": nanoseconds(times["tcmalloc"], int(cpus)),
+        }
+        target = Target("hartwood", "<=", PAGE_TARGETS[workload][index])
+        rows.append(Row(f"{policy}/{workload}/{cpus}", figures, [target]))
+    return Table(
+        "Pages, by policy/workload/CPUs: an allocation plus its free, in units of tcmalloc's",
+        rows,
+        Chart(["hartwood", "textbook", "LLFree (quoted)"], "units"),
+    )
+
+
+def growth(samples: Samples) -> Table:
+    rows = []
+    for policy, by_count in grouped(samples, "growth").items():
+        for name in ("hartwood", "textbook"):
+            row = Row(f"{policy}/{name}", {})
+            for count, times in by_count.items():
+                row.figures[count] = ratio(times[name], times["tcmalloc"])
+            if {"1000", "100000"} <= by_count.keys():
+                row.figures["slowdown"] = row.figures["100000"] / row.figures["1000"]
+                row.targets = [Target("slowdown", "<=", 3)] if name == "hartwood" else []
+            rows.append(row)
+    return Table(
+        "Growth: units for an allocation and two frees, by the number of free fragments",
+        rows,
+        Chart(["1000", "10000", "100000"], "units"),
+    )
+
+
+def locks(samples: Samples) -> Table:
+    rows = []
+    for workload, by_cpus in grouped(samples, "locks").items():
+        figures = {
+            f"{cpus} CPUs": 1000 * ratio(counts["locks"], counts["calls"])
+            for cpus, counts in by_cpus.items()
+        }
+        first, most = next(iter(figures.values())), max(figures.values())
+        row = Row(workload, {**figures, "most": most}, [Target("most", "<", 20)])
+        if len(figures) > 1:
+            row.figures["rise"] = most - first
+            row.targets.append(Target("rise", "<=", max(1, first / 2)))
+        rows.append(row)
+    return Table("Shared locks taken in 1,000 calls", rows)
+
+
+def metadata(samples: Samples) -> Table:
+    rows = []
+    for zones, by_cpus in grouped(samples, "metadata").items():
+        figures = {f"{n} CPUs": ratio(size["bytes"], size["pages"]) for n, size in by_cpus.items()}
+        rows.append(Row(zones, figures, [Target("4 CPUs", "<", 33)] if "4" in by_cpus else []))
+    return Table("Metadata: bytes for each page of 4 GiB, by zones", rows)
+
+
+def start_up(samples: Samples) -> Table:
+    rows = []
+    for (zones,), times in samples.under("start-up"):
+        figures = {f"{size} GiB": median(times[size]) / 1e6 for size in sorted(times, key=int)}
+        figures["10 over 1"] = ratio(times["10"], times["1"])
+        rows.append(Row(zones, figures, [Target("10 over 1", "<=", 10)]))
+    return Table("Start-up: ms for sim_start, by zones", rows)
+
+
+def fragmentation(samples: Samples) -> Table:
+    rows = []
+    for (policy, lengths), counts in samples.under("fragmentation"):
+        shares = {
+            "free memory in 2 MiB blocks": 100 * ratio(counts["huge"], counts["free"]),
+            "requests refused": 100 * ratio(counts["refusals"], counts["requests"]),
+        }
+        rows.append(Row(f"{policy}/{lengths}", shares))
+    return Table("Fragmentation at half full, by policy/pages in a request: percentages", rows)
+
+
+def instructions(samples: Samples) -> Table:
+    rows = []
+    for (workload,), counts in samples.under("instructions"):
+        figures = {call: ratio(counts[call], counts["pairs"]) for call in ("allocate", "free")}
+        row = Row(workload, {**figures, "both": sum(figures.values())})
+        if workload in INSTRUCTION_TARGETS:
+            row.targets = [Target("both", "<=", INSTRUCTION_TARGETS[workload])]
+        rows.append(row)
+    return Table("In the kernel: RISC-V instructions for each call", rows)
+
+
+def throughput_row(name: str, times: dict[str, list[int]]) -> Row:
+    figures = {f"SMP={harts}": 1e6 / median(samples) for harts, samples in times.items()}
+    for harts in ("4", "8"):
+        figures[f"{harts} over 2"] = figures[f"SMP={harts}"] / figures["SMP=2"]
+    return Row(name, figures)
+
+
+def throughput(samples: Samples) -> Table:
+    rows = []
+    control: dict[str, list[int]] = defaultdict(list)
+    for name, by_harts in grouped(samples, "throughput").items():
+        row = throughput_row(name, {harts: times["hartwood"] for harts, times in by_harts.items()})
+        for harts, times in by_harts.items():
+            control[harts] += times["control"]
+        if "1" in by_harts:  # a handoff needs two harts, and beyond two it times the host's scheduler
+            one, two = (ratio(by_harts[n]["hartwood"], by_harts[n]["control"]) for n in "12")
+            row.figures["scaling"] = one / two
+            if name.endswith("/on"):
+                row.targets = [Target(f"{harts} over 2", ">=", 0.8) for harts in (4, 8)]
+                row.targets.append(Target("scaling", ">=", 0.9))
+        rows.append(row)
+    if rows:
+        rows.append(throughput_row("loop that shares nothing", control))
+    return Table(
+        "In the kernel, by workload/page caches: millions of pairs a second on all harts together",
+        rows,
+        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs/s"),
+    )
+
+
+TABLES: dict[str, Callable[[Samples], Table]] = {
+    "objects": objects,
+    "memory": memory,
+    "pages": pages,
+    "locks": locks,
+    "metadata": metadata,
+    "start-up": start_up,
+    "fragmentation": fragmentation,
+}

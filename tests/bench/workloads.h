@@ -1,0 +1,77 @@
+/* What the benchmarks ask of an allocator. Freestanding: the host and the kernel both run this. */
+#ifndef TESTS_BENCH_WORKLOADS_H
+#define TESTS_BENCH_WORKLOADS_H
+
+#include "sync/atomic.h"
+
+/*
+ * Every contender is called through these two pointers, with no wrapper. malloc, free and mm_kfree
+ * take one argument fewer; the ABIs that we run on pass the spare one in a register.
+ */
+typedef void *bench_allocate(size_t size, unsigned flags);
+typedef void bench_release(void *block, size_t size);
+
+struct bench_allocator {
+    const char *name;
+    bench_allocate *allocate;
+    bench_release *release;
+};
+
+extern const struct bench_allocator bench_kmalloc, bench_pages;
+
+struct bench_lane;
+
+struct bench_workload {
+    const char *name;
+    /* Does a short, fixed amount of work. Returns how many allocations and frees it paired. */
+    size_t (*step)(struct bench_lane *lane);
+    enum {
+        BENCH_TRANSIENT, /* a step frees all that it allocates */
+        BENCH_RESIDENT,  /* every slot holds a block between steps */
+        BENCH_HANDOFF,   /* even CPUs step, and each one's odd neighbour frees */
+    } kind;
+    bool pages;                 /* sizes are in pages, which are not touched; else in bytes */
+    unsigned smallest, largest; /* size */
+    unsigned slots;             /* blocks that a CPU holds at once */
+};
+
+/* Each list ends with a NULL name. The first page workload also times tcmalloc, as the unit. */
+extern const struct bench_workload bench_object_workloads[], bench_page_workloads[];
+
+/* Random choices are drawn before the timing. The script is too long for a branch predictor. */
+#define BENCH_SCRIPT_LENGTH 65536U
+
+struct bench_choice {
+    unsigned size : 15;
+    unsigned slot : 17;
+};
+
+/* One CPU's part in a workload. Only that CPU uses it, but for the two counters. */
+struct bench_lane {
+    struct bench_allocator allocator;
+    const struct bench_choice *script;
+    void **slots;
+    size_t slot_count;
+    size_t size; /* where it is fixed */
+    size_t cursor;
+    /* Batches of a handoff, on the producer's lane. Each has one writer, and lines of its own. */
+    _Alignas(2 * CACHE_LINE) struct sync_u32 produced;
+    _Alignas(2 * CACHE_LINE) struct sync_u32 consumed;
+};
+
+/* Allocate and free the slots of a BENCH_RESIDENT workload. */
+void bench_fill(struct bench_lane *lane, const struct bench_workload *workload);
+void bench_empty(struct bench_lane *lane);
+
+/* Frees what the producer of a handoff allocates, until it has called bench_end_handoff. */
+void bench_consume(struct bench_lane *producer);
+void bench_end_handoff(struct bench_lane *producer);
+
+uint32_t bench_random(uint64_t *state);
+
+/* From smallest to largest. Each doubling of the size is equally likely, so most are small. */
+unsigned bench_random_size(uint64_t *state, unsigned smallest, unsigned largest);
+
+_Noreturn void bench_out_of_memory(const struct bench_allocator *allocator);
+
+#endif
