@@ -1,0 +1,33 @@
+#include "tests/suite/misuse.h"
+
+#include "kernel/lib/text.h"
+#include "sync/base.h"
+#include "sync/print.h"
+#include "tests/suite/misuse_kinds.h"
+
+void *misuse_announce(void *address)
+{
+    sync_printf("misusing %p\n", address);
+    return address;
+}
+
+void misuse_on_cpu_1(hartwood_job *job, void *arg)
+{
+    if (!hartwood_cpu_is_online(1))
+        sync_panic("this mistake takes two CPUs");
+    hartwood_run_on(1, job, arg);
+}
+
+bool suite_commit_misuse(const char *kind)
+{
+    const struct test *const lists[] = {page_misuses, object_misuses, damage_misuses, lock_misuses};
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (const struct test *misuse = lists[i]; misuse->name != NULL; misuse++) {
+            if (text_equal(kind, misuse->name)) {
+                misuse->run();
+                return true;
+            }
+        }
+    }
+    return false;
+}
