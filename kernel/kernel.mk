@@ -3,7 +3,7 @@
 
 CROSS ?= riscv64-unknown-elf-
 
-KERNEL_BENCH_SOURCES ?= $(wildcard tests/bench/kernel*.c)
+KERNEL_BENCH_SOURCES := $(addprefix tests/bench/,kernel.c contest.c workloads.c)
 KERNEL_OWN_SOURCES := $(wildcard arch/riscv/*.c kernel/*.c tests/kernel/*.c)
 KERNEL_SOURCES := $(wildcard arch/riscv/*.S) $(KERNEL_OWN_SOURCES) $(CORE_SOURCES) \
                   $(SHARED_SOURCES) $(KERNEL_BENCH_SOURCES)

@@ -11,6 +11,7 @@
 #include "kernel/lib/report.h"
 #include "kernel/monitor/monitor.h"
 #include "kernel/timer.h"
+#include "tests/bench/kernel.h"
 #include "tests/kernel/tests.h"
 
 /* How long the console may be silent, besides the length of the stress run. */
@@ -59,6 +60,8 @@ static bool run_program(const struct hartwood_options *options)
     switch (options->program) {
     case HARTWOOD_RUN_MONITOR:
         return monitor_run(options);
+    case HARTWOOD_RUN_BENCH:
+        return bench_run(options);
     default:
         return suite_run(options, kernel_tests);
     }

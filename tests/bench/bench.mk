@@ -8,6 +8,7 @@ $(BUILD)/host/hartwood-bench: $(call objects,host,$(BENCH_SOURCES)) $(BUILD)/hos
 
 BENCH_NEEDS := $(addprefix need-,tcmalloc mimalloc jemalloc gnuplot qemu python)
 TEST_NEEDS += $(BUILD)/host/hartwood-bench $(BENCH_NEEDS)
+KERNEL_LINT += tests/bench/kernel.c
 
 # bench.py finds these in its environment, so neither make nor a shell interprets them.
 $(foreach name,TABLE ROW CSV,$(if $(value $(name)),\
@@ -15,6 +16,9 @@ $(foreach name,TABLE ROW CSV,$(if $(value $(name)),\
 
 .PHONY: bench bench-docs
 bench bench-docs: $(BUILD)/host/hartwood-bench | $(BENCH_NEEDS)
+ifneq ($(if $(TABLE),$(findstring instructions,$(TABLE))$(findstring throughput,$(TABLE)),all),)
+bench bench-docs: $(BUILD)/kernel/Image
+endif
 
 bench: ## measure against other allocators; TABLE= and ROW= pick a part, CSV=FILE saves it
 	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD)

@@ -11,6 +11,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import render
@@ -23,6 +24,7 @@ PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
 PROCESSES = {"objects": 5, "pages": 3, "growth": 2}
+CACHE_BOOTS = ["on", "on", "off", "on"]  # more of the setting that has targets
 
 
 class Failure(Exception):
@@ -60,11 +62,10 @@ def measure(build: Path, table: str, row: str) -> Table:
     if table == "instructions":
         samples.read(boot(build, f"test={table}/{row}", 1, "-icount shift=0"))
     elif table == "throughput":
-        for caches in ("on", "off"):
-            for harts in (2, 4, 8) if row.startswith("h") else (1, 2, 4, 8):  # h: handoff
-                # With room for only one hart, QEMU would leave out every fence and bus lock.
-                output = boot(build, f"test={table}/{row} pcp={caches}", harts, "-smp maxcpus=8")
-                samples.read(output, f"/{caches}/{harts}")
+        for caches, harts in product(CACHE_BOOTS, (1, 2, 4, 8)):
+            options = f"pcp={caches} test={row}" if row else f"pcp={caches}"
+            # With room for only one hart, QEMU would leave out every fence and bus lock.
+            samples.read(boot(build, options, harts, "-smp maxcpus=8"), f"/{caches}/{harts}")
     else:
         for _ in range(PROCESSES.get(table, 1)):
             samples.read(output_of(build / "host" / "hartwood-bench", table, f"row={row}"))
@@ -109,7 +110,7 @@ def chosen_tables() -> list[str]:
 def run(build: Path, for_docs: bool) -> None:
     names, row, csv = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("CSV", "")
     if row and (for_docs or len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):
-        raise Failure("ROW is the start of a row's name, for `make bench` with one TABLE")
+        raise Failure("ROW is a part of a row's name, for `make bench` with one TABLE")
     if csv:
         Path(csv).touch()  # a bad path fails now, and not after the run
     charts = PAGE.parent / "charts" if for_docs else build / "bench"
@@ -121,7 +122,7 @@ def run(build: Path, for_docs: bool) -> None:
     for name in names:
         table = tables[name] = measure(build, name, row)
         if not table.rows:
-            raise Failure(f"no row of the table {name} begins with {row!r}")
+            raise Failure(f"no row of the table {name} has {row!r} in its name")
         print("\n" + render.as_text(table), flush=True)
         sections[name] = render.as_markdown(table)
         if table.chart:

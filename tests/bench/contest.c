@@ -21,25 +21,6 @@ struct turn {
     } done[HARTWOOD_MAX_CPUS]; /* each is written by its CPU, once */
 };
 
-static size_t pages_for(size_t bytes)
-{
-    return align_up(bytes, MM_PAGE_SIZE) / MM_PAGE_SIZE;
-}
-
-/* Whole pages, so that the harness shares no cache line with an object or among CPUs. */
-static void *take_scratch(size_t bytes)
-{
-    const struct mm_page *const first = mm_alloc_pages(pages_for(bytes), MM_ZERO);
-    if (first == NULL)
-        sync_panic("bench: the machine has too little memory");
-    return mm_page_address(first);
-}
-
-static void give_scratch(const void *scratch, size_t bytes)
-{
-    mm_free_pages(mm_address_to_page(scratch), pages_for(bytes));
-}
-
 static void run_on(unsigned cpus, hartwood_job *job, void *arg)
 {
     for (unsigned cpu = 1; cpu < cpus; cpu++)
@@ -75,18 +56,18 @@ void bench_enter(struct bench_player *player)
     const struct bench_workload *const workload = player->workload;
     const size_t slots = slots_that_fit(player);
     uint64_t random = SEED;
-    player->script = take_scratch(BENCH_SCRIPT_LENGTH * sizeof(*player->script));
+    player->script = bench_take_scratch(BENCH_SCRIPT_LENGTH * sizeof(*player->script));
     for (size_t i = 0; i < BENCH_SCRIPT_LENGTH; i++) {
         const unsigned size = bench_random_size(&random, workload->smallest, workload->largest);
         player->script[i].size = size & 0x7fff;
         player->script[i].slot = bench_random(&random) % slots & 0x1ffff;
     }
-    player->lanes = take_scratch(player->cpus * sizeof(*player->lanes));
+    player->lanes = bench_take_scratch(player->cpus * sizeof(*player->lanes));
     for (unsigned cpu = 0; cpu < player->cpus; cpu++) {
         player->lanes[cpu] = (struct bench_lane){
             .allocator = player->allocator,
             .script = player->script,
-            .slots = take_scratch(slots * sizeof(void *)),
+            .slots = bench_take_scratch(slots * sizeof(void *)),
             .slot_count = slots,
             .size = workload->smallest,
             .cursor = cpu * BENCH_SCRIPT_LENGTH / player->cpus,
@@ -101,9 +82,10 @@ void bench_leave(struct bench_player *player)
     if (player->workload->kind == BENCH_RESIDENT)
         run_on(player->cpus, empty, player);
     for (unsigned cpu = 0; cpu < player->cpus; cpu++)
-        give_scratch(player->lanes[cpu].slots, player->lanes[cpu].slot_count * sizeof(void *));
-    give_scratch(player->lanes, player->cpus * sizeof(*player->lanes));
-    give_scratch(player->script, BENCH_SCRIPT_LENGTH * sizeof(*player->script));
+        bench_give_scratch(player->lanes[cpu].slots,
+                           player->lanes[cpu].slot_count * sizeof(void *));
+    bench_give_scratch(player->lanes, player->cpus * sizeof(*player->lanes));
+    bench_give_scratch(player->script, BENCH_SCRIPT_LENGTH * sizeof(*player->script));
 }
 
 static void play(unsigned cpu, void *arg)
@@ -185,10 +167,8 @@ void bench_contest(const char *label, struct bench_player *players, size_t count
 {
     for (size_t i = 0; i < count; i++) {
         bench_enter(&players[i]);
-        /* Once through the script, so that the heap is faulted in. */
-        uint64_t pairs = 0;
-        for (unsigned steps = 0; steps < FIRST_STEPS && pairs < BENCH_SCRIPT_LENGTH; steps++)
-            pairs += bench_run_steps(&players[i], 1);
+        /* Objects go once through the script, so that the host has faulted their memory in. */
+        bench_run_steps(&players[i], players[i].workload->pages ? 1 : FIRST_STEPS);
     }
     for (unsigned round = 0; round < schedule->rounds; round++) {
         for (size_t i = 0; i < count; i++) {
@@ -209,9 +189,10 @@ void bench_sample(const char *label, const char *column, uint64_t value)
 
 bool bench_selects(const char *part, const char *label)
 {
-    for (; *label != '\0'; label++)
+    for (; *label != '\0'; label++) {
         if (text_after(label, part) != NULL)
             return true;
+    }
     return false;
 }
 

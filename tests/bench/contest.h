@@ -48,4 +48,8 @@ bool bench_selects(const char *part, const char *label);
 /* Panics unless the allocator is sound and, once drained, has that many pages free. */
 void bench_expect_free_pages(size_t pages);
 
+/* Each program supplies these: whole zeroed pages, so that they share no line with anything. */
+void *bench_take_scratch(size_t bytes);
+void bench_give_scratch(void *scratch, size_t bytes);
+
 #endif

@@ -11,6 +11,7 @@
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #define MAX_ROUNDS 1000000
 
@@ -79,6 +80,21 @@ void bench_stop_machine(void)
 {
     bench_expect_free_pages(free_at_start);
     sim_stop();
+}
+
+/* Not from the machine, whose free memory is what is being measured. */
+void *bench_take_scratch(size_t bytes)
+{
+    void *const scratch =
+        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (scratch == MAP_FAILED)
+        err(1, "cannot map %zu bytes", bytes);
+    return scratch;
+}
+
+void bench_give_scratch(void *scratch, size_t bytes)
+{
+    munmap(scratch, bytes);
 }
 
 static int usage(void)

@@ -119,7 +119,7 @@ def metadata(samples: Samples) -> Table:
     rows = []
     for zones, by_cpus in grouped(samples, "metadata").items():
         figures = {f"{n} CPUs": ratio(size["bytes"], size["pages"]) for n, size in by_cpus.items()}
-        rows.append(Row(zones, figures, [Target("4 CPUs", "<", 33)] if "4" in by_cpus else []))
+        rows.append(Row(zones, figures, [Target(column, "<", 33) for column in figures]))
     return Table("Metadata: bytes for each page of 4 GiB, by zones", rows)
 
 
@@ -154,33 +154,34 @@ def instructions(samples: Samples) -> Table:
     return Table("In the kernel: RISC-V instructions for each call", rows)
 
 
-def throughput_row(name: str, times: dict[str, list[int]]) -> Row:
-    figures = {f"SMP={harts}": 1e6 / median(samples) for harts, samples in times.items()}
-    for harts in ("4", "8"):
-        figures[f"{harts} over 2"] = figures[f"SMP={harts}"] / figures["SMP=2"]
-    return Row(name, figures)
+def throughput_row(name: str, rates: dict[str, float]) -> Row:
+    figures = {f"SMP={harts}": rate for harts, rate in rates.items()}
+    return Row(name, figures | {f"{harts} over 2": rates[harts] / rates["2"] for harts in "48"})
 
 
 def throughput(samples: Samples) -> Table:
+    """A rate is the control loop's over all boots, times the ratio to it within the rounds."""
+    control_times: dict[str, list[int]] = defaultdict(list)
+    for (*_, harts), times in samples.under("throughput"):
+        control_times[harts] += times["control"]
+    control = {harts: 1e6 / median(times) for harts, times in control_times.items()}
+
     rows = []
-    control: dict[str, list[int]] = defaultdict(list)
     for name, by_harts in grouped(samples, "throughput").items():
-        row = throughput_row(name, {harts: times["hartwood"] for harts, times in by_harts.items()})
-        for harts, times in by_harts.items():
-            control[harts] += times["control"]
-        if "1" in by_harts:  # a handoff needs two harts, and beyond two it times the host's scheduler
-            one, two = (ratio(by_harts[n]["hartwood"], by_harts[n]["control"]) for n in "12")
-            row.figures["scaling"] = one / two
+        share = {harts: ratio(t["control"], t["hartwood"]) for harts, t in by_harts.items()}
+        row = throughput_row(name, {harts: control[harts] * share[harts] for harts in share})
+        if "1" in share:  # not a handoff, which beyond two harts times the host's scheduler
+            row.figures["scaling"] = share["2"] / share["1"]
             if name.endswith("/on"):
-                row.targets = [Target(f"{harts} over 2", ">=", 0.8) for harts in (4, 8)]
-                row.targets.append(Target("scaling", ">=", 0.9))
+                row.targets = [Target("scaling", ">=", 0.9)]
+                row.targets += [Target(f"{harts} over 2", ">=", 0.8) for harts in "48"]
         rows.append(row)
     if rows:
         rows.append(throughput_row("loop that shares nothing", control))
     return Table(
         "In the kernel, by workload/page caches: millions of pairs a second on all harts together",
         rows,
-        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs/s"),
+        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs a second"),
     )
 
 
@@ -192,4 +193,6 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "metadata": metadata,
     "start-up": start_up,
     "fragmentation": fragmentation,
+    "instructions": instructions,
+    "throughput": throughput,
 }
