@@ -1,0 +1,10 @@
+DISCOVERY_SOURCES := $(filter-out kernel/lib/options.c,$(wildcard kernel/lib/*.c))
+DISCOVERY_TESTS := $(addprefix $(BUILD)/asan/tests/discovery/,inspect against_libfdt)
+
+$(DISCOVERY_TESTS): %: %.o $(call objects,asan,$(DISCOVERY_SOURCES)) $(BUILD)/asan/libhartwood-sim.a
+	$(Q)$(LINK_asan) $^ $(DISCOVERY_LIBS) -o $@
+
+$(BUILD)/asan/tests/discovery/against_libfdt: DISCOVERY_LIBS := -lfdt
+$(BUILD)/asan/tests/discovery/against_libfdt.o lint/tests/discovery/against_libfdt.c: | need-libfdt
+
+TEST_NEEDS += $(DISCOVERY_TESTS) need-dtc
