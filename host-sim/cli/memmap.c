@@ -24,7 +24,9 @@ static const char *read_blob(const char *path, size_t *size)
     if (file == NULL)
         return strerror(errno);
     *size = fread(blob, 1, sizeof(blob), file);
-    const char *const error = ferror(file) ? strerror(errno) : NULL;
+    const char *error = ferror(file) ? strerror(errno) : NULL;
+    if (error != NULL && errno == EISDIR)
+        error = "it is a directory; on a running Linux, the blob is /sys/firmware/fdt";
     fclose(file);
     return error;
 }

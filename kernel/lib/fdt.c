@@ -44,6 +44,9 @@ static uint32_t cell(const uint8_t *bytes, size_t index)
 
 static bool looks_like_text(const uint8_t *bytes, size_t size)
 {
+    const uint32_t mark = cell(bytes, 0) >> 16;
+    if (mark == 0xfffe || mark == 0xfeff)
+        return true; /* UTF-16 */
     for (size_t i = 0; i < size; i++)
         if (bytes[i] < ' ' && (bytes[i] < '\t' || bytes[i] > '\r'))
             return false;

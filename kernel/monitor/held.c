@@ -86,7 +86,10 @@ static struct holding *find(uint64_t address, enum kind kind)
                       kind == PAGES ? "kmalloc; use kfree" : "alloc; use free");
         return NULL;
     }
-    monitor_error("you hold nothing at 0x%lx; `held` lists each #N that you do", address);
+    if (address != 0 && address <= last_number)
+        monitor_error("%lu is taken as an address; did you mean #%lu?", address, address);
+    else
+        monitor_error("you hold nothing at 0x%lx; `held` lists each #N that you do", address);
     return NULL;
 }
 
@@ -180,11 +183,18 @@ void monitor_release_all(void)
     last_number = 0;
 }
 
-/* Leaves *pages alone if there is no word. */
+/* A count, or a size with a unit, which is rounded up. Leaves *pages alone if there is no word. */
 static bool parse_pages(const char *word, uint64_t *pages)
 {
-    return word == NULL || (hartwood_parse_number(word, pages) && *pages != 0) ||
-           monitor_error("\"%s\" is not a number of pages, 1 or more", word);
+    uint64_t bytes;
+    if (word == NULL)
+        return true;
+    if (!hartwood_parse_size(word, &bytes) || bytes == 0)
+        return monitor_error("\"%s\" is not a number of pages such as 3, or a size such as 2M",
+                             word);
+    if (!hartwood_parse_number(word, pages))
+        *pages = (bytes - 1) / MM_PAGE_SIZE + 1;
+    return true;
 }
 
 void monitor_alloc(const struct request *request)

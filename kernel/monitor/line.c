@@ -21,9 +21,23 @@ enum {
     DELETE = 0x100, /* unlike Ctrl-D, it never quits */
 };
 
+/* A piped file may have a byte-order mark, and in UTF-16 a zero beside each letter. */
+static int read_past_encoding(void)
+{
+    for (;;) {
+        static const uint8_t utf8_mark[] = {0xef, 0xbb, 0xbf};
+        int byte = hartwood_read_byte();
+        size_t matched = 0;
+        while (byte == utf8_mark[matched] && ++matched < sizeof(utf8_mark))
+            byte = hartwood_read_byte();
+        if (matched < sizeof(utf8_mark) && byte != 0 && byte != 0xfe && byte != 0xff)
+            return byte;
+    }
+}
+
 static int read_key(void)
 {
-    int byte = hartwood_read_byte();
+    int byte = read_past_encoding();
     if (byte != ESCAPE)
         return byte;
     while (byte == ESCAPE)

@@ -1,5 +1,4 @@
-/* A line editor with history. It moves the cursor with backspaces alone, so any terminal will do.
- */
+/* A line editor with history. Backspaces alone move the cursor, so any terminal will do. */
 #ifndef KERNEL_MONITOR_LINE_H
 #define KERNEL_MONITOR_LINE_H
 

@@ -147,6 +147,10 @@ static const struct command {
 
 static const struct command *find_command(const char *name)
 {
+    if (text_equal(name, "exit"))
+        name = "quit";
+    else if (text_equal(name, "?"))
+        name = "help";
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         if (text_equal(name, commands[i].name))
             return &commands[i];
@@ -170,17 +174,20 @@ static void help(const struct request *request)
     }
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         describe(&commands[i]);
-    sync_printf("A zone is a number or a policy. Addresses are physical. The arrow keys edit the\n"
-                "line and recall earlier ones. A line that begins with # is a comment.\n");
+    sync_printf("A zone is a number or a policy. PAGES is a count, or a size such as 2M.\n"
+                "Addresses are physical. A # followed by a space begins a comment.\n"
+                "The arrow keys edit the line and recall earlier ones.\n");
 }
 
-/* Cuts the next word off *text. NULL if there is none. */
+/* Cuts the next word off *text. NULL if there is none, or if a lone # begins a comment. */
 static char *next_word(char **text)
 {
     while (*text != NULL) {
         char *const word = *text;
         *text = text_split(word, ' ');
-        if (*word != '\0')
+        if (text_equal(word, "#"))
+            *text = NULL;
+        else if (*word != '\0')
             return word;
     }
     return NULL;
@@ -213,9 +220,11 @@ static bool parse_request(const struct command *command, char *text, struct requ
 static void execute(struct line *line)
 {
     char *text = line->text;
-    const char *const name = next_word(&text);
-    if (name != NULL && name[0] == '#')
+    while (*text == ' ')
+        text++;
+    if (*text == '#')
         return;
+    const char *const name = next_word(&text);
     if (line->too_long) {
         monitor_error("the line is longer than %d characters", LINE_MAX_LENGTH);
         return;

@@ -154,11 +154,12 @@ def test_sample_errors(dtb):
 
 def test_wrong_files(tmp_path):
     assert "dtc -O dtb" in refusal(TREES / "banks.dts")
-    assert "dtc -O dtb" in refusal("-", stdin="\ufeff/dts-v1/;\r\n")
+    for encoding in "utf-8", "utf-16-le", "utf-16-be":
+        assert "dtc -O dtb" in refusal("-", stdin="\ufeff/dts-v1/;\r\n".encode(encoding))
     assert "magic number is 0x7f454c46" in refusal(SIM)
     assert "empty" in refusal("-")
     assert "No such file" in refusal(tmp_path / "missing")
-    assert "Is a directory" in refusal(tmp_path)
+    assert "it is a directory" in refusal(tmp_path)
 
 
 def test_usage():
