@@ -1,0 +1,36 @@
+/* The input is what someone types at the monitor. Nothing may panic, and every page comes back. */
+#include "kernel/monitor/monitor.h"
+#include "kernel/lib/machine.h"
+#include "tests/fuzz/fuzz.h"
+#include "tests/suite/suite.h"
+
+#include <hartwood/sim.h>
+#include <hartwood/stats.h>
+
+/* Stands in for the suite, whose stress would take seconds for each input. */
+bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
+{
+    (void)own_tests;
+    REQUIRE(strcmp(options->test, "stress*") == 0);
+    return true;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    FILE *const keyboard = stdin;
+    stdin = fmemopen((void *)data, size, "r");
+    REQUIRE(stdin != NULL);
+    REQUIRE(sim_start(&(struct sim_config){4 << 20, 3, size % 2 ? "nodes=2" : "pcp=off"}) == 0);
+    const size_t free_pages = mm_nr_free_pages();
+
+    REQUIRE(monitor_run(&(struct hartwood_options){0}));
+
+    for (unsigned cpu = 1; cpu < 3; cpu++)
+        hartwood_set_cpu_online(cpu, true);
+    mm_drain();
+    REQUIRE(mm_check() && mm_nr_free_pages() == free_pages);
+    sim_stop();
+    fclose(stdin);
+    stdin = keyboard;
+    return 0;
+}

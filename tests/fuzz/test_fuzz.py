@@ -1,0 +1,33 @@
+"""Every fuzz target, seeded and short. `make fuzz` is the open-ended search."""
+
+import re
+
+import pytest
+from support import BUILD, ROOT, make, succeed
+
+# Inputs to try, and the fewest edges that show that they get past the first check.
+TARGETS = {
+    "monitor": (600, 1000),
+    "options": (15000, 200),
+    "trace": (5000, 300),
+    "trace_line": (30000, 200),
+    "tree": (20000, 400),
+    "uefi": (30000, 150),
+}
+
+
+def test_every_target_is_listed():
+    assert {path.stem for path in (ROOT / "tests/fuzz").glob("*.c")} == set(TARGETS)
+
+
+@pytest.mark.parametrize("target", TARGETS)
+def test_fuzz(target, tmp_path):
+    runs, least_edges = TARGETS[target]
+    output = succeed("tests/fuzz/run.sh", BUILD, target, tmp_path, 100, "-seed=1", f"-runs={runs}")
+    assert int(re.fullmatch(rf"fuzz {target}: passed \d+ inputs, (\d+) edges, seed 1\n", output)[1]) > least_edges
+
+
+def test_make_fuzz():
+    assert make("fuzz-options", "FUZZ_SECONDS=1").stdout.startswith("fuzz options: passed")
+    result = make("fuzz-options", "FUZZ_SECONDS=0")
+    assert result.returncode != 0 and "FUZZ_SECONDS is a whole number" in result.stderr
