@@ -243,7 +243,7 @@ static const struct option {
     {"run", KERNEL, set_run, "tests, monitor or bench"},
     {"probe", KERNEL, set_probe,
      "START-END, two rising multiples of 1 MiB such as 0x80000000-0x90000000"},
-    {"crash", KERNEL, set_crash, "the name of a fault, of 1 to 31 characters"},
+    {"crash", KERNEL | HOST, set_crash, "the name of a fault, of 1 to 31 characters"},
     {"cpus", HOST, set_cpus, "a number from 1 to 64"},
     {"nodes", HOST, set_nodes, "a number from 1 to 16"},
 };
@@ -294,7 +294,8 @@ static const char *why_unused(const char *name, enum hartwood_options_place plac
         return "only the kernel has this option";
     if (spells(name, "smp"))
         return "unknown option; the number of CPUs is set with cpus=";
-    return "unknown option; there are zones=, pcp=, test=, seed=, seconds=, mem=, cpus= and nodes=";
+    return "unknown option; there are zones=, pcp=, test=, seed=, seconds=, mem=, crash=, cpus= "
+           "and nodes=";
 }
 
 bool hartwood_parse_options(struct hartwood_options *options, const char *text,

@@ -20,11 +20,11 @@ struct hartwood_options {
     uint64_t seed;
     unsigned seconds; /* seconds= */
     uint64_t mem;     /* mem=, in bytes */
+    char crash[32];   /* crash=: a fault to commit on purpose */
 
     /* The kernel only */
     enum hartwood_program program;   /* run=tests, monitor or bench */
     uint64_t probe_start, probe_end; /* probe=START-END: where to look for undescribed RAM */
-    char crash[32];                  /* crash=: a fault to commit on purpose */
 
     /* The host only */
     unsigned cpus;  /* cpus= */

@@ -35,6 +35,7 @@ def parse(text, place="host"):
         ("seconds=600", 600),
         ('test="a b*"', "a b*"),
         ("test=" + "x" * 127, "x" * 127),
+        ("crash=object-twice", "object-twice"),
         ("cpus=64", 64),
         ("nodes=16", 16),
     ],
@@ -63,9 +64,9 @@ def test_bad_value_names_the_option_and_changes_nothing(text):
 
 
 def test_kernel_words():
-    text = "run=monitor probe=0x80000000-3G crash=panic"
+    text = "run=monitor probe=0x80000000-3G"
     fields = parse(text, "kernel").fields
-    assert (fields["run"], fields["probe"], fields["crash"]) == ("1", "80000000-c0000000", "panic")
+    assert (fields["run"], fields["probe"]) == ("1", "80000000-c0000000")
     for word in text.split():
         assert parse(word).stderr == f"{word}: only the kernel has this option\n"
     for word in "run=x probe=2G probe=3G-2G probe=2G-0x90000800 crash= mem=lots".split():
