@@ -24,7 +24,7 @@ UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 MAX_HARTS = 128  # OpenSBI's limit
 MIN_MEMORY = 8 << 20
 END_OF_INPUT = b"\x04"
-STDIN = 0
+STDIN, STDOUT = 0, 1
 
 CODE_ADDRESS = re.compile(rb"(pc )?\[<(0x[0-9a-f]+)>\]$")
 BOOTED = re.compile(rb"smp: \d+ harts online")
@@ -33,6 +33,12 @@ VERDICTS = {b"RESULT: PASS": True, b"RESULT: FAIL": False}
 
 class Failure(Exception):
     """Why there is no verdict from the kernel."""
+
+
+def write_all(data: bytes) -> None:
+    """Unbuffered, so that a prompt shows at once and a closed pipe leaves nothing to flush."""
+    while data:
+        data = data[os.write(STDOUT, data) :]
 
 
 def setting(name: str, default: str = "") -> str:
@@ -124,8 +130,7 @@ class Transcript:
                 if byte == ord("]") and (match := CODE_ADDRESS.search(self.line)):
                     # All but a pc are return addresses: the call is just before.
                     shown += self.place(int(match[2], 16) - (match[1] is None))
-        sys.stdout.buffer.write(shown)
-        sys.stdout.buffer.flush()
+        write_all(bytes(shown))
 
 
 class Keyboard:
@@ -225,11 +230,11 @@ def main() -> int:
     transcript = Transcript(arguments.folder / "kernel.elf")
     try:
         return 0 if run(arguments.folder, arguments.gdb_port, transcript) else 1
-    except BrokenPipeError:
-        os._exit(1)  # nobody reads on, and a normal exit would try to flush again
     except (Failure, OSError, KeyboardInterrupt) as error:
         fresh_line = "\n" if transcript.line else ""
-        print(f"{fresh_line}error: {str(error) or 'interrupted'}\nRESULT: FAIL")
+        report = f"{fresh_line}error: {str(error) or 'interrupted'}\nRESULT: FAIL\n"
+        with contextlib.suppress(BrokenPipeError):
+            write_all(report.encode(errors="replace"))
         return 1
 
 

@@ -41,7 +41,7 @@ uint64_t riscv_map_early(void)
     riscv_root_table[slot] = early_root_table[slot] = sv39_branch((uintptr_t)image_directory);
 
     /* The direct map starts at physical address 0, unless the kernel is far above that. */
-    const uint64_t base = loaded_at < 128 * GIB ? 0 : align_down(loaded_at, GIB) - 32 * GIB;
+    const uint64_t base = loaded_at < 192 * GIB ? 0 : align_down(loaded_at, GIB) - 96 * GIB;
     direct_map_offset = DIRECT_MAP_START - base;
     for (uint64_t offset = 0; offset < DIRECT_MAP_SIZE; offset += GIB)
         early_root_table[sv39_index(DIRECT_MAP_START + offset, SV39_ROOT_LEVEL)] =

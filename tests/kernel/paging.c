@@ -67,11 +67,11 @@ void test_direct_map(void)
     for (size_t i = 0; i < map->mappable_count; i++) {
         for (uint64_t physical = map->mappable[i].start; physical < map->mappable[i].end;) {
             struct sv39_mapping mapping;
-            if (!CHECK(vm_lookup(physical + direct_map_offset, &mapping)))
+            if (!CHECK(vm_lookup(physical + direct_map_offset, &mapping)) ||
+                !CHECK(mapping.physical == physical && mapping.access != SV39_READ_EXECUTE) ||
+                !CHECK(mapping.page_size == GIB ||
+                       !page_would_fit(physical, mapping.page_size * SV39_ENTRIES)))
                 return;
-            CHECK(mapping.physical == physical && mapping.access != SV39_READ_EXECUTE);
-            CHECK(mapping.page_size == GIB ||
-                  !page_would_fit(physical, mapping.page_size * SV39_ENTRIES));
             physical = align_down(physical, mapping.page_size) + mapping.page_size;
         }
     }
