@@ -34,6 +34,21 @@ static void commit_panic(void)
     sync_panic("crash=panic was asked for");
 }
 
+static void panic_together(unsigned cpu, void *unused)
+{
+    (void)unused;
+    sync_barrier_wait(&meeting);
+    if (cpu % 2 == 0)
+        sync_panic("crash=panic-all was asked for");
+    __asm__ volatile("unimp");
+}
+
+static void commit_panic_on_all(void)
+{
+    sync_barrier_init(&meeting, harts_count_online());
+    hartwood_run_on_all(panic_together, NULL);
+}
+
 static void commit_hang(void)
 {
     watchdog_set_limit(1);
@@ -45,14 +60,17 @@ static void commit_hang(void)
 static void lock_and_meet(unsigned cpu, void *unused)
 {
     (void)cpu, (void)unused;
+    sync_barrier_wait(&meeting);
     sync_lock_irq(&held_for_ever);
+    watchdog_set_limit(1);
     sync_barrier_wait(&meeting);
 }
 
 static void commit_deadlock(void)
 {
-    watchdog_set_limit(1);
-    sync_barrier_init(&meeting, 2);
+    if (last_cpu() == 0)
+        halt_with_error("crash=deadlock needs two harts");
+    sync_barrier_init(&meeting, harts_count_online());
     hartwood_run_on_all(lock_and_meet, NULL);
 }
 
@@ -146,6 +164,7 @@ static const struct crash {
     bool on_cpu_0; /* since it hands work to other CPUs */
 } crashes[] = {
     {"panic", commit_panic, false},
+    {"panic-all", commit_panic_on_all, true},
     {"hang", commit_hang, false},
     {"deadlock", commit_deadlock, true},
     {"freeze", commit_freeze, true},

@@ -9,7 +9,7 @@
 #include "kernel/timer.h"
 
 #define MAX_FRAMES          32
-#define STOP_WITHIN_SECONDS 2
+#define STOP_WITHIN_SECONDS 5
 
 /* Where a hart is. Outside a trap only `fp` is known. */
 struct place {
@@ -73,10 +73,10 @@ static void take_over(void)
         finish(false);
     }
     harts_interrupt(harts_online());
-    const uint64_t deadline = timer_after(STOP_WITHIN_SECONDS);
+    unsigned naps = STOP_WITHIN_SECONDS * PATIENT_NAPS_PER_SECOND;
     for (unsigned cpu = 0; cpu < HARTWOOD_MAX_CPUS; cpu++) {
-        while (is_other_online(cpu) && !has_stopped(cpu) && riscv_time() < deadline)
-            timer_nap(1000);
+        for (; naps != 0 && is_other_online(cpu) && !has_stopped(cpu); naps--)
+            timer_nap(PATIENT_NAP);
     }
     console_seize();
 }

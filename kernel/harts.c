@@ -53,12 +53,23 @@ bool hartwood_cpu_is_online(unsigned cpu)
     return cpu < cpu_count && (harts_online() & cpu_bit(cpu)) != 0;
 }
 
+unsigned harts_count_online(void)
+{
+    unsigned count = 0;
+    for (uint64_t rest = harts_online(); rest != 0; rest &= rest - 1)
+        count++;
+    return count;
+}
+
 unsigned harts_number(const struct hartwood_board *board, uint8_t nodes[HARTWOOD_MAX_CPUS])
 {
     for (size_t i = 0; i < board->hart_count; i++) {
         const struct hartwood_hart *const hart = &board->harts[i];
         if (hart->id == hartwood_cpu_hart_id(0)) {
             cpu_nodes[0] = hart->node;
+            if (hart->skipped != NULL)
+                sync_printf("smp: hart %lu runs all the same, since the firmware booted on it\n",
+                            hart->id);
         } else if (hart->skipped == NULL && cpu_count == HARTWOOD_MAX_CPUS) {
             sync_printf("smp: hart %lu is past the limit of %u harts and stays stopped\n", hart->id,
                         HARTWOOD_MAX_CPUS);
@@ -177,22 +188,22 @@ static const char *begin_start(unsigned cpu)
 /* Waits for as long as harts keep arriving, and then some. Returns those that it gave up on. */
 static uint64_t finish_starts(uint64_t cpus)
 {
-    uint64_t deadline = timer_after(PATIENCE_SECONDS), lost = 0;
-    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
-        if ((cpus & cpu_bit(cpu)) == 0)
-            continue;
-        for (unsigned long spins = 0; !hartwood_cpu_is_online(cpu); spins++) {
-            const uint64_t before = harts_online();
-            if (riscv_time() > deadline &&
-                sync_compare_swap(&states[cpu], STARTING, OFFLINE) == STARTING) {
-                lost |= cpu_bit(cpu);
-                break;
-            }
-            hartwood_port_relax(spins);
-            if (harts_online() != before)
-                deadline = timer_after(PATIENCE_SECONDS);
-        }
+    for (unsigned naps = 0; naps < PATIENCE_SECONDS * PATIENT_NAPS_PER_SECOND;) {
+        const uint64_t before = harts_online();
+        if ((before & cpus) == cpus)
+            return 0;
+        timer_nap(PATIENT_NAP);
+        naps = harts_online() == before ? naps + 1 : 0;
     }
+
+    uint64_t lost = 0;
+    for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
+        if ((cpus & cpu_bit(cpu)) != 0 &&
+            sync_compare_swap(&states[cpu], STARTING, OFFLINE) == STARTING)
+            lost |= cpu_bit(cpu);
+    }
+    for (unsigned long spins = 0; (cpus & ~lost & ~harts_online()) != 0; spins++)
+        hartwood_port_relax(spins);
     return lost;
 }
 
@@ -209,14 +220,12 @@ void harts_start(void)
     }
 
     const uint64_t lost = finish_starts(begun);
-    unsigned count = 0;
     for (unsigned cpu = 0; cpu < cpu_count; cpu++) {
-        count += hartwood_cpu_is_online(cpu);
         if ((lost & cpu_bit(cpu)) != 0)
             sync_printf("smp: hart %lu is left out: it did not start within %u s\n",
                         hartwood_cpu_hart_id(cpu), PATIENCE_SECONDS);
     }
-    sync_printf("smp: %u harts online\n", count);
+    sync_printf("smp: %u harts online\n", harts_count_online());
 }
 
 /* A job that ends only if the firmware refuses. A hart that is started again begins afresh. */

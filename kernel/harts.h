@@ -33,6 +33,7 @@ void harts_start(void);
 void harts_arrive(void);
 
 uint64_t harts_online(void);
+unsigned harts_count_online(void);
 
 /* Both leave out the calling hart, and the second waits until the others have done it. */
 void harts_interrupt(uint64_t cpus);

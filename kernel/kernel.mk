@@ -42,6 +42,8 @@ endef
 $(eval $(call kernel_variant,kernel,-DHARTWOOD_DEBUG=0))
 $(eval $(call kernel_variant,kernel-debug,-DHARTWOOD_DEBUG=1 -fno-optimize-sibling-calls))
 
+$(BUILD)/kernel/mm/%.o: KERNEL_OBJECT_CFLAGS := -include kernel/frameless.h
+
 KERNEL_FOLDER := $(BUILD)/$(if $(filter 1,$(DEBUG)),kernel-debug,kernel)
 
 $(BUILD)/kernel.elf $(BUILD)/Image: $(BUILD)/%: $(KERNEL_FOLDER)/% FORCE

@@ -31,8 +31,8 @@ static struct sync_u32 tick_job_state;
 static hartwood_job *tick_job;
 static void *tick_job_arg;
 
-static struct sync_u64 last_fed;
-static struct sync_u32 watchdog_limit;
+/* Silence is counted in the seconds that some hart saw, so a suspended emulator is not a hang. */
+static struct sync_u32 latest_second, silent_seconds, watchdog_limit;
 
 void timer_init(uint64_t ticks_per_second)
 {
@@ -44,11 +44,6 @@ uint64_t hartwood_nanoseconds(void)
 {
     const uint64_t ticks = riscv_time();
     return ticks / frequency * BILLION + ticks % frequency * BILLION / frequency;
-}
-
-uint64_t timer_after(unsigned seconds)
-{
-    return riscv_time() + seconds * frequency;
 }
 
 static uint64_t after_microseconds(uint64_t microseconds)
@@ -96,14 +91,18 @@ void watchdog_set_limit(unsigned seconds)
 
 void watchdog_feed(void)
 {
-    sync_store64(&last_fed, riscv_time());
+    sync_store(&silent_seconds, 0);
 }
 
 static void watchdog_check(void)
 {
     /* Pairs with the release in watchdog_set_limit. */
     const uint32_t limit = sync_load_acquire(&watchdog_limit);
-    if (limit != 0 && riscv_time() > sync_load64(&last_fed) + limit * frequency)
+    if (limit == 0)
+        return;
+    const uint32_t seen = sync_load(&latest_second), now = (uint32_t)(riscv_time() / frequency);
+    if (now > seen && sync_compare_swap(&latest_second, seen, now) == seen &&
+        sync_fetch_add(&silent_seconds, 1) >= limit)
         halt_for_hang(limit);
 }
 

@@ -10,11 +10,12 @@ void timer_init(uint64_t ticks_per_second);
 /* Starts this hart's tick. */
 void timer_start(void);
 
-/* The value that riscv_time will have. */
-uint64_t timer_after(unsigned seconds);
-
 /* Sleeps for up to that long, whether interrupts are on or off. */
 void timer_nap(uint64_t microseconds);
+
+/* A wait that can give up counts these naps and not the clock, so a busy host stretches it too. */
+#define PATIENT_NAP             1000
+#define PATIENT_NAPS_PER_SECOND 1000
 
 /* For the trap handler. */
 void timer_tick(void);

@@ -27,7 +27,7 @@ void test_stack_guards(void)
     hartwood_run_on_all(look_below_stack, NULL);
 }
 
-static struct sync_u32 stop_stress;
+static struct sync_u32 stop_stress, stress_rounds;
 
 /* Leaves pages and objects in this CPU's caches. The vmalloc races a shootdown with the stop. */
 static void use_allocator(unsigned cpu, void *unused)
@@ -52,7 +52,17 @@ static void stress_until_stopped(unsigned cpu, void *unused)
         use_allocator(cpu, unused);
         if (cpu == 1 && round % 64 == 0)
             vfree(vmalloc(PAGE_SIZE, 0));
+        sync_fetch_add(&stress_rounds, 1);
     }
+}
+
+/* With two harts there is no third to make the stress. */
+static void see_stress_go_on(void)
+{
+    const uint32_t before = sync_load(&stress_rounds);
+    for (unsigned long spins = 0; harts_count_online() > 2 && sync_load(&stress_rounds) == before;
+         spins++)
+        hartwood_port_relax(spins);
 }
 
 static size_t cached_by(unsigned cpu)
@@ -80,6 +90,7 @@ void test_offline_under_stress(void)
     }
 
     for (unsigned round = 0; round < OFFLINE_ROUNDS; round++) {
+        see_stress_go_on();
         hartwood_run_on(victim, use_allocator, NULL);
         CHECK(HARTWOOD_DEBUG || cached_by(victim) != 0);
         if (!CHECK(hartwood_set_cpu_online(victim, false) == NULL))
