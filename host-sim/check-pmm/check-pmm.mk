@@ -1,0 +1,27 @@
+# `make check-pmm`. The checker is built once; check_pmm.py compiles and links the file under test.
+
+PMM_CHECKER_SOURCES := $(filter-out %/lab.c,$(wildcard host-sim/check-pmm/*.c))
+PMM_ARCHIVES := $(BUILD)/check-pmm/checker.a $(BUILD)/check-pmm/adapter.a
+
+# With ucore's port, for the sake of adapter.a: what kernel/ucore/hartwood_pmm.c calls.
+$(eval $(call host_variant,check-pmm,gcc,-O2 -Ikernel/ucore,gcc))
+
+$(BUILD)/check-pmm/checker.a: $(call objects,check-pmm,$(PMM_CHECKER_SOURCES))
+$(BUILD)/check-pmm/adapter.a: $(call objects,check-pmm,$(CORE_SOURCES) kernel/ucore/bridge.c)
+$(PMM_ARCHIVES):
+	$(Q)rm -f $@ && $(AR) rcs $@ $^
+
+# The path travels in the environment, so that neither make nor a shell reads it as code.
+unexport PMM
+.PHONY: check-pmm
+check-pmm: export PMM_FILE := $(value PMM)
+check-pmm: export PMM_START := $(value PWD)
+check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore page manager: PMM=path/to/buddy_pmm.c
+	$(Q)$(PYTHON) -B host-sim/check-pmm/check_pmm.py $(PMM_ARCHIVES)
+
+TEST_NEEDS += $(PMM_ARCHIVES)
+
+UCORE_LINT := lint/host-sim/check-pmm/lab.c lint/kernel/ucore/hartwood_pmm.c lint/tests/pmm/%
+$(foreach target,$(UCORE_LINT),\
+  $(eval $(target): LINT_FLAGS += -ffreestanding -Ihost-sim/check-pmm/ucore))
+lint/kernel/ucore/%: LINT_PORT = -Ikernel/ucore

@@ -1,0 +1,158 @@
+/*
+ * The rest of a lab 2 kernel: what pmm.c and the console give a manager. It is compiled for each
+ * file under test, with the same headers. Whatever that file defines itself replaces these.
+ */
+#include "lab.h"
+
+#include <pmm.h>
+#include <stdio.h>
+
+/* check_pmm.py writes these two after the file under test. A NULL name ends them. */
+extern const char *const ucore_manager_names[];
+extern const struct pmm_manager *const ucore_managers[];
+
+const struct pmm_manager *pmm_manager;
+struct Page *pages;
+const size_t nbase = DRAM_BASE / PGSIZE;
+size_t npage = DRAM_BASE / PGSIZE + LAB_PAGES;
+uint64_t va_pa_offset;
+unsigned long ucore_csr_sstatus;
+
+/* Files borrow default_pmm.c's with `extern`, and some declare it as an array. */
+free_area_t free_area[64];
+
+unsigned long lab_descriptor_size(void)
+{
+    return sizeof(struct Page);
+}
+
+void lab_boot(void *descriptors, void *memory)
+{
+    pages = descriptors;
+    va_pa_offset = (uintptr_t)memory - DRAM_BASE;
+    for (size_t i = 0; i < LAB_PAGES; i++)
+        SetPageReserved(pages + i);
+}
+
+const char *lab_select(unsigned n)
+{
+    for (size_t i = 0; ucore_manager_names[i] != NULL; i++) {
+        pmm_manager = ucore_managers[i];
+        if (pmm_manager != NULL && n-- == 0)
+            return ucore_manager_names[i];
+    }
+    return NULL;
+}
+
+const char *lab_name(void)
+{
+    return pmm_manager->name != NULL ? pmm_manager->name : "";
+}
+
+const char *lab_missing_function(void)
+{
+    return pmm_manager->init == NULL            ? "init"
+           : pmm_manager->init_memmap == NULL   ? "init_memmap"
+           : pmm_manager->alloc_pages == NULL   ? "alloc_pages"
+           : pmm_manager->free_pages == NULL    ? "free_pages"
+           : pmm_manager->nr_free_pages == NULL ? "nr_free_pages"
+           : pmm_manager->check == NULL         ? "check"
+                                                : NULL;
+}
+
+void lab_init(void)
+{
+    pmm_manager->init();
+}
+
+void lab_init_memmap(void *base, unsigned long n)
+{
+    pmm_manager->init_memmap(base, n);
+}
+
+void *lab_alloc(unsigned long n)
+{
+    trial_lock();
+    struct Page *const page = pmm_manager->alloc_pages(n);
+    trial_unlock();
+    return page;
+}
+
+void lab_free(void *base, unsigned long n)
+{
+    trial_lock();
+    pmm_manager->free_pages(base, n);
+    trial_unlock();
+}
+
+unsigned long lab_count(void)
+{
+    trial_lock();
+    const size_t count = pmm_manager->nr_free_pages();
+    trial_unlock();
+    return count;
+}
+
+void lab_check(void)
+{
+    pmm_manager->check();
+}
+
+struct Page *alloc_pages(size_t n)
+{
+    return lab_alloc(n);
+}
+
+void free_pages(struct Page *base, size_t n)
+{
+    lab_free(base, n);
+}
+
+size_t nr_free_pages(void)
+{
+    return lab_count();
+}
+
+int vcprintf(const char *format, __builtin_va_list arguments)
+{
+    return trial_print(format, arguments);
+}
+
+int cprintf(const char *format, ...)
+{
+    __builtin_va_list arguments;
+    __builtin_va_start(arguments, format);
+    const int length = trial_print(format, arguments);
+    __builtin_va_end(arguments);
+    return length;
+}
+
+int cputs(const char *line)
+{
+    return cprintf("%s\n", line);
+}
+
+void cputchar(int character)
+{
+    cprintf("%c", character);
+}
+
+void __warn(const char *file, int line, const char *format, ...)
+{
+    __builtin_va_list arguments;
+    __builtin_va_start(arguments, format);
+    cprintf("warning at %s:%d: ", file, line);
+    trial_print(format, arguments);
+    cprintf("\n");
+    __builtin_va_end(arguments);
+}
+
+/* The place comes from the backtrace, which sees past the helpers in our headers. */
+void __panic(const char *file, int line, const char *format, ...)
+{
+    (void)file;
+    (void)line;
+    __builtin_va_list arguments;
+    __builtin_va_start(arguments, format);
+    trial_panic(format, arguments);
+}

@@ -1,0 +1,245 @@
+"""`make check-pmm` on correct managers, and on managers that are one stated edit from correct."""
+
+import re
+import shutil
+
+import pytest
+from support import BUILD, ROOT, make, run, succeed
+
+HERE = ROOT / "tests" / "pmm"
+ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
+slow = pytest.mark.slow
+
+# An edit is (old text, new text). These apply to buddy_pmm.c.
+FIRST_LINE = "    for (size_t i = 0; i < n; i++)\n"
+ALIGNED_BY_ARRAY = [
+    ("origin = base;", "origin = pages;"),
+    (
+        """    for (unsigned order = ORDERS; order-- > 0;) {
+        for (; n >= 1UL << order; n -= 1UL << order, base += 1UL << order)
+            push(base, order);""",
+        """    for (unsigned order = 0; n > 0; n -= 1UL << order, base += 1UL << order) {
+        for (order = ORDERS - 1; n < 1UL << order || (base - pages) % (1L << order) != 0;)
+            order--;
+        push(base, order);""",
+    ),
+]
+LISTS_IN_MEMORY = [
+    ("static list_entry_t lists[ORDERS];", "static list_entry_t *lists;"),
+    ("    for (unsigned order = 0; order < ORDERS; order++)\n        list_init(&lists[order]);\n", ""),
+    (
+        FIRST_LINE,
+        "    lists = (void *)(page2pa(base) + va_pa_offset);\n"
+        "    for (int order = 0; order < ORDERS; order++) list_init(&lists[order]);\n" + FIRST_LINE,
+    ),
+]
+KEEP_FIRST_PAGE = ("origin = base;", "origin = ++base; n--;")
+ROUND_DOWN = (FIRST_LINE, "    n = 1UL << (order_for(n + 1) - 1);\n" + FIRST_LINE)
+ROUND_UP = (FIRST_LINE, "    n = 1UL << order_for(n);\n" + FIRST_LINE)
+COUNT_ROUNDED_UP = ("origin = base;", "origin = base; n = 1UL << order_for(n);")
+WRONG_ORIGIN = ("origin = base;", "origin = pages;")
+NOT_LISTED = ("    }\n    push(block, order);", "    }\n    if (order == order_for(n)) push(block, order);")
+ANY_ORDER = (" || buddy->property != order", "")
+ASSERTS = ("    if (order >= ORDERS)\n        return NULL;", "    assert(order < ORDERS);")
+NO_CHECK = ("    const size_t before = nr_free_pages();", "    return;\n    size_t before;")
+
+# These apply to fit_pmm.c.
+CHOICE = "&& found == NULL)"
+BEST = (CHOICE, "&& (found == NULL || block->property < found->property))")
+WORST = (CHOICE, "&& (found == NULL || block->property > found->property))")
+LAST = (CHOICE, ")")
+# What the course's own first-fit does with a block that belongs at the end of a list.
+NO_BREAK = (
+    "    join_next(&base->page_link);",
+    "    if (after == &free_area.free_list && base->page_link.prev != after)\n"
+    "        list_add(&base->page_link, &base->page_link);\n"
+    "    join_next(&base->page_link);",
+)
+
+
+def write(folder, base, edits=(), name=None):
+    text = (HERE / f"{base}_pmm.c").read_text()
+    for old, new in edits:
+        assert text.count(old) == 1, old
+        text = text.replace(old, new)
+    shutil.copy(HERE / "buddy_pmm.h", folder)
+    path = folder / (name or f"{base}_pmm.c")
+    path.write_text(text)
+    return path
+
+
+def check(path, passes, through_make=False):
+    if through_make:
+        result = make("check-pmm", f"PMM={path}")
+    else:
+        script = ROOT / "host-sim" / "check-pmm" / "check_pmm.py"
+        result = run("python3", script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
+    assert (result.returncode == 0) == passes, result.stdout + result.stderr
+    assert result.stdout.endswith("RESULT: PASS\n" if passes else "RESULT: FAIL\n")
+    return result.stdout
+
+
+def faults(output):
+    """The text of each finding on one line, with the number of calls that it shows."""
+    return [
+        (" ".join(text.split()), len(re.findall(r"^    (p\d+ = )?(alloc|free)_pages", text, re.M)))
+        for text in re.split(r"^fault \d+: ", output, flags=re.M)[1:]
+    ]
+
+
+def case(name, *values, marks=()):
+    return pytest.param(*values, id=name, marks=marks)
+
+
+@pytest.mark.parametrize(
+    "base, edits, expected",
+    [
+        case("first-fit", "fit", [], "policy:    first-fit\n"),
+        case("best-fit", "fit", [BEST], "policy:    best-fit\n"),
+        case("buddy", "buddy", [], "policy:    buddy, rounding"),
+        case("metadata", "buddy", [*LISTS_IN_MEMORY, KEEP_FIRST_PAGE], "hands out 31897 of 31898"),
+        case("worst-fit", "fit", [WORST], "policy:    worst-fit\n", marks=slow),
+        case("last-fit", "fit", [LAST], "policy:    none", marks=slow),
+        case("aligned by array", "buddy", ALIGNED_BY_ARRAY, "policy:    buddy", marks=slow),
+        case("small largest order", "buddy", [("static list_entry_t", "#undef ORDERS\n#define ORDERS 8\nstatic list_entry_t")],
+             "policy:    buddy", marks=slow),
+        case("chatty", "buddy", [("    pull(block);", '    pull(block); cprintf("got %p\\n", block);')],
+             "faults:    0\n\nRESULT", marks=slow),
+        case("clears pages", "fit",
+             [("    return found;", "    __builtin_memset(KADDR(page2pa(found)), 0, PGSIZE);\n    return found;")],
+             "faults:    0", marks=slow),
+        case("check leaks", "fit", [("    free_page(page);", "")], "faults:    0", marks=slow),
+        case("check knows its kernel", "buddy", [("block != NULL)", "block != NULL && before == 31929)")],
+             "own check: passed with 31929 free pages", marks=slow),
+    ],
+)
+def test_correct_manager_passes(tmp_path, base, edits, expected):
+    assert expected in check(write(tmp_path, base, edits), passes=True)
+
+
+@pytest.mark.parametrize(
+    "base, edits, words, most_calls",
+    [
+        case("rounded down", "buddy", [ROUND_DOWN], "16384 of 31898 .* only the largest power of two", 0),
+        case("rounded up", "buddy", [ROUND_UP], r"buddy_pmm.c:\d+.* rounded up past its end", 0),
+        case("wrong origin", "buddy", [WRONG_ORIGIN], "laid out from the range's base", 3),
+        case("merge not listed", "buddy", [NOT_LISTED], "merged block never returns to a list", 3),
+        case("orders not compared", "buddy", [ANY_ORDER], "does not compare orders", 6),
+        case("search asserts", "buddy", [ASSERTS], "asserts instead of returning NULL.*order < ORDERS", 1),
+        case("endless", "fit", [("        after = list_next(after);", "        ;")],
+             r"endless loop In free_pages at fit_pmm.c:\d+", 5),
+        case("overflow", "buddy", [("order < ORDERS && list_empty", "list_empty")],
+             "crashes In alloc_pages at .* a failed search does not return NULL", 1),
+        case("linked to itself", "fit", [NO_BREAK], r"linked to itself.* at fit_pmm.c:\d+", 5, marks=slow),
+        case("count rounded up", "buddy", [COUNT_ROUNDED_UP], "32768.* rounded up past its end", 2, marks=slow),
+        case("metadata handed out", "buddy", LISTS_IN_MEMORY, "memory of page 870, which it has handed out", 3,
+             marks=slow),
+        case("free not rounded", "buddy", [("free_count += 1UL << order;", "free_count += n;")],
+             "should give back 4 pages.* rounding of n", 2, marks=slow),
+        case("fit asserts", "fit", [("    if (found == NULL)\n        return NULL;", "    assert(found);")],
+             "asserts instead of returning NULL", 4, marks=slow),
+        case("no merge", "fit", [("    join_next(list_prev(&base->page_link));", "")],
+             "free blocks are not merged", 5, marks=slow),
+        case("last page dropped", "fit", [("    fit_free(base, n);", "    fit_free(base, n - 1);")],
+             "Only 31897 of 31898 pages", 0, marks=slow),
+        case("null pointer", "fit", [("    if (found == NULL)\n        return NULL;", "")],
+             "follows a NULL pointer.* failed search", 4, marks=slow),
+        case("own check", "buddy", [("== before", "== before + 1")],
+             r"own check fails.*before \+ 1.*\| 31894 pages are free", 0, marks=slow),
+        case("missing function", "buddy", [(".free_pages = buddy_free,", "")], r"\.free_pages, which is NULL", 0,
+             marks=slow),
+        case("stack overflow", "buddy", [("    unsigned order = order_for(n);\n", "    unsigned order = order_for(n);\n    if (n == 3) buddy_free(block, n);\n")],
+             "overflows the stack", 2, marks=slow),
+    ],
+)
+def test_fault_is_named_once_with_a_short_sequence(tmp_path, base, edits, words, most_calls):
+    if base == "buddy" and "own check" not in words:
+        edits = [*edits, NO_CHECK]
+    output = check(write(tmp_path, base, edits), passes=False)
+    assert len(faults(output)) == 1, output
+    text, calls = faults(output)[0]
+    assert re.search(words, text) and calls <= most_calls, output
+
+
+@slow
+def test_one_fault_does_not_hide_another(tmp_path):
+    edits = [ROUND_DOWN, ASSERTS, ANY_ORDER, WRONG_ORIGIN, NO_CHECK]
+    output = check(write(tmp_path, "buddy", edits), passes=False)
+    found = [text for text, _ in faults(output)]
+    assert len(found) == 4, output
+    for words in ("largest power", "asserts instead", "compare orders", "range's base"):
+        assert any(words in text for text in found), output
+
+
+def test_adapter_passes_under_each_policy():
+    output = check("kernel/ucore/hartwood_pmm.c", passes=True, through_make=True)
+    policies = re.findall(r"^policy: +([\w-]+)", output, re.M)
+    assert sorted(policies) == ["best-fit", "buddy", "first-fit"]
+    assert output.count("own check: passed\n") == 3 and "note:" not in output
+
+
+def test_adapter_compiles_with_the_flags_of_the_course(tmp_path):
+    flags = "-mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc".split()
+    succeed("riscv64-unknown-elf-gcc", *flags, "-Ihost-sim/check-pmm/ucore", "-c",
+            "kernel/ucore/hartwood_pmm.c", "-o", tmp_path / "adapter.o")
+
+
+def test_file_as_students_write_it(tmp_path):
+    """GBK, CRLF, an awkward path, the course's headers beside it, clashing names and a helper."""
+    folder = tmp_path / "it's a \"lab\" $(shell touch ran) `touch ran`"
+    folder.mkdir()
+    start = """#include "memlayout.h"
+#include <sbi.h>
+#include <default_pmm.h>
+#include <../sync/sync.h>
+free_area_t free_area;
+int helper(void), main, outcome, replay;
+int log2(int x) { return x; }
+void *calloc(void) { return 0; }
+static void *page2kva(struct Page *page) { return KADDR(page2pa(page)); }
+// 页面分配誠
+static int used_below;
+"""
+    edits = [
+        ("extern free_area_t free_area;", start),
+        ("    free_page(page);", "    assert(helper() == 7 && !used_below && page2kva(page));"),
+        ("const struct pmm_manager fit_pmm_manager", "static struct pmm_manager best_fit_manager"),
+    ]
+    path = write(folder, "fit", edits, name="my 分配器.c")
+    assert "誠".encode("gbk").endswith(b"\\")
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("gbk"))
+    (folder / "helper.c").write_text("int helper(void) { return 7; }\n")
+    for header in ("pmm.h", "memlayout.h"):
+        (folder / header).write_text("#error for RISC-V only\n")
+    output = check(path, passes=True, through_make=True)
+    assert "policy:    first-fit\nnote:      it is not best-fit" in output
+    assert not (ROOT / "ran").exists()
+
+
+@slow
+def test_additions_to_memlayout_are_used(tmp_path):
+    ours = (ROOT / "host-sim" / "check-pmm" / "ucore" / "memlayout.h").read_text()
+    (tmp_path / "memlayout.h").write_text(ours.replace("int ref;", "int ref; long order[3];"))
+    edits = [("block->property = order", "block->order[2] = order"), ("buddy->property", "buddy->order[2]")]
+    assert "your own memlayout.h" in check(write(tmp_path, "buddy", edits), passes=True)
+
+
+@pytest.mark.parametrize(
+    "text, words",
+    [
+        ("#include <pmm.h>\nint x = ;\n", "does not compile:\nown.c:2:"),
+        ("#include <pmm.h>\nlong table[7] = {1};\n", "defines no `const struct pmm_manager"),
+        ("void gone(void);\nvoid f(void) { gone(); }\n", "no file beside it defines: gone"),
+        ("#error \x1b[2J\n", "?[2J"),
+        (None, "own.c: no such file"),
+    ],
+)
+def test_bad_input_is_explained(tmp_path, text, words):
+    if text is not None:
+        (tmp_path / "own.c").write_text(text)
+    output = check(tmp_path / "own.c", passes=False)
+    assert words in output and "\x1b" not in output
+
+
+def test_without_a_file_it_shows_the_usage():
+    assert "PMM=path" in check("", passes=False, through_make=True)
