@@ -1,0 +1,22 @@
+# The explorer: mm/ and sync/ as they are, on a port of its own.
+
+EXPLORE_PORT := -Ihost-sim/explore/port
+# Fixed addresses make a replay print what the failure printed.
+EXPLORE_FLAGS := -O2 -fno-pie -no-pie $(EXPLORE_PORT)
+EXPLORE_ENGINE := $(CORE_SOURCES) $(wildcard host-sim/explore/*.c) host-sim/lib/symbols.c \
+                  kernel/lib/options.c
+EXPLORE_SOURCES := $(EXPLORE_ENGINE) $(wildcard host-sim/explore/scenarios/*.c)
+
+$(eval $(call host_variant,explore,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=0,gcc))
+$(eval $(call host_variant,explore-debug,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=1,gcc))
+
+$(BUILD)/explore/hartwood-explore: $(call objects,explore,$(EXPLORE_SOURCES))
+$(BUILD)/explore-debug/hartwood-explore: $(call objects,explore-debug,$(EXPLORE_SOURCES))
+$(BUILD)/explore/hartwood-explore $(BUILD)/explore-debug/hartwood-explore:
+	$(Q)$(LINK_explore) $^ -o $@
+
+.PHONY: explore
+explore: $(BUILD)/explore$(if $(filter 1,$(DEBUG)),-debug)/hartwood-explore ## run mm/ under many schedules; see docs/exploring.md
+	$(Q)set -f; $< $$ARGS
+
+lint/host-sim/explore/%: LINT_PORT = $(EXPLORE_PORT)

@@ -1,0 +1,107 @@
+#include "host-sim/explore/ledger.h"
+
+#include "host-sim/explore/failure.h"
+#include "sync/base.h"
+
+#include <string.h>
+
+#define MAX_HOLDINGS 255 /* in one schedule, so that each has a stamp of its own */
+
+struct holding {
+    unsigned char *start; /* NULL once given back */
+    size_t bytes;
+    bool is_pages;
+    struct mm_cache *cache; /* NULL unless it came from a named cache */
+};
+
+static struct holding holdings[MAX_HOLDINGS];
+static size_t count;
+
+static unsigned char stamp_of(const struct holding *holding)
+{
+    return (unsigned char)(holding - holdings + 1);
+}
+
+static struct holding *enter(struct holding new)
+{
+    if (new.start == NULL)
+        return NULL;
+    for (const struct holding *old = holdings; old != holdings + count; old++) {
+        if (old->start != NULL && new.start < old->start + old->bytes &&
+            old->start < new.start + new.bytes)
+            fail("handed out twice: %zu bytes at %p overlap %zu bytes at %p", new.bytes,
+                 (void *)new.start, old->bytes, (void *)old->start);
+    }
+    EXPECT(count < MAX_HOLDINGS);
+    struct holding *const holding = &holdings[count++];
+    *holding = new;
+    memset(new.start, stamp_of(holding), new.bytes);
+    return holding;
+}
+
+struct holding *try_pages(size_t n, unsigned flags)
+{
+    const struct mm_page *const first = mm_alloc_pages(n, flags);
+    return enter((struct holding){.start = first != NULL ? mm_page_address(first) : NULL,
+                                  .bytes = n * MM_PAGE_SIZE,
+                                  .is_pages = true});
+}
+
+struct holding *try_object(size_t size, unsigned flags)
+{
+    return enter((struct holding){.start = mm_kmalloc(size, flags), .bytes = size});
+}
+
+static struct holding *required(struct holding *holding, size_t bytes)
+{
+    if (holding == NULL)
+        fail("false out-of-memory: a request for %zu bytes was refused", bytes);
+    return holding;
+}
+
+struct holding *take_pages(size_t n, unsigned flags)
+{
+    return required(try_pages(n, flags), n * MM_PAGE_SIZE);
+}
+
+struct holding *take_object(size_t size, unsigned flags)
+{
+    return required(try_object(size, flags), size);
+}
+
+struct holding *take_from(struct mm_cache *cache, size_t size)
+{
+    void *const object = mm_cache_alloc(cache, 0);
+    return required(enter((struct holding){.start = object, .bytes = size, .cache = cache}), size);
+}
+
+void give_back(struct holding *holding)
+{
+    if (holding == NULL)
+        return;
+    const struct holding old = *holding;
+    EXPECT(old.start != NULL);
+    if (old.start[0] != stamp_of(holding) || memcmp(old.start, old.start + 1, old.bytes - 1) != 0)
+        fail("overwritten while held: %zu bytes at %p", old.bytes, (void *)old.start);
+
+    holding->start = NULL; /* first, since another CPU may get it before the call returns */
+    if (old.is_pages)
+        mm_free_pages(mm_address_to_page(old.start), old.bytes / MM_PAGE_SIZE);
+    else if (old.cache != NULL)
+        mm_cache_free(old.cache, old.start);
+    else
+        mm_kfree(old.start);
+}
+
+void ledger_empty(void)
+{
+    for (; count != 0; count--) {
+        if (holdings[count - 1].start != NULL)
+            give_back(&holdings[count - 1]);
+    }
+}
+
+struct mm_page *page_of(const struct holding *holding)
+{
+    return mm_address_to_page(holding->start);
+}

@@ -1,0 +1,30 @@
+/*
+ * The oracle that all scenarios share. They allocate through the ledger, which fails if memory is
+ * handed out twice, or is written to while somebody holds it.
+ */
+#ifndef HOST_SIM_EXPLORE_LEDGER_H
+#define HOST_SIM_EXPLORE_LEDGER_H
+
+#include <hartwood/mm.h>
+
+struct holding;
+
+/* NULL: the allocator found no memory. */
+struct holding *try_pages(size_t n, unsigned flags);
+struct holding *try_object(size_t size, unsigned flags);
+
+/* For these, finding no memory is a failure. */
+struct holding *take_pages(size_t n, unsigned flags);
+struct holding *take_object(size_t size, unsigned flags);
+struct holding *take_from(struct mm_cache *cache, size_t size);
+
+/* NULL is ignored. */
+void give_back(struct holding *holding);
+
+/* Gives back all that is held. */
+void ledger_empty(void);
+
+/* The page that it starts in. */
+struct mm_page *page_of(const struct holding *holding);
+
+#endif

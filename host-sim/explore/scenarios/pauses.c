@@ -1,0 +1,161 @@
+/* A pause against fast paths, other pauses, a CPU that has stopped, and interrupts. */
+#include "host-sim/explore/scenario.h"
+#include "sync/barrier.h"
+
+#define SIZE 64
+
+static void use_page(void)
+{
+    give_back(take_pages(1, 0));
+}
+
+static void use_object(void)
+{
+    give_back(take_object(SIZE, 0));
+}
+
+/* Leaves this CPU with cached pages, cached objects and a slab. */
+static void use_both(void)
+{
+    use_object();
+    use_page();
+}
+
+static size_t cached_by(unsigned cpu)
+{
+    struct mm_cpu_stats stats;
+    EXPECT(mm_get_cpu_stats(cpu, &stats));
+    return stats.pages.cached + stats.objects.cached;
+}
+
+/* CPU 1 empties the caches that CPU 0's fast paths are using. */
+
+static void prepare_warm_caches(void)
+{
+    use_both();
+    EXPECT(cached_by(0) != 0);
+}
+
+static void run_drain_fast_path(unsigned cpu)
+{
+    if (cpu == 0)
+        use_both();
+    else
+        mm_drain();
+}
+
+const struct scenario drain_fast_path = {
+    .name = "drain-fast-path",
+    .cpus = 2,
+    .pages = 48,
+    .preemptions = 3,
+    .prepare = prepare_warm_caches,
+    .run = run_drain_fast_path,
+};
+
+/*
+ * Two CPUs each want a page, and exactly two are free. They are CPU 2's empty slab and the stack
+ * that lists its objects, and CPU 2 is idle.
+ */
+
+static void prepare_two_out_of_memory(void)
+{
+    cpus_act_as(2);
+    struct mm_page *const spare = mm_alloc_pages(2, 0);
+    for (size_t n = 64; n != 0; n /= 2) {
+        while (mm_nr_free_pages() >= n && try_pages(n, 0) != NULL)
+            continue;
+    }
+    mm_free_pages(spare, 2);
+    mm_drain();
+    use_object();
+    EXPECT(mm_nr_free_pages() == 0);
+}
+
+static void run_two_out_of_memory(unsigned cpu)
+{
+    if (cpu != 2)
+        take_pages(1, 0);
+}
+
+static void verify_two_out_of_memory(void)
+{
+    EXPECT(try_pages(1, 0) == NULL);
+}
+
+const struct scenario two_out_of_memory = {
+    .name = "two-out-of-memory",
+    .cpus = 3,
+    .pages = 112, /* enough for a refill to take both pages */
+    .preemptions = 2,
+    .prepare = prepare_two_out_of_memory,
+    .run = run_two_out_of_memory,
+    .verify = verify_two_out_of_memory,
+};
+
+/* CPU 1 stops for good and CPU 0 takes its caches back, while CPU 2 frees into CPU 1's slab. */
+
+static struct sync_barrier farewell;
+static struct holding *orphan;
+
+static void prepare_cpu_offline(void)
+{
+    sync_barrier_init(&farewell, 2);
+    cpus_act_as(1);
+    use_both();
+    orphan = take_object(SIZE, 0);
+}
+
+static void run_cpu_offline(unsigned cpu)
+{
+    if (cpu == 2) {
+        give_back(orphan);
+        return;
+    }
+    if (cpu == 1)
+        use_page();
+    sync_barrier_wait(&farewell);
+    if (cpu == 0)
+        mm_drain_cpu(1);
+}
+
+static void verify_cpu_offline(void)
+{
+    EXPECT(cached_by(1) == 0);
+    struct mm_stats stats;
+    mm_get_stats(&stats);
+    EXPECT(stats.slab_pages == 0);
+}
+
+const struct scenario cpu_offline = {
+    .name = "cpu-offline",
+    .cpus = 3,
+    .pages = 80,
+    .last_cpu_is_far = true,
+    .preemptions = 2,
+    .prepare = prepare_cpu_offline,
+    .run = run_cpu_offline,
+    .verify = verify_cpu_offline,
+};
+
+/* Handlers allocate on both CPUs, of which one allocates too and the other pauses. */
+
+static void run_interrupts(unsigned cpu)
+{
+    if (cpu == 0) {
+        use_both();
+        give_back(take_pages(3, 0)); /* no cache holds these, so it takes the zone's lock */
+    } else {
+        mm_drain_cpu(0);
+    }
+}
+
+const struct scenario interrupts = {
+    .name = "interrupts",
+    .cpus = 2,
+    .pages = 48,
+    .preemptions = 3,
+    .prepare = prepare_warm_caches,
+    .run = run_interrupts,
+    .interrupt = use_both,
+};

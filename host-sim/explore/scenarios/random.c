@@ -1,0 +1,93 @@
+/* Four CPUs on two nodes make random calls under interrupts, and free each other's memory. */
+#include "host-sim/explore/scenario.h"
+#include "host-sim/explore/schedule.h"
+
+#define CALLS          20 /* by each CPU */
+#define MAX_INTERRUPTS 16
+#define SHELF          16
+
+static struct holding *shelf[SHELF];
+static unsigned interrupt_count;
+static bool may_run_out;
+
+static struct holding *take_something(void)
+{
+    static const size_t sizes[] = {200, 1024, 1024, 1024, 2048, 5000};
+    const unsigned flags = schedule_choose(8) == 0 ? MM_NODE(0) : 0;
+    const unsigned kind = schedule_choose(COUNT_OF(sizes) + 3);
+    if (kind < COUNT_OF(sizes))
+        return (may_run_out ? try_object : take_object)(sizes[kind], flags);
+    const size_t n = kind == COUNT_OF(sizes) ? 2 + schedule_choose(3) : 1;
+    return (may_run_out ? try_pages : take_pages)(n, flags);
+}
+
+/* Puts something new on the shelf, and frees what was there. */
+static void trade(void)
+{
+    struct holding *const new = schedule_choose(4) != 0 ? take_something() : NULL;
+    struct holding **const place = &shelf[schedule_choose(SHELF)];
+    struct holding *const old = *place;
+    *place = new;
+    give_back(old);
+}
+
+static void run_random_calls(unsigned cpu)
+{
+    (void)cpu;
+    for (unsigned call = 0; call < CALLS; call++) {
+        const unsigned kind = schedule_choose(100);
+        if (kind == 0)
+            EXPECT(mm_check());
+        else if (kind == 1)
+            mm_drain();
+        else if (kind == 2)
+            mm_drain_cpu(schedule_choose(CPUS_MAX));
+        else
+            trade();
+    }
+}
+
+static void interrupt(void)
+{
+    if (interrupt_count++ < MAX_INTERRUPTS)
+        trade();
+}
+
+static void prepare_mixed(void)
+{
+    for (unsigned i = 0; i < SHELF; i++)
+        shelf[i] = NULL;
+    interrupt_count = 0;
+    may_run_out = false;
+}
+
+static void prepare_scarce(void)
+{
+    prepare_mixed();
+    may_run_out = true;
+}
+
+const struct scenario mixed = {
+    .name = "mixed",
+    .cpus = CPUS_MAX,
+    .pages = SCENARIO_MAX_PAGES,
+    .last_cpu_is_far = true,
+    .has_all_policies = true,
+    .random_schedules = 5000,
+    .prepare = prepare_mixed,
+    .run = run_random_calls,
+    .interrupt = interrupt,
+};
+
+/* The same with so little memory that requests often reclaim, and some fail. */
+const struct scenario scarce = {
+    .name = "scarce",
+    .cpus = CPUS_MAX,
+    .pages = 32,
+    .last_cpu_is_far = true,
+    .has_all_policies = true,
+    .random_schedules = 5000,
+    .prepare = prepare_scarce,
+    .run = run_random_calls,
+    .interrupt = interrupt,
+};
