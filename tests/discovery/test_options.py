@@ -1,7 +1,9 @@
 """The option words, as the kernel and the host read them."""
 
+import re
+
 import pytest
-from support import BUILD, run
+from support import BUILD, ROOT, run
 
 INSPECT = BUILD / "asan/tests/discovery/inspect"
 
@@ -92,3 +94,9 @@ def test_smp_points_to_cpus(word):
 def test_control_bytes_are_not_echoed(place, word):
     result = parse(word, place)
     assert "?[2J" in result.stdout + result.stderr and "\x1b" not in result.stdout + result.stderr
+
+
+def test_the_manual_lists_exactly_the_options():
+    known = re.findall(r'^    \{"(\w+)", (KERNEL \| HOST|KERNEL|HOST),', (ROOT / "kernel/lib/options.c").read_text(), re.M)
+    listed = re.findall(r"^\| `(\w+)=\S*` \| (\w+) \|", (ROOT / "docs/options.md").read_text(), re.M)
+    assert listed and set(listed) == {(name, "both" if "|" in where else where.lower()) for name, where in known}
