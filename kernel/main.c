@@ -11,11 +11,13 @@
 #include "kernel/lib/report.h"
 #include "kernel/monitor/monitor.h"
 #include "kernel/timer.h"
+#include "sync/cpu.h"
 #include "tests/bench/kernel.h"
 #include "tests/kernel/tests.h"
 
-/* How long the console may be silent, besides the length of the stress run. */
-#define QUIET_SECONDS 60
+/* How long the console may be silent. Under an emulator, each hart slows all the others. */
+#define QUIET_SECONDS          60
+#define QUIET_SECONDS_PER_HART 2
 
 static void start_allocator(void)
 {
@@ -73,7 +75,7 @@ void kernel_hart_main(void)
         harts_arrive();
         jobs_serve();
     }
-    watchdog_set_limit(QUIET_SECONDS + machine.options.seconds);
+    watchdog_set_limit(QUIET_SECONDS + QUIET_SECONDS_PER_HART * sync_cpu_count());
     riscv_enable_interrupts();
     harts_start();
     halt_with_result(run_program(&machine.options));

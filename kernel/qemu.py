@@ -7,6 +7,7 @@ kernel's RESULT line decides, and whatever happens, the output ends with one.
 
 import argparse
 import contextlib
+import math
 import os
 import re
 import select
@@ -19,12 +20,14 @@ import time
 import tty
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 MAX_HARTS = 128  # OpenSBI's limit
 MIN_MEMORY = 8 << 20
 END_OF_INPUT = b"\x04"
 STDIN, STDOUT = 0, 1
+WAIT = 0.25  # seconds
 
 CODE_ADDRESS = re.compile(rb"(pc )?\[<(0x[0-9a-f]+)>\]$")
 BOOTED = re.compile(rb"smp: \d+ harts online")
@@ -33,6 +36,13 @@ VERDICTS = {b"RESULT: PASS": True, b"RESULT: FAIL": False}
 
 class Failure(Exception):
     """Why there is no verdict from the kernel."""
+
+
+class Limits(NamedTuple):
+    """In seconds."""
+
+    total: float = math.inf
+    silence: float = math.inf
 
 
 def write_all(data: bytes) -> None:
@@ -68,11 +78,9 @@ def last_option(name: str) -> str:
     return str(values[-1]).lower() if values else ""
 
 
-def time_limit(harts: int) -> int:
+def silence_limit(harts: int) -> int:
     """Longer than the kernel's own watchdog, which can say where a hang is."""
-    seconds = re.fullmatch(r"[0-9]{1,9}|0x[0-9a-f]{1,8}", last_option("seconds"))
-    stress = int(seconds[0], 16 if "x" in seconds[0] else 10) if seconds else 0
-    return 120 + 2 * stress + 5 * harts + (600 if last_option("run") == "bench" else 0)
+    return 90 + 3 * harts
 
 
 def qemu_command(image: Path, harts: int) -> list[str]:
@@ -166,23 +174,24 @@ def keys_at_once() -> Iterator[None]:
 
 
 def converse(
-    qemu: subprocess.Popen[bytes], transcript: Transcript, interactive: bool, limit: int | None
+    qemu: subprocess.Popen[bytes], transcript: Transcript, interactive: bool, limits: Limits
 ) -> bool:
     assert qemu.stdin is not None and qemu.stdout is not None
     output, port = qemu.stdout.fileno(), qemu.stdin.fileno()
     keyboard = Keyboard()
     started = time.monotonic()
+    silent = 0.0  # counted in waits and not by the clock, so that Ctrl-Z is no hang
     while transcript.verdict is None:
+        if time.monotonic() - started > limits.total:
+            raise Failure(f"hang: no result after {limits.total} s; TIMEOUT= sets this limit")
+        if silent > limits.silence:
+            raise Failure(f"hang: no output for {limits.silence} s, not even from the watchdog")
         # The firmware empties the UART as it starts, so input waits for the kernel.
         listening = interactive and transcript.booted
-        if listening and not setting("TIMEOUT"):
-            limit = None
-        if limit is not None and time.monotonic() - started > limit:
-            raise Failure(f"hang: no result after {limit} s; TIMEOUT= sets this limit")
         wants_keys = listening and not keyboard.pending and not keyboard.ended
-        readable, writable, _ = select.select(
-            [output, STDIN] if wants_keys else [output], [port] if keyboard.pending else [], [], 0.2
-        )
+        sources = [output, STDIN] if wants_keys else [output]
+        readable, writable, _ = select.select(sources, [port] if keyboard.pending else [], [], WAIT)
+        silent = 0 if readable or writable or wants_keys else silent + WAIT
         if output in readable:
             data = os.read(output, 65536)
             if not data:
@@ -198,15 +207,15 @@ def converse(
 def run(folder: Path, gdb_port: str | None, transcript: Transcript) -> bool:
     harts = whole_number("SMP", setting("SMP", "4"), MAX_HARTS)
     command = qemu_command(folder / "Image", harts)
-    limit: int | None = time_limit(harts)
+    limits = Limits(silence=silence_limit(harts))
     if gdb_port is not None:
         address = f"127.0.0.1:{whole_number('GDB_PORT', gdb_port, 65535)}"
         command += ["-S", "-gdb", f"tcp:{address}"]
-        limit = None
+        limits = Limits()
         attach = ["gdb-multiarch", str(transcript.elf), "-ex", f"target remote {address}"]
         print(f"Waiting for gdb. In another terminal:\n  {shlex.join(attach)}", flush=True)
     if setting("TIMEOUT"):
-        limit = whole_number("TIMEOUT", setting("TIMEOUT"), 10**8)
+        limits = Limits(total=whole_number("TIMEOUT", setting("TIMEOUT"), 10**8))
 
     interactive = last_option("run") == "monitor"
     if interactive and setting("MACHINE").startswith("spike") and not os.isatty(STDIN):
@@ -214,7 +223,7 @@ def run(folder: Path, gdb_port: str | None, transcript: Transcript) -> bool:
     terminal = keys_at_once() if interactive and os.isatty(STDIN) else contextlib.nullcontext()
     with terminal, subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
         try:
-            return converse(qemu, transcript, interactive, limit)
+            return converse(qemu, transcript, interactive, limits)
         finally:
             qemu.kill()
 

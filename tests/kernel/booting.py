@@ -14,6 +14,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = Path(os.environ.get("BUILD", ROOT / "build"))
+CROSS = os.environ.get("CROSS", "riscv64-unknown-elf-")
 
 
 @dataclass
@@ -53,12 +54,13 @@ class Machine:
         machine: str = "virt",
         flags: Sequence[object] = (),
         debug: bool = False,
-        timeout: int = 240,
+        timeout: int | None = 240,
     ) -> None:
         settings = {"ARGS": args, "SMP": str(smp), "MEM": mem, "MACHINE": machine}
-        settings |= {"QEMU_FLAGS": shlex.join(map(str, flags)), "TIMEOUT": str(timeout)}
+        settings |= {"QEMU_FLAGS": shlex.join(map(str, flags)), "TIMEOUT": str(timeout or "")}
         folder = BUILD / ("kernel-debug" if debug else "kernel")
-        self.start([sys.executable, "-B", ROOT / "kernel/qemu.py", folder], settings, timeout + 10)
+        runner = [sys.executable, "-B", ROOT / "kernel/qemu.py", folder]
+        self.start(runner, settings, (timeout or 600) + 10)
 
     def start(self, command: Sequence[object], settings: dict[str, str], timeout: int) -> None:
         self.deadline = time.monotonic() + timeout
@@ -120,7 +122,7 @@ def boot(
     machine: str = "virt",
     flags: Sequence[object] = (),
     debug: bool = False,
-    timeout: int = 240,
+    timeout: int | None = 240,
     stdin: str = "",
 ) -> Run:
     """One whole run. `stdin` is for run=monitor."""

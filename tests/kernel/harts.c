@@ -27,9 +27,9 @@ void test_stack_guards(void)
     hartwood_run_on_all(look_below_stack, NULL);
 }
 
-static struct sync_u32 stop_stress, stress_rounds;
+static struct sync_u32 stop_stress, stress_rounds, changes;
 
-/* Leaves pages and objects in this CPU's caches. The vmalloc races a shootdown with the stop. */
+/* Leaves pages and objects in this CPU's caches. */
 static void use_allocator(unsigned cpu, void *unused)
 {
     (void)unused;
@@ -46,14 +46,22 @@ static void use_allocator(unsigned cpu, void *unused)
     }
 }
 
+/* CPU 1 races a shootdown with each stop and start. */
 static void stress_until_stopped(unsigned cpu, void *unused)
 {
-    for (unsigned round = 0; sync_load(&stop_stress) == 0; round++) {
+    for (uint32_t seen = 0; sync_load(&stop_stress) == 0; sync_fetch_add(&stress_rounds, 1)) {
         use_allocator(cpu, unused);
-        if (cpu == 1 && round % 64 == 0)
+        if (cpu == 1 && sync_load(&changes) != seen) {
+            seen = sync_load(&changes);
             vfree(vmalloc(PAGE_SIZE, 0));
-        sync_fetch_add(&stress_rounds, 1);
+        }
     }
+}
+
+static bool change(unsigned cpu, bool online)
+{
+    sync_fetch_add(&changes, 1);
+    return hartwood_set_cpu_online(cpu, online) == NULL;
 }
 
 /* With two harts there is no third to make the stress. */
@@ -93,10 +101,10 @@ void test_offline_under_stress(void)
         see_stress_go_on();
         hartwood_run_on(victim, use_allocator, NULL);
         CHECK(HARTWOOD_DEBUG || cached_by(victim) != 0);
-        if (!CHECK(hartwood_set_cpu_online(victim, false) == NULL))
+        if (!CHECK(change(victim, false)))
             break;
         CHECK(!hartwood_cpu_is_online(victim) && cached_by(victim) == 0);
-        if (!CHECK(hartwood_set_cpu_online(victim, true) == NULL))
+        if (!CHECK(change(victim, true)))
             break;
         hartwood_run_on(victim, look_below_stack, NULL);
     }

@@ -2,7 +2,6 @@
 #include "kernel/lib/machine.h"
 #include "arch/riscv/layout.h"
 #include "kernel/discover.h"
-#include "kernel/timer.h"
 #include "sync/base.h"
 #include "tests/kernel/tests.h"
 
@@ -92,7 +91,6 @@ static bool check_and_fill(const struct mm_page *first, size_t pages)
         __builtin_memset(physical_to_direct(page), 0xa5, PAGE_SIZE);
         ((uint64_t *)physical_to_direct(page + PAGE_SIZE))[-1] = page;
     }
-    watchdog_feed();
     return true;
 }
 
@@ -119,6 +117,8 @@ void test_write_every_page(void)
         *run = (struct run){last, pages};
         last = run;
         written += pages;
+        if (written % (GIB / PAGE_SIZE) < pages)
+            sync_printf("# %lu GiB written\n", written / (GIB / PAGE_SIZE));
     }
     CHECK(written == free_before && hash_what_must_not_change() == hash_before);
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 import pytest
-from kernel.booting import BareQemu, Run, boot
+from kernel.booting import CROSS, BareQemu, Run, boot
 from support import BUILD, succeed
 
 SHORT = "seconds=1"
@@ -125,7 +125,9 @@ def test_disabled_harts_and_a_no_map_range(tmp_path):
     flags = edited_tree(tmp_path, edit, smp=6)
     run = boot(SHORT, smp=6, flags=flags).passed()
     run.line("skipped hart 5: disabled")
-    run.line("smp: 4 harts online")
+    # Some firmware lets a disabled hart win the boot.
+    boot_hart = int(run.line(r"Hartwood .* on hart (\d+)")[1])
+    run.line(f"smp: {4 + (boot_hart >= 4)} harts online")
     assert run.ranges("reserved", "no-map") == [(0x84001000, 0x84004000)]
     ran(run, "paging.direct-map")
 
@@ -139,6 +141,20 @@ def test_harts_that_never_start_or_are_past_the_limit(tmp_path):
     left_out = re.findall(r"^smp: hart (\d+) is left out", run.text, re.M)
     assert sorted(map(int, left_out)) == list(range(4, 64))
     run.line("smp: 4 harts online")
+
+
+@pytest.mark.slow
+def test_a_machine_with_more_harts_than_the_limit():
+    run = boot("test=harts*", smp=66, timeout=600).passed()
+    assert len(re.findall(r"^smp: hart \d+ is past the limit", run.text, re.M)) == 2
+    run.line("smp: 64 harts online")
+
+
+def test_memory_beyond_the_direct_map_is_reported_and_unused(tmp_path):
+    edit = '/ { memory@10000000000 { device_type = "memory"; reg = <0x100 0 0 0x4000000>; }; };'
+    run = boot("test=machine*", flags=edited_tree(tmp_path, edit)).passed()
+    assert run.ranges("reserved", "outside the direct map") == [(1 << 40, (1 << 40) + 64 * MIB)]
+    ran(run, "machine.write-every-page")
 
 
 def test_without_sstc():
@@ -161,12 +177,14 @@ def test_fw_jump():
     assert run.ranges("reserved", "device tree")[0][0] == 0x82200000
 
 
-def test_another_load_address(tmp_path):
+@pytest.mark.parametrize("address, mem", [(0x84600000, "128M"), (0x100200000, "3G")])
+def test_another_load_address(tmp_path, address, mem):
     moved = tmp_path / "moved.elf"
-    objcopy = os.environ.get("CROSS", "riscv64-unknown-elf-") + "objcopy"
-    succeed(objcopy, "--change-section-lma", "*+0x4400000", BUILD / "kernel/kernel.elf", moved)
-    run = boot(SHORT, flags=["-kernel", moved]).passed()
-    run.line("Hartwood .* loaded at 0x84600000")
+    shift = f"*+{address - 0x80200000:#x}"
+    succeed(CROSS + "objcopy", "--change-section-lma", shift, BUILD / "kernel/kernel.elf", moved)
+    run = boot("test=paging*", mem=mem, flags=["-kernel", moved]).passed()
+    run.line(f"Hartwood .* loaded at {address:#x}")
+    ran(run, "paging.image-permissions")
     assert covers(run.ranges("usable"), 0x80200000)
 
 

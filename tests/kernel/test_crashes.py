@@ -43,6 +43,15 @@ def test_stack_overflow(smp):
     assert run.text.count("recurse at kernel/crash.c") > 10
 
 
+@pytest.mark.parametrize("smp", [2, 8])
+def test_harts_that_fail_at_once_give_one_whole_report(smp):
+    run = boot("crash=panic-all", smp=smp).failed()
+    report = run.text.partition("harts online\n")[2].splitlines()
+    assert re.fullmatch(r"panic: hart \d+ \(cpu \d\): (crash=panic-all|illegal instr).*", report[0])
+    assert report[1] == "backtrace:" and "panic_together at" in run.text
+    assert all(re.match(r"  (pc )?\[<0x\w+>\] \w+ at ", line) for line in report[2:-1]), run.text
+
+
 def test_failed_check():
     run = boot("crash=check").failed()
     run.line("not ok")
@@ -63,6 +72,11 @@ def test_the_watchdog_finds_a_deadlock_with_interrupts_off():
 
 def test_the_runner_ends_a_frozen_machine():
     boot("crash=freeze", smp=1, timeout=2).failed().line("error: hang: no result after 2 s")
+
+
+@pytest.mark.slow
+def test_the_runner_ends_a_frozen_machine_unasked():
+    boot("crash=freeze", smp=1, timeout=None).failed().line("error: hang: no output for 93 s")
 
 
 def test_an_unknown_kind_lists_the_kinds():

@@ -1,12 +1,11 @@
 """Memory ordering, read from the RISC-V disassembly: neither TSan nor QEMU on x86 can see it."""
 
-import os
 import re
 
 import pytest
+from kernel.booting import CROSS
 from support import BUILD, ROOT, succeed
 
-CROSS = os.environ.get("CROSS", "riscv64-unknown-elf-")
 STORE = re.compile(r"s[bhwd]$|sc\.|amo")
 LOAD = re.compile(r"l[bhwd]u?$|lr\.|amo")
 

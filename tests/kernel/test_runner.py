@@ -7,12 +7,15 @@ import select
 import signal
 import socket
 import subprocess
-import sys
 import termios
+import time
+from pathlib import Path
 
 import pytest
 from kernel.booting import Machine, boot
 from support import BUILD, ROOT, make, succeed
+
+MAKE = ["make", "--no-print-directory", "-C", ROOT, f"BUILD={BUILD}", "DEBUG=0"]
 
 
 def test_make_qemu():
@@ -68,19 +71,21 @@ def test_no_piped_byte_is_lost(machine):
 def test_the_terminal_is_restored(ending):
     ours, theirs = pty.openpty()
     before = termios.tcgetattr(theirs)
-    command = [sys.executable, "-B", ROOT / "kernel/qemu.py", BUILD / "kernel"]
-    settings = {**os.environ, "ARGS": "run=monitor", "SMP": "2", "TIMEOUT": "60"}
-    with subprocess.Popen(command, env=settings, stdin=theirs, stdout=theirs) as runner:
+    command = [*MAKE, "monitor", "ARGS=", "SMP=2", "TIMEOUT=120"]
+    settings = {**os.environ, "MAKEFLAGS": ""}
+    with subprocess.Popen(
+        command, env=settings, stdin=theirs, stdout=theirs, start_new_session=True
+    ) as runner:
         seen = b""
         while b"harts online" not in seen:
-            assert select.select([ours], [], [], 60)[0], seen
+            assert select.select([ours], [], [], 120)[0], seen
             seen += os.read(ours, 4096)
         assert not termios.tcgetattr(theirs)[3] & (termios.ECHO | termios.ICANON)
         if ending == "quit":
             os.write(ours, b"quit\r")
         else:
-            runner.send_signal(signal.SIGINT)
-        assert runner.wait(60) == (0 if ending == "quit" else 1)
+            os.killpg(runner.pid, signal.SIGINT)
+        assert (runner.wait(120) == 0) == (ending == "quit")
     assert termios.tcgetattr(theirs) == before
     os.close(ours)
     os.close(theirs)
@@ -88,16 +93,26 @@ def test_the_terminal_is_restored(ending):
 
 class MakeGdb(Machine):
     def __init__(self, port):
-        command = ["make", "-C", ROOT, f"BUILD={BUILD}", "gdb", f"GDB_PORT={port}", "SMP=1"]
-        self.start([*command, "DEBUG=0", "ARGS=test=none"], {"MAKEFLAGS": ""}, 240)
+        command = [*MAKE, "gdb", f"GDB_PORT={port}", "SMP=1", "ARGS=test=none"]
+        self.start(command, {"MAKEFLAGS": ""}, 240)
 
 
-def test_gdb_stops_at_a_breakpoint():
+def listeners(port):
+    """The addresses, as Linux prints them, on which something listens at `port`."""
+    tables = "".join(path.read_text() for path in Path("/proc/net").glob("tcp*"))
+    return re.findall(rf": (\w+):{port:04X} 0+:0000 0A ", tables)
+
+
+def test_gdb_listens_on_loopback_and_stops_at_a_breakpoint():
     with socket.socket() as finder:
         finder.bind(("127.0.0.1", 0))
         port = finder.getsockname()[1]
     with MakeGdb(port) as waiting:
         waiting.expect(f"target remote 127.0.0.1:{port}")
+        while not listeners(port):
+            assert waiting.process.poll() is None and time.monotonic() < waiting.deadline
+            time.sleep(0.05)
+        assert listeners(port) == ["0100007F"]
         steps = [f"target remote 127.0.0.1:{port}", "break harts_start", "continue", "bt", "detach"]
         options = [word for step in steps for word in ("-ex", step)]
         shown = succeed("gdb-multiarch", "-nx", "-batch", BUILD / "kernel/kernel.elf", *options)
