@@ -1,7 +1,7 @@
 /*
  * kernel.mk puts this in front of mm/ in the normal build. The hit paths call nothing and reach
- * their slow paths by a tail call, so a backtrace loses nothing if they keep no frame pointer. That
- * saves five instructions a call. GCC has a flag for it only from version 14.
+ * their slow paths by a tail call, so the backtrace of a panic is whole even if they keep no frame
+ * pointer. That saves five instructions a call. GCC has a flag for it only from version 14.
  */
 #ifndef KERNEL_FRAMELESS_H
 #define KERNEL_FRAMELESS_H

@@ -36,6 +36,10 @@ class Run:
         assert match, f"no line matches {pattern!r}:\n{self.text}"
         return match
 
+    def ran(self, test: str) -> None:
+        """The test passed, and was not skipped."""
+        self.line(rf"ok \d+ (- )?{re.escape(test)}$")
+
     def ranges(self, word: str, rest: str = "") -> list[tuple[int, int]]:
         """From the boot log's `memory`, `reserved` or `usable` lines."""
         pattern = rf"^{word} \[(0x\w+), (0x\w+)\).*{rest}"

@@ -1,47 +1,20 @@
-"""One Image on every kind of machine, firmware and boot loader."""
+"""One Image on every kind of machine."""
 
 import os
 import re
-from pathlib import Path
 
 import pytest
-from kernel.booting import CROSS, BareQemu, Run, boot
+from kernel.booting import boot
+from kernel.machines import MIB, RAM, SHORT, covers, edited_tree
 from support import BUILD, succeed
 
-SHORT = "seconds=1"
-IMAGE = BUILD / "kernel" / "Image"
-U_BOOT = Path("/usr/lib/u-boot/qemu-riscv64_smode/uboot.elf")
-FW_JUMP = Path("/usr/lib/riscv64-linux-gnu/opensbi/generic/fw_jump.bin")
-MIB = 1 << 20
-RAM = 0x80000000
 
-
-def ran(run, name):
-    """The test passed, and was not skipped."""
-    run.line(rf"ok \d+ (- )?{re.escape(name)}$")
-
-
-def covers(ranges, address):
-    return any(start <= address < end for start, end in ranges)
-
-
-def edited_tree(folder, edit, smp=4):
-    """QEMU flags for its own tree, with the source `edit` laid over it."""
-    blob, source = folder / "virt.dtb", folder / "virt.dts"
-    succeed("qemu-system-riscv64", "-machine", f"virt,dumpdtb={blob}", "-smp", smp, "-nographic")
-    source.write_text(succeed("dtc", "-q", "-I", "dtb", "-O", "dts", blob) + edit)
-    succeed("dtc", "-q", "-o", blob, source)
-    return ["-dtb", blob]
-
-
-def numa(*nodes, distances=()):
+def numa(*nodes):
     """QEMU flags for nodes given as (harts, MiB)."""
     flags = []
     for number, (harts, size) in enumerate(nodes):
         flags += ["-object", f"memory-backend-ram,id=m{number},size={size}M"]
         flags += ["-numa", f"node,nodeid={number},cpus={harts},memdev=m{number}"]
-    for source, target, distance in distances:
-        flags += ["-numa", f"dist,src={source},dst={target},val={distance}"]
     return flags
 
 
@@ -50,8 +23,8 @@ def test_harts(smp):
     run = boot(SHORT, smp=smp, timeout=600).passed()
     run.line(f"smp: {smp} harts online$")
     if smp > 1:
-        ran(run, "paging.shootdown")
-        ran(run, "harts.offline-under-stress")
+        run.ran("paging.shootdown")
+        run.ran("harts.offline-under-stress")
 
 
 @pytest.mark.parametrize("policy", ["buddy", "first-fit", "best-fit"])
@@ -62,8 +35,8 @@ def test_each_policy_alone(policy):
 
 def test_debug_build():
     run = boot(SHORT, mem="32M", debug=True).passed()
-    ran(run, "paging.fail-nth")
-    ran(run, "vmalloc.fail-nth")
+    run.ran("paging.fail-nth")
+    run.ran("vmalloc.fail-nth")
 
 
 def test_16_mib():
@@ -74,14 +47,14 @@ def test_16_mib():
 def test_8_gib():
     run = boot(SHORT, mem="8G").passed()
     assert run.ranges("usable")[-1][1] == RAM + 8192 * MIB
-    ran(run, "paging.direct-map")
+    run.ran("paging.direct-map")
 
 
 def test_two_numa_nodes():
     run = boot(SHORT, flags=numa(("0-1", 64), ("2-3", 64))).passed()
     assert run.ranges("usable", "node 1$")[0][0] == RAM + 64 * MIB
     assert len(re.findall(r"^zone .* node 1,", run.text, re.M)) == 3
-    ran(run, "machine.nearest-node")
+    run.ran("machine.nearest-node")
 
 
 def test_nodes_without_memory_or_harts(tmp_path):
@@ -98,7 +71,7 @@ def test_nodes_without_memory_or_harts(tmp_path):
     };"""
     run = boot(SHORT, flags=edited_tree(tmp_path, edit)).passed()
     run.line("hart 3 node 2")
-    ran(run, "machine.nearest-node")
+    run.ran("machine.nearest-node")
 
 
 def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
@@ -110,7 +83,7 @@ def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
     for holder in ("initrd", "kernel$", "device tree"):
         ((start, end),) = run.ranges("reserved", holder)
         assert not covers(run.ranges("usable"), start) and not covers(run.ranges("usable"), end - 1)
-    ran(run, "machine.write-every-page")
+    run.ran("machine.write-every-page")
 
 
 def test_disabled_harts_and_a_no_map_range(tmp_path):
@@ -129,7 +102,7 @@ def test_disabled_harts_and_a_no_map_range(tmp_path):
     boot_hart = int(run.line(r"Hartwood .* on hart (\d+)")[1])
     run.line(f"smp: {4 + (boot_hart >= 4)} harts online")
     assert run.ranges("reserved", "no-map") == [(0x84001000, 0x84004000)]
-    ran(run, "paging.direct-map")
+    run.ran("paging.direct-map")
 
 
 def test_harts_that_never_start_or_are_past_the_limit(tmp_path):
@@ -154,7 +127,7 @@ def test_memory_beyond_the_direct_map_is_reported_and_unused(tmp_path):
     edit = '/ { memory@10000000000 { device_type = "memory"; reg = <0x100 0 0 0x4000000>; }; };'
     run = boot("test=machine*", flags=edited_tree(tmp_path, edit)).passed()
     assert run.ranges("reserved", "outside the direct map") == [(1 << 40, (1 << 40) + 64 * MIB)]
-    ran(run, "machine.write-every-page")
+    run.ran("machine.write-every-page")
 
 
 def test_without_sstc():
@@ -170,39 +143,6 @@ def test_sifive_u():
 
 def test_spike():
     boot(SHORT, machine="spike").passed().line("smp: 4 harts online")
-
-
-def test_fw_jump():
-    run = boot(SHORT, flags=["-bios", FW_JUMP]).passed()
-    assert run.ranges("reserved", "device tree")[0][0] == 0x82200000
-
-
-@pytest.mark.parametrize("address, mem", [(0x84600000, "128M"), (0x100200000, "3G")])
-def test_another_load_address(tmp_path, address, mem):
-    moved = tmp_path / "moved.elf"
-    shift = f"*+{address - 0x80200000:#x}"
-    succeed(CROSS + "objcopy", "--change-section-lma", shift, BUILD / "kernel/kernel.elf", moved)
-    run = boot("test=paging*", mem=mem, flags=["-kernel", moved]).passed()
-    run.line(f"Hartwood .* loaded at {address:#x}")
-    ran(run, "paging.image-permissions")
-    assert covers(run.ranges("usable"), 0x80200000)
-
-
-@pytest.mark.parametrize("command", ["booti 0x84000000 -", "bootefi 0x84000000:{size:x}"])
-def test_u_boot(command):
-    loader = f"loader,file={IMAGE},addr=0x84000000,force-raw=on"
-    machine = ["-machine", "virt", "-smp", 4, "-m", "256M", "-kernel", U_BOOT, "-device", loader]
-    with BareQemu(*machine) as qemu:
-        qemu.expect("stop autoboot")
-        for line in ("", f"setenv bootargs {SHORT} zones=best-fit"):
-            qemu.send(line + "\n")
-            qemu.expect("=> ")
-        qemu.send(command.format(size=IMAGE.stat().st_size) + " ${fdtcontroladdr}\n")
-        run = Run(0, qemu.expect(r"RESULT: \w+\n|=> ")).passed()
-    run.line("smp: 4 harts online")
-    run.line("zone 0: best-fit")
-    assert bool(run.ranges("memory", "from UEFI")) == command.startswith("bootefi")
-    ran(run, "machine.write-every-page")
 
 
 def test_mem_caps_memory():
@@ -223,7 +163,7 @@ def test_probe(tmp_path):
     found = run.ranges("memory", "from probe")
     assert found[0][0] >= RAM and found[-1][1] == RAM + 128 * MIB
     assert sum(end - start for start, end in found) >= 120 * MIB
-    ran(run, "machine.write-every-page")
+    run.ran("machine.write-every-page")
 
 
 def test_the_probe_is_ignored_where_memory_is_described():

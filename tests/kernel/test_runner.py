@@ -67,6 +67,22 @@ def test_no_piped_byte_is_lost(machine):
     assert list(dict.fromkeys(re.findall(r"word\w*", run.text))) == words
 
 
+def test_idle_harts_sleep(tmp_path):
+    """Spinning harts would use every core that they can get. A busy host only lowers the count."""
+
+    def seconds_used():
+        pid = int((tmp_path / "pid").read_text())
+        user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
+    with Machine("run=monitor", smp=8, flags=["-pidfile", tmp_path / "pid"]) as kernel:
+        kernel.expect(r"(?s)harts online.*> ")
+        before, started = seconds_used(), time.monotonic()
+        time.sleep(1)
+        assert seconds_used() - before < (time.monotonic() - started) / 2
+        kernel.finish().passed()
+
+
 @pytest.mark.parametrize("ending", ["quit", "interrupt"])
 def test_the_terminal_is_restored(ending):
     ours, theirs = pty.openpty()
