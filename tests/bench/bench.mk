@@ -23,5 +23,5 @@ endif
 bench: ## measure against other allocators; TABLE= and ROW= pick a part, CSV=FILE saves it
 	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD)
 
-bench-docs: ## the same, and put the figures and charts into docs/performance.md
+bench-docs: ## measure everything, and put the figures and charts into docs/performance.md
 	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD) --docs

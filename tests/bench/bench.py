@@ -23,7 +23,7 @@ PAGE = ROOT / "docs" / "performance.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
-PROCESSES = {"objects": 5, "pages": 3, "growth": 2}
+PROCESSES = {"objects": 5, "pages": 3, "growth": 2, "start-up": 2}
 CACHE_BOOTS = ["on", "on", "off", "on"]  # more of the setting that has targets
 
 
@@ -109,8 +109,10 @@ def chosen_tables() -> list[str]:
 
 def run(build: Path, for_docs: bool) -> None:
     names, row, csv = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("CSV", "")
-    if row and (for_docs or len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):
-        raise Failure("ROW is a part of a row's name, for `make bench` with one TABLE")
+    if for_docs and (row or names != list(TABLES)):
+        raise Failure("the page's figures come from one whole run, so leave out TABLE and ROW")
+    if row and (len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):
+        raise Failure("ROW is a part of a row's name, and goes with one TABLE")
     if csv:
         Path(csv).touch()  # a bad path fails now, and not after the run
     charts = PAGE.parent / "charts" if for_docs else build / "bench"
@@ -126,12 +128,12 @@ def run(build: Path, for_docs: bool) -> None:
         print("\n" + render.as_text(table), flush=True)
         sections[name] = render.as_markdown(table)
         if table.chart:
-            render.draw(table, charts / f"{name}.png")
+            render.draw(table, table.chart, charts / f"{name}.png")
             print(f"chart: {os.path.relpath(charts / name)}.png")
             sections[name] += f"\n\n![The table above as a chart](charts/{name}.png)"
 
-    results = [r.meets(target) for t in tables.values() for r in t.rows for target in r.targets]
-    print(f"\ntargets: {results.count(True)} met, {results.count(False)} missed")
+    sections["summary"] = render.summary(tables)
+    print("\n" + sections["summary"])
     if csv:
         with open(csv, "w", newline="") as file:
             render.write_csv(tables, file)

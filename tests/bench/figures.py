@@ -52,11 +52,16 @@ class Row:
     def meets(self, target: Target) -> bool:
         return bool(RELATIONS[target.relation](self.figures[target.column], target.bound))
 
+    @property
+    def missed(self) -> list[str]:
+        return [target.column for target in self.targets if not self.meets(target)]
+
 
 @dataclass
 class Chart:
     columns: list[str]
     unit: str
+    across: str = ""  # what the columns count, for a chart of lines
 
 
 @dataclass

@@ -2,12 +2,14 @@
 
 import csv
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
-from figures import Row, Table
+from figures import Chart, Row, Table
 
-COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#999999"]
+COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777"]
+POINTS = [7, 4, 8, 12, 2]  # shapes differ too, for those who cannot tell the colours apart
 
 
 def number(value: float) -> str:
@@ -15,19 +17,35 @@ def number(value: float) -> str:
 
 
 def verdict(row: Row) -> str:
-    missed = [target.column for target in row.targets if not row.meets(target)]
-    if missed:
-        return "missed" if len(row.targets) == 1 else "missed: " + ", ".join(missed)
+    if row.missed:
+        return "missed" if len(row.targets) == 1 else "missed: " + ", ".join(row.missed)
     return "met" if row.targets else ""
 
 
+def describe_targets(row: Row) -> str:
+    return ", ".join(f"{target.column} {target}" for target in row.targets)
+
+
+def common_targets(table: Table) -> str:
+    """The targets, if they are the same in each row that has any; else nothing."""
+    kinds = {describe_targets(row) for row in table.rows if row.targets}
+    return kinds.pop() if len(kinds) == 1 else ""
+
+
+def caption(table: Table) -> str:
+    targets = common_targets(table)
+    return f"{table.title}." + (f"\nTarget: {targets}." if targets else "")
+
+
 def grid(table: Table) -> list[list[str]]:
-    judged = any(row.targets for row in table.rows)
-    lines = [["", *table.columns, *(["target", "result"] if judged else [])]]
+    notes: dict[str, Callable[[Row], str]] = {}
+    if any(row.targets for row in table.rows):
+        notes = {} if common_targets(table) else {"target": describe_targets}
+        notes["result"] = verdict
+    lines = [["", *table.columns, *notes]]
     for row in table.rows:
         cells = [number(row.figures[name]) if name in row.figures else "" for name in table.columns]
-        targets = ", ".join(f"{target.column} {target}" for target in row.targets)
-        lines.append([row.name, *cells, *([targets, verdict(row)] if judged else [])])
+        lines.append([row.name, *cells, *(note(row) for note in notes.values())])
     return lines
 
 
@@ -42,14 +60,25 @@ def as_text(table: Table) -> str:
         ).rstrip()
         for line in lines
     )
-    return "\n".join([table.title, *padded])
+    return "\n".join([caption(table), *padded])
 
 
 def as_markdown(table: Table) -> str:
     head, *body = grid(table)
     rule = ["---:" if name in table.columns else "---" for name in head]
     lines = ["| " + " | ".join(line) + " |" for line in [head, rule, *body]]
-    return "\n".join([table.title + ".", "", *lines])
+    return "\n".join([caption(table), "", *lines])
+
+
+def summary(tables: dict[str, Table]) -> str:
+    """How many rows meet all their targets, and a line for each table in which some do not."""
+    judged = [row for table in tables.values() for row in table.rows if row.targets]
+    met = sum(not row.missed for row in judged)
+    lines = [f"Rows that meet their targets: {met} of {len(judged)}."]
+    for name, table in tables.items():
+        if missed := [row.name for row in table.rows if row.missed]:
+            lines.append(f"- Missed in {name}: {', '.join(missed)}")
+    return "\n".join(lines)
 
 
 def write_csv(tables: dict[str, Table], file: TextIO) -> None:
@@ -59,31 +88,65 @@ def write_csv(tables: dict[str, Table], file: TextIO) -> None:
         for row in table.rows:
             judged = {t.column: [str(t), "met" if row.meets(t) else "missed"] for t in row.targets}
             for column, value in row.figures.items():
-                writer.writerow([name, row.name, column, f"{value:.6g}", *judged.get(column, [""] * 2)])
+                target, result = judged.get(column, ["", ""])
+                writer.writerow([name, row.name, column, f"{value:.6g}", target, result])
 
 
-def draw(table: Table, path: Path) -> None:
+def logarithmic_axis(axis: str, values: list[float]) -> str:
+    low, high = min(values) / 1.3, max(values) * 1.3
+    steps = (1, 2, 5) if high / low < 2000 else (1,)
+    marks = [step * 10.0**power for power in range(-3, 8) for step in steps]
+    tics = ", ".join(f'"{mark:,.10g}" {mark}' for mark in marks)
+    return f"set logscale {axis}; set {axis}range [{low}:{high}]; set {axis}tics ({tics})"
+
+
+def plot(series: dict[str, list[tuple[float, float]]], style: str) -> list[str]:
+    clauses = [
+        f'"-" title "{name}" with {style} pt {POINTS[i]} lw 1.5 lc rgb "{COLOURS[i]}"'
+        for i, name in enumerate(series)
+    ]
+    data = ["".join(f"{x} {y}\n" for x, y in points) + "e" for points in series.values()]
+    return ["plot " + ", ".join(clauses), *data]
+
+
+def dot_chart(rows: list[Row], columns: list[str], unit: str) -> tuple[int, list[str]]:
     """A group of points for each row. Bars would mislead on a logarithmic axis."""
-    assert table.chart is not None
-    columns = [name for name in table.chart.columns if name in table.columns]
+    series = {
+        name: [(row.figures[name], -1.0 * i) for i, row in enumerate(rows) if name in row.figures]
+        for name in columns
+    }
+    names = ", ".join(f'"{row.name}" {-i}' for i, row in enumerate(rows))
+    return 100 + 20 * len(rows), [
+        logarithmic_axis("x", [x for points in series.values() for x, _ in points]),
+        f'set xlabel "{unit}"; set yrange [{0.4 - len(rows)}:0.6]; set ytics ({names})',
+        *plot(series, "points"),
+    ]
+
+
+def line_chart(rows: list[Row], columns: list[str], chart: Chart) -> tuple[int, list[str]]:
+    """A line for each row, across columns whose names are numbers."""
+    series = {
+        row.name: [(float(name), row.figures[name]) for name in columns if name in row.figures]
+        for row in rows
+    }
+    return 380, [
+        logarithmic_axis("x", [float(name) for name in columns]),
+        logarithmic_axis("y", [y for points in series.values() for _, y in points]),
+        f'set xlabel "{chart.across}"; set ylabel "{chart.unit}"',
+        *plot(series, "linespoints"),
+    ]
+
+
+def draw(table: Table, chart: Chart, path: Path) -> None:
+    columns = [name for name in chart.columns if name in table.columns]
     rows = [row for row in table.rows if row.figures.keys() & columns]
-    data = [
-        f'{-index} "{row.name}" ' + " ".join(str(row.figures.get(name, "NaN")) for name in columns)
-        for index, row in enumerate(rows)
-    ]
-    plots = [
-        f'$rows using {i + 3}:1:ytic(2) title "{name}" with points'
-        f' pt {(7, 4, 8, 12, 2)[i]} lw 1.5 lc rgb "{COLOURS[i]}"'
-        for i, name in enumerate(columns)
-    ]
+    height, commands = (
+        line_chart(rows, columns, chart) if chart.across else dot_chart(rows, columns, chart.unit)
+    )
     script = [
-        f'set terminal pngcairo size 720,{100 + 20 * len(rows)} font "sans,9" noenhanced',
-        "$rows << END",
-        *data,
-        "END",
-        f'set xlabel "{table.chart.unit}"; set logscale x; set yrange [{0.4 - len(rows)}:0.6]',
-        "set key above; set grid xtics mxtics ytics lc rgb '#bbbbbb', lc rgb '#e4e4e4'",
-        "plot " + ", ".join(plots),
+        f'set terminal pngcairo size 760,{height} font "sans,9" noenhanced',
+        "set key above Left reverse samplen 1; set grid lt 1 lc rgb '#e4e4e4'",
+        *commands,
     ]
     gnuplot = subprocess.run(
         ["gnuplot"], input="\n".join(script).encode(), stdout=subprocess.PIPE, check=True

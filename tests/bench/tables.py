@@ -51,7 +51,7 @@ def objects(samples: Samples) -> Table:
     return Table(
         "Objects, by workload/CPUs: ns for an allocation plus its free; ratio to the fastest peer",
         rows,
-        Chart(["hartwood", *PEERS], "ns"),
+        Chart(["hartwood", *PEERS], "ns for an allocation plus its free (less is faster)"),
     )
 
 
@@ -77,7 +77,7 @@ def pages(samples: Samples) -> Table:
     return Table(
         "Pages, by policy/workload/CPUs: an allocation plus its free, in units of tcmalloc's",
         rows,
-        Chart(["hartwood", "textbook", "LLFree (quoted)"], "units"),
+        Chart(["hartwood", "textbook", "LLFree (quoted)"], "units (less is faster)"),
     )
 
 
@@ -95,7 +95,7 @@ def growth(samples: Samples) -> Table:
     return Table(
         "Growth: units for an allocation and two frees, by the number of free fragments",
         rows,
-        Chart(["1000", "10000", "100000"], "units"),
+        Chart(["1000", "10000", "100000"], "units (less is faster)", across="free fragments"),
     )
 
 
@@ -181,7 +181,7 @@ def throughput(samples: Samples) -> Table:
     return Table(
         "In the kernel, by workload/page caches: millions of pairs a second on all harts together",
         rows,
-        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs a second"),
+        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs a second (more is faster)"),
     )
 
 
