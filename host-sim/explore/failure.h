@@ -5,7 +5,7 @@
 _Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 #define EXPECT(condition)                                                                          \
-    ((condition) ? (void)0 : fail("%s:%d: expected %s", __FILE__, __LINE__, #condition))
+    ((condition) ? (void)0 : fail("expected %s, at %s:%d", #condition, __FILE__, __LINE__))
 
 /* Makes a crash or an endless loop a failure too, and names the scenario for the seed. */
 void failure_watch(const char *scenario);

@@ -52,6 +52,12 @@ struct holding *try_object(size_t size, unsigned flags)
     return enter((struct holding){.start = mm_kmalloc(size, flags), .bytes = size});
 }
 
+struct holding *try_from(struct mm_cache *cache, size_t size)
+{
+    return enter(
+        (struct holding){.start = mm_cache_alloc(cache, 0), .bytes = size, .cache = cache});
+}
+
 static struct holding *required(struct holding *holding, size_t bytes)
 {
     if (holding == NULL)
@@ -71,8 +77,7 @@ struct holding *take_object(size_t size, unsigned flags)
 
 struct holding *take_from(struct mm_cache *cache, size_t size)
 {
-    void *const object = mm_cache_alloc(cache, 0);
-    return required(enter((struct holding){.start = object, .bytes = size, .cache = cache}), size);
+    return required(try_from(cache, size), size);
 }
 
 void give_back(struct holding *holding)

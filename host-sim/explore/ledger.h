@@ -12,6 +12,7 @@ struct holding;
 /* NULL: the allocator found no memory. */
 struct holding *try_pages(size_t n, unsigned flags);
 struct holding *try_object(size_t size, unsigned flags);
+struct holding *try_from(struct mm_cache *cache, size_t size);
 
 /* For these, finding no memory is a failure. */
 struct holding *take_pages(size_t n, unsigned flags);

@@ -27,7 +27,7 @@ def test_the_debug_allocator_passes_them_too():
 
 
 def orders_on_paper(cpus, preemptions):
-    """The orders of three steps by each CPU, in which an unfinished CPU is left so often at most."""
+    """The orders of three steps by each CPU that leave an unfinished CPU at most so often."""
     orders = {""}
     for _ in range(3 * len(cpus)):
         orders = {order + cpu for order in orders for cpu in cpus if order.count(cpu) < 3}
@@ -48,7 +48,8 @@ def test_random_schedules_reach_every_order():
 
 
 @pytest.mark.parametrize(
-    "options", ["scenario=locked preemptions=8", "scenario=masked", "scenario=deadlock preemptions=0"]
+    "options",
+    ["scenario=locked preemptions=8", "scenario=masked", "scenario=deadlock preemptions=0"],
 )
 def test_there_is_no_false_alarm(options):
     assert total(succeed(TOYS, *options.split())) > 1

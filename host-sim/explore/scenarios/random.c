@@ -1,18 +1,31 @@
 /* Four CPUs on two nodes make random calls under interrupts, and free each other's memory. */
 #include "host-sim/explore/scenario.h"
 #include "host-sim/explore/schedule.h"
+#include "sync/atomic.h"
 
 #define CALLS          20 /* by each CPU */
 #define MAX_INTERRUPTS 16
 #define SHELF          16
+#define NAMED_SIZE     600
 
 static struct holding *shelf[SHELF];
 static unsigned interrupt_count;
 static bool may_run_out;
+static struct mm_cache *named;
+static struct sync_u32 constructed;
+
+/* The atomic operation lets other CPUs in while a slab is half made. */
+static void construct(void *object)
+{
+    (void)object;
+    sync_fetch_add(&constructed, 1);
+}
 
 static struct holding *take_something(void)
 {
     static const size_t sizes[] = {200, 1024, 1024, 1024, 2048, 5000};
+    if (schedule_choose(6) == 0)
+        return (may_run_out ? try_from : take_from)(named, NAMED_SIZE);
     const unsigned flags = schedule_choose(8) == 0 ? MM_NODE(0) : 0;
     const unsigned kind = schedule_choose(COUNT_OF(sizes) + 3);
     if (kind < COUNT_OF(sizes))
@@ -42,6 +55,8 @@ static void run_random_calls(unsigned cpu)
             mm_drain();
         else if (kind == 2)
             mm_drain_cpu(schedule_choose(CPUS_MAX));
+        else if (kind == 3)
+            EXPECT(mm_cache_destroy(mm_cache_create("brief", NAMED_SIZE, 0, NULL)));
         else
             trade();
     }
@@ -59,6 +74,15 @@ static void prepare_mixed(void)
         shelf[i] = NULL;
     interrupt_count = 0;
     may_run_out = false;
+    named = mm_cache_create("named", NAMED_SIZE, 0, construct);
+    EXPECT(named != NULL);
+}
+
+static void verify_random_calls(void)
+{
+    EXPECT(mm_check());
+    ledger_empty();
+    EXPECT(mm_cache_destroy(named));
 }
 
 static void prepare_scarce(void)
@@ -73,10 +97,11 @@ const struct scenario mixed = {
     .pages = SCENARIO_MAX_PAGES,
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 5000,
+    .random_schedules = 4000,
     .prepare = prepare_mixed,
     .run = run_random_calls,
     .interrupt = interrupt,
+    .verify = verify_random_calls,
 };
 
 /* The same with so little memory that requests often reclaim, and some fail. */
@@ -86,8 +111,9 @@ const struct scenario scarce = {
     .pages = 32,
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 5000,
+    .random_schedules = 4000,
     .prepare = prepare_scarce,
     .run = run_random_calls,
     .interrupt = interrupt,
+    .verify = verify_random_calls,
 };

@@ -69,7 +69,7 @@ const struct scenario remote_free = {
 
 #define PASSED_SIZE 1024
 #define PASSED      12
-#define PASSED_LATE 5
+#define PASSED_LATE 4
 
 static void prepare_depot(void)
 {
@@ -110,7 +110,7 @@ const struct scenario depot = {
  * it for a refill, and CPU 1 for one placed object, after which it gives the slab up again.
  */
 
-#define EMPTIED_SIZE 2048
+#define EMPTIED_SIZE 1024
 
 static void prepare_slab_emptied(void)
 {
