@@ -44,10 +44,14 @@ static void check_slab(struct mm_findings *findings, struct mm_run run, struct c
     census->objects += objects;
 
     const char *fault = NULL;
-    for (size_t i = 1; i < run.pages; i++) {
-        if (sync_load(&slab[i].state) != sync_load(&slab->state) ||
-            slab[i].slab.start != slab->slab.start)
+    const uint32_t end = (uint32_t)objects * cache->stride;
+    for (const struct mm_page *page = slab; page != slab + run.pages; page++) {
+        if (sync_load(&page->state) != sync_load(&slab->state) ||
+            mm_object_offset(page, mm_slab_first_object(cache, slab)) != 0)
             fault = "has a page that is not its own";
+        else if (mm_is_object_start(page, cache->magic, end) ||
+                 !mm_is_object_start(page, cache->magic, end - cache->stride))
+            fault = "has a wrong bound on its objects";
     }
     if (!free_list_is_sound(cache, slab))
         fault = "has a damaged free list, or an object on it is also cached";

@@ -12,6 +12,7 @@ struct pass {
     unsigned zone;
     bool cached;
     size_t pages;
+    size_t tags;
 };
 
 static void check_free_page(const struct pass *pass, const struct mm_bank *bank,
@@ -53,12 +54,15 @@ static void flip_run(struct mm_run run, void *arg)
         const uint64_t pfn = mm_bank_pfn(bank, run.first + i);
         struct sync_u64 *const word = mm_held_word(bank, pfn);
         sync_store64(word, sync_load64(word) ^ mm_held_bit(pfn));
+        pass->tags += run.first[i].free_tag != 0;
     }
     pass->pages += run.pages;
 }
 
-static void flip_free_pages(struct mm_findings *findings)
+/* Returns how many of them have a block tag. */
+static size_t flip_free_pages(struct mm_findings *findings)
 {
+    size_t tags = 0;
     for (unsigned id = 0; id < mm_state.zone_count; id++) {
         const struct mm_zone *const zone = &mm_state.zones[id];
         struct pass pass = {.findings = findings, .zone = id};
@@ -70,19 +74,27 @@ static void flip_free_pages(struct mm_findings *findings)
         pass.cached = true;
         for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
             mm_visit_cached_runs(mm_cpu_of(cpu), id, flip_run, &pass);
+        tags += pass.tags;
     }
+    return tags;
 }
 
 /* With the free pages flipped, a page has its bit exactly when its state does not explain it. */
-static void check_each_page_has_one_place(struct mm_findings *findings)
+static void check_each_page_has_one_place(struct mm_findings *findings, size_t free_tags)
 {
+    size_t tags = 0;
     for (struct mm_walk walk = {0}; mm_walk_next(&walk);) {
         const uint64_t first_pfn = mm_bank_pfn(walk.bank, walk.run.first);
-        for (uint64_t pfn = first_pfn; pfn < first_pfn + walk.run.pages; pfn++) {
-            const bool has_bit = mm_is_in_run(walk.bank, pfn);
-            if (has_bit != (walk.use == MM_USE_NONE))
-                mm_found(findings, "pfn 0x%llx is %s", (unsigned long long)pfn,
-                         has_bit ? "in two places" : "lost: neither free nor in use");
+        for (size_t i = 0; i < walk.run.pages; i++) {
+            const struct mm_page *const page = walk.run.first + i;
+            /* Past its first page, a block has neither bits nor states. */
+            const bool claimed =
+                mm_is_in_run(walk.bank, first_pfn + i) ||
+                (i != 0 && walk.use < MM_USE_NAMED && mm_page_use(page) != MM_USE_NONE);
+            if (claimed != (walk.use == MM_USE_NONE))
+                mm_found(findings, "pfn 0x%llx is %s", (unsigned long long)first_pfn + i,
+                         claimed ? "in two places" : "lost: neither free nor in use");
+            tags += page->free_tag != 0;
         }
         struct mm_report report;
         report.length = 0;
@@ -90,6 +102,9 @@ static void check_each_page_has_one_place(struct mm_findings *findings)
             mm_debug_large_is_damaged(walk.run.first, &report))
             mm_found(findings, "%s", report.text);
     }
+    if (tags > free_tags)
+        mm_found(findings, "a block tag is on %zu of the pages that are not free",
+                 tags - free_tags);
 }
 
 void mm_check_pages(struct mm_findings *findings)
@@ -104,7 +119,7 @@ void mm_check_pages(struct mm_findings *findings)
     if (findings->count != before)
         return; /* the blocks cannot be walked safely */
 
-    flip_free_pages(findings);
-    check_each_page_has_one_place(findings);
+    const size_t free_tags = flip_free_pages(findings);
+    check_each_page_has_one_place(findings, free_tags);
     flip_free_pages(NULL);
 }

@@ -74,6 +74,8 @@ bool mm_debug_object_is_damaged(const struct mm_cache *cache, const void *object
                                 struct mm_report *report);
 
 struct mm_object_history mm_object_history(const struct mm_cache *cache, const void *object);
+
+/* The bytes asked for, or 0 if the object is free. Call this one from outside the gate. */
 size_t mm_debug_object_size(const struct mm_cache *cache, const void *object);
 
 #endif

@@ -22,9 +22,16 @@ struct mm_object_history mm_object_history(const struct mm_cache *cache, const v
     return copy;
 }
 
+/* Two readers of one history, or a reader and mm_check, would hide it from each other. */
 size_t mm_debug_object_size(const struct mm_cache *cache, const void *object)
 {
-    return mm_object_history(cache, object).size.value;
+    static struct sync_lock reading = SYNC_LOCK_INIT("history", SYNC_RANK_CACHE);
+    const struct mm_section section = mm_enter(NULL);
+    sync_lock(&reading);
+    const size_t size = mm_object_history(cache, object).size.value;
+    sync_unlock(&reading);
+    mm_leave(section);
+    return size;
 }
 
 /* A constructed object keeps its bytes while it is free. */
@@ -56,7 +63,7 @@ static bool is_damaged(const struct mm_cache *cache, const char *object, size_t 
 bool mm_debug_object_is_damaged(const struct mm_cache *cache, const void *object,
                                 struct mm_report *report)
 {
-    return is_damaged(cache, object, mm_debug_object_size(cache, object), report);
+    return is_damaged(cache, object, mm_object_history(cache, object).size.value, report);
 }
 
 static void verify(const struct mm_cache *cache, const void *object, size_t size)
@@ -107,7 +114,7 @@ void mm_debug_object_given(const struct mm_cache *cache, void *object)
     struct mm_object_history *const history = open_history(cache, object);
     const uint32_t size = sync_load(&history->size);
     if (size == 0 || sync_compare_swap(&history->size, size, 0) != size)
-        mm_object_misuse(cache, object, MM_DOUBLE_FREE);
+        mm_object_is_free(cache, object);
     verify(cache, object, size);
     history->freed = mm_event_now();
     close_history(history);

@@ -7,12 +7,13 @@
 
 struct leak {
     const void *site;
-    const char *kind; /* a cache's name, or one of the two below */
+    const char *kind; /* a cache's name, or one of the three below */
     size_t count, bytes;
 };
 
 static const char pages_kind[] = "pages";
 static const char large_kind[] = "kmalloc-large";
+static const char cache_kind[] = "caches";
 
 /* The last entry sums up the sites for which there was no room. */
 struct leaks {
@@ -56,6 +57,12 @@ static void collect(struct leaks *leaks)
             note(leaks, site, large_kind, page->large.bytes);
         else if (walk.use == MM_USE_PAGE || mm_is_in_run(walk.bank, mm_bank_pfn(walk.bank, page)))
             note(leaks, site, pages_kind, MM_PAGE_SIZE);
+    }
+    const struct mm_cache *named = mm_state.classes[MM_SIZE_CLASSES - 1].next;
+    for (; named != NULL; named = named->next) {
+        const struct mm_page *const block = mm_address_to_page(named);
+        note(leaks, mm_page_history(block)->allocated.site, cache_kind,
+             block->large.pages * MM_PAGE_SIZE);
     }
 }
 

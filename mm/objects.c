@@ -1,6 +1,7 @@
 #include "mm/objects.h"
 
 #include "mm/reclaim.h"
+#include "mm/walk.h"
 
 static void *attempt_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
@@ -24,6 +25,43 @@ void *mm_alloc_object(struct mm_cache *cache, size_t size, unsigned flags, const
     return object;
 }
 
+static void explain_object(struct mm_report *report, const void *object, size_t inside,
+                           const char *owner)
+{
+    if (inside == 0)
+        mm_report_add(report, "wrong cache, it belongs to %s", owner);
+    else
+        mm_report_add(report, "it points %zu bytes inside object %p of %s", inside, object, owner);
+}
+
+static void explain_in_slab(struct mm_report *report, const struct mm_cache *owner,
+                            const struct mm_page *page, const char *pointer)
+{
+    const uint32_t offset = mm_object_offset(page, pointer);
+    const uint32_t inside = offset % owner->stride;
+    if (offset >= MM_SLAB_END || !mm_is_object_start(page, owner->magic, offset - inside)) {
+        mm_report_add(report, "it points between the objects of %s", owner->name);
+        return;
+    }
+    explain_object(report, pointer - inside, inside, owner->name);
+    mm_report_object_history(report, owner, pointer - inside);
+}
+
+/* Only the first page of a large object knows what it is, so this walks up to `page`. */
+static void explain_in_pages(struct mm_report *report, const struct mm_page *page,
+                             const char *pointer)
+{
+    struct mm_walk walk = {0};
+    while (mm_walk_next(&walk) && walk.run.first + walk.run.pages <= page) {
+    }
+    const char *const start = mm_page_address(walk.run.first);
+    if (walk.use == MM_USE_LARGE)
+        explain_object(report, start, (size_t)(pointer - start), "kmalloc-large");
+    else
+        mm_report_add(report, "its page holds no object (double free, or a page pointer?)");
+    mm_report_page_history(report, page);
+}
+
 void mm_foreign_pointer(const struct mm_cache *cache, const void *pointer, const void *site)
 {
     (void)mm_pause(site); /* so that the caches hold still; the panic ends it */
@@ -33,29 +71,12 @@ void mm_foreign_pointer(const struct mm_cache *cache, const void *pointer, const
     struct mm_report report = {0};
     mm_report_add(&report, "mm: bad pointer %p, not returned by %s%s: ", pointer,
                   cache != NULL ? "cache " : "kmalloc", cache != NULL ? cache->name : "");
-    if (page == NULL) {
+    if (page == NULL)
         mm_report_add(&report, "it is outside the allocator's memory");
-    } else if (owner == NULL) {
-        const bool large = mm_page_use(page) == MM_USE_LARGE;
-        mm_report_add(&report, large
-                                   ? "it points inside a large kmalloc object"
-                                   : "its page holds no object (double free, or a page pointer?)");
-        mm_report_page_history(&report, page);
-    } else {
-        const uint32_t offset = mm_object_offset(page, pointer);
-        const uint32_t inside = offset % owner->stride;
-        if (offset >= MM_SLAB_END || !mm_is_object_start(page, owner->magic, offset - inside)) {
-            mm_report_add(&report, "it points between the objects of %s", owner->name);
-        } else {
-            const char *const object = (const char *)pointer - inside;
-            if (inside == 0)
-                mm_report_add(&report, "wrong cache, it belongs to %s", owner->name);
-            else
-                mm_report_add(&report, "it points %u bytes inside object %p of %s",
-                              (unsigned)inside, (const void *)object, owner->name);
-            mm_report_object_history(&report, owner, object);
-        }
-    }
+    else if (owner != NULL)
+        explain_in_slab(&report, owner, page, pointer);
+    else
+        explain_in_pages(&report, page, pointer);
     mm_report_panic(&report);
 }
 
@@ -99,21 +120,23 @@ static bool is_on_free_list(const struct mm_cache *cache, const struct mm_page *
 void mm_verify_not_free(const struct mm_cache *cache, struct mm_page *page, const void *object,
                         const void *site)
 {
-    if (LIKELY(mm_read_header(cache, object).mark != mm_free_mark(object)))
+    if (HARTWOOD_DEBUG ? mm_debug_object_size(cache, object) != 0
+                       : mm_read_header(cache, object).mark != mm_free_mark(object))
         return;
     const struct mm_section pause = mm_pause(site);
     /* If the object was free, its slab may have gone while this CPU waited for the pause. */
     if (!mm_is_object_of(cache, page, object))
         sync_panic("mm: %s: object %p of %s", MM_DOUBLE_FREE, object, cache->name);
     if (is_cached(cache, object) || is_on_free_list(cache, mm_slab_of(cache, page, object), object))
-        mm_object_misuse(cache, object, MM_DOUBLE_FREE);
+        mm_object_is_free(cache, object);
     mm_resume(pause);
 }
 
 void mm_free_object(struct mm_cache *cache, struct mm_page *page, void *object, const void *site)
 {
     mm_verify_object(cache, page, object, site);
-    mm_verify_not_free(cache, page, object, site);
+    if (!HARTWOOD_DEBUG) /* there, the object's history tells */
+        mm_verify_not_free(cache, page, object, site);
 
     const struct mm_section section = mm_enter(site);
     if (HARTWOOD_DEBUG)

@@ -51,3 +51,9 @@ void mm_object_misuse(const struct mm_cache *cache, const void *object, const ch
     mm_report_object_history(&report, cache, object);
     mm_report_panic(&report);
 }
+
+void mm_object_is_free(const struct mm_cache *cache, const void *object)
+{
+    const bool was_freed = HARTWOOD_DEBUG && mm_object_history(cache, object).freed.site != NULL;
+    mm_object_misuse(cache, object, was_freed ? "double free" : MM_DOUBLE_FREE);
+}

@@ -22,5 +22,6 @@ void mm_report_object_history(struct mm_report *report, const struct mm_cache *c
 _Noreturn void mm_report_panic(struct mm_report *report);
 _Noreturn void mm_object_misuse(const struct mm_cache *cache, const void *object,
                                 const char *mistake);
+_Noreturn void mm_object_is_free(const struct mm_cache *cache, const void *object);
 
 #endif

@@ -148,7 +148,10 @@ bool mm_check(void);
 
 /* Builds with HARTWOOD_DEBUG=1 only; in others these do nothing and return 0 */
 
-/* Prints what is allocated now, by call site. Returns the objects plus pages. Cost: as mm_check. */
+/*
+ * Prints what is allocated now, by call site. Returns the number of objects, pages and named
+ * caches. Cost: as mm_check.
+ */
 size_t mm_report_leaks(void);
 
 /*
