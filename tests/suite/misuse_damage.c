@@ -73,11 +73,12 @@ static void leaks(void)
     (void)mm_kmalloc(112, 0);
     (void)mm_kmalloc(10000, 0);
     (void)mm_alloc_pages(5, 0);
-    (void)mm_cache_alloc(mm_cache_create("inode", 64, 0, NULL), 0);
+    struct mm_cache *const inodes = mm_cache_create("inode", 64, 0, NULL);
+    (void)mm_cache_alloc(inodes, 0);
     mm_kfree(mm_kmalloc(2000, 0));
     const size_t count = mm_report_leaks();
     if (count != 0)
-        sync_panic("%zu objects and pages are still allocated", count);
+        sync_panic("%zu objects, pages and caches are still allocated", count);
 }
 
 const struct test damage_misuses[] = {

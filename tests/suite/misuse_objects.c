@@ -72,6 +72,13 @@ static void realloc_freed(void)
     (void)mm_krealloc(object, 60, 0);
 }
 
+static void size_of_freed(void)
+{
+    void *const object = misuse_announce(mm_kmalloc(64, 0));
+    mm_kfree(object);
+    (void)mm_ksize(object);
+}
+
 static void pointer_foreign(void)
 {
     mm_kfree(misuse_announce((void *)0xdead0));
@@ -92,7 +99,16 @@ static void pointer_interior(void)
 static void pointer_in_large(void)
 {
     char *const object = mm_kmalloc(LARGE, 0);
-    mm_kfree(misuse_announce(object + 16));
+    mm_kfree(misuse_announce(object + 2 * MM_PAGE_SIZE));
+}
+
+/* A new slab hands its objects out in a row, so this is the one that would come next. */
+static void pointer_unused(void)
+{
+    struct mm_cache *const inodes = mm_cache_create("inode", 64, 0, NULL);
+    char *const first = mm_cache_alloc(inodes, 0);
+    char *const second = mm_cache_alloc(inodes, 0);
+    mm_cache_free(inodes, misuse_announce(second + (second - first)));
 }
 
 /* No slab has room for two of these, so its last page ends in bytes that no object uses. */
@@ -117,6 +133,13 @@ static void wrong_cache_kfree(void)
     struct mm_cache *const inodes = mm_cache_create("inode", 64, 0, NULL);
     void *const object = misuse_announce(mm_cache_alloc(inodes, 0));
     mm_kfree(object);
+}
+
+static void wrong_cache_large(void)
+{
+    struct mm_cache *const inodes = mm_cache_create("inode", 64, 0, NULL);
+    void *const object = misuse_announce(mm_kmalloc(LARGE, 0));
+    mm_cache_free(inodes, object);
 }
 
 static void cache_destroy_twice(void)
@@ -149,13 +172,16 @@ const struct test object_misuses[] = {
     {"object-twice-remote", object_twice_remote},
     {"large-twice", large_twice},
     {"realloc-freed", realloc_freed},
+    {"size-of-freed", size_of_freed},
     {"pointer-foreign", pointer_foreign},
     {"pointer-to-page", pointer_to_page},
     {"pointer-interior", pointer_interior},
     {"pointer-in-large", pointer_in_large},
+    {"pointer-unused", pointer_unused},
     {"pointer-past-slab", pointer_past_slab},
     {"wrong-cache", wrong_cache},
     {"wrong-cache-kfree", wrong_cache_kfree},
+    {"wrong-cache-large", wrong_cache_large},
     {"cache-destroy-twice", cache_destroy_twice},
     {"constructor-allocates", constructor_allocates},
     {"constructor-zeroed", constructor_zeroed},

@@ -1,0 +1,243 @@
+/* Damage to slabs, their lists and the stacks of free objects, all in a cache named "widget". */
+#include "mm/slab.h"
+#include "tests/misuse/break.h"
+
+#define OBJECT_BYTES 1000 /* so that a slab has several pages */
+
+static struct mm_cache *cache;
+static struct mm_cache_cpu *local;
+static struct mm_page *slab;
+static char *live;
+
+/* One live object, in a slab that is on the partial list. */
+static void make_partial_slab(void)
+{
+    cache = mm_cache_create("widget", OBJECT_BYTES, 0, NULL);
+    local = mm_cache_cpu(cache, mm_this_cpu());
+    live = mm_cache_alloc(cache, 0);
+    slab = mm_slab_of(cache, mm_address_to_page(live), live);
+    mm_drain();
+}
+
+/* Two free objects on top of this CPU's stack; returns the upper slot. */
+static void **fill_stack(void)
+{
+    make_partial_slab();
+    void *const first = mm_cache_alloc(cache, 0);
+    mm_cache_free(cache, mm_cache_alloc(cache, 0));
+    mm_cache_free(cache, first);
+    return local->stack.top - 1;
+}
+
+static char *first_free(void)
+{
+    return mm_slab_first_object(cache, slab) + mm_word_head(slab->slab.word.value);
+}
+
+static struct mm_free_header *header_of(char *object)
+{
+    return (struct mm_free_header *)(object + cache->header_offset);
+}
+
+static void add_to_word(uint32_t amount)
+{
+    SPOIL(slab->slab.word.value, slab->slab.word.value + amount);
+}
+
+/* A slab */
+
+static void slab_orphan(void)
+{
+    make_partial_slab();
+    SPOIL(slab->state.value, slab->state.value + MM_CACHE_ID_UNIT);
+}
+
+static void slab_page_state(void)
+{
+    make_partial_slab();
+    SPOIL(slab[1].state.value, MM_USE_PAGE);
+}
+
+static void slab_page_start(void)
+{
+    make_partial_slab();
+    SPOIL(slab[1].slab.start, slab->slab.start + 16);
+}
+
+static void slab_bound_high(void)
+{
+    make_partial_slab();
+    SPOIL(slab[1].slab_bound, UINT16_MAX);
+}
+
+static void slab_bound_low(void)
+{
+    make_partial_slab();
+    SPOIL(slab[1].slab_bound, 1);
+}
+
+static void list_head(void)
+{
+    make_partial_slab();
+    add_to_word(8);
+}
+
+static void list_link(void)
+{
+    make_partial_slab();
+    SPOIL(header_of(first_free())->next, 8);
+}
+
+static void list_link_wild(void)
+{
+    make_partial_slab();
+    SPOIL(header_of(first_free())->next, 0x41414141);
+}
+
+static void list_mark(void)
+{
+    make_partial_slab();
+    SPOIL(header_of(first_free())->mark, 0);
+}
+
+static void list_cycle(void)
+{
+    make_partial_slab();
+    SPOIL(header_of(first_free())->next, mm_word_head(slab->slab.word.value));
+}
+
+static void list_cut(void)
+{
+    make_partial_slab();
+    SPOIL(header_of(first_free())->next, MM_SLAB_END);
+}
+
+static void slab_kept_empty(void)
+{
+    make_partial_slab();
+    const struct mm_free_header freed = {mm_word_head(slab->slab.word.value), mm_free_mark(live)};
+    SPOIL(*header_of(live), freed);
+    SPOIL(slab->slab.word.value, mm_object_offset(slab, live));
+}
+
+static void slab_owned_full(void)
+{
+    make_partial_slab();
+    const uint32_t objects = (uint32_t)mm_slab_objects(cache, mm_slab_pages(slab));
+    SPOIL(slab->slab.word.value, MM_SLAB_OWNED | objects * MM_SLAB_ONE_OUT | MM_SLAB_END);
+}
+
+/* A cache's lists and counts */
+
+static void partial_wild(void)
+{
+    make_partial_slab();
+    SPOIL(slab->list.next, (struct mm_page *)64);
+}
+
+static void partial_cycle(void)
+{
+    make_partial_slab();
+    SPOIL(slab->list.next, slab);
+}
+
+static void partial_count(void)
+{
+    make_partial_slab();
+    SPOIL(cache->nodes[0].partial_count.value, 2);
+}
+
+static void partial_dropped(void)
+{
+    make_partial_slab();
+    SPOIL(cache->nodes[0].partial, NULL);
+    SPOIL(cache->nodes[0].partial_count.value, 0);
+}
+
+static void depot_count(void)
+{
+    make_partial_slab();
+    SPOIL(cache->nodes[0].depot_count.value, 1);
+}
+
+static void slab_not_owned(void)
+{
+    make_partial_slab();
+    SPOIL(local->slab, slab);
+}
+
+static void slab_count(void)
+{
+    make_partial_slab();
+    SPOIL(local->slabs, local->slabs + 1);
+}
+
+static void page_count(void)
+{
+    make_partial_slab();
+    SPOIL(local->pages, local->pages + 1);
+}
+
+static void object_count(void)
+{
+    make_partial_slab();
+    SPOIL(local->objects, local->objects + 1);
+}
+
+/* A CPU's stack */
+
+static void stack_twice(void)
+{
+    void **const slot = fill_stack();
+    SPOIL(slot[-1], slot[0]);
+}
+
+static void stack_live(void)
+{
+    void **const slot = fill_stack();
+    SPOIL(*slot, live);
+}
+
+static void stack_foreign(void)
+{
+    void **const slot = fill_stack();
+    SPOIL(*slot, &cache);
+}
+
+static void stack_and_list(void)
+{
+    static void *slot;
+    make_partial_slab();
+    slot = first_free();
+    SPOIL(local->stack, ((struct mm_stack){.bottom = &slot, .top = &slot + 1, .limit = &slot + 1}));
+}
+
+const struct breakage object_breakages[] = {
+    {"slab-orphan", slab_orphan},
+    {"slab-page-state", slab_page_state},
+    {"slab-page-start", slab_page_start},
+    {"slab-bound-high", slab_bound_high},
+    {"slab-bound-low", slab_bound_low},
+    {"list-head", list_head},
+    {"list-link", list_link},
+    {"list-link-wild", list_link_wild},
+    {"list-mark", list_mark},
+    {"list-cycle", list_cycle},
+    {"list-cut", list_cut},
+    {"slab-kept-empty", slab_kept_empty},
+    {"slab-owned-full", slab_owned_full},
+    {"partial-wild", partial_wild},
+    {"partial-cycle", partial_cycle},
+    {"partial-count", partial_count},
+    {"partial-dropped", partial_dropped},
+    {"depot-count", depot_count},
+    {"slab-not-owned", slab_not_owned},
+    {"slab-count", slab_count},
+    {"page-count", page_count},
+    {"object-count", object_count},
+    {"stack-twice", stack_twice},
+    {"stack-live", stack_live},
+    {"stack-foreign", stack_foreign},
+    {"stack-and-list", stack_and_list},
+    {NULL, NULL},
+};

@@ -1,0 +1,285 @@
+/* Damage to zones, page caches and descriptors, all of it in zone 0. */
+#include "mm/held.h"
+#include "mm/page_cache.h"
+#include "tests/misuse/break.h"
+
+#define NO_DESCRIPTOR ((struct mm_page *)64)
+
+static struct mm_pool *pool(void)
+{
+    return &mm_state.zones[0].pool;
+}
+
+/* Sixteen aligned pages that are held, but for free blocks of two at offsets 2, 6 and 10. */
+static struct mm_page *run_with_gaps(void)
+{
+    struct mm_page *const run = mm_alloc_pages_aligned(16, 16, 0);
+    for (size_t offset = 2; offset <= 10; offset += 4)
+        mm_free_pages(run + offset, 2);
+    mm_drain();
+    return run;
+}
+
+/* The slot of the page cache that holds the page freed last. */
+static void **cached_slot(void)
+{
+    mm_free_pages(mm_alloc_pages(1, 0), 1);
+    return mm_this_cpu()->page_caches[0].runs[0].top - 1;
+}
+
+static void flip_held_bit(const struct mm_page *page)
+{
+    const uint64_t pfn = mm_page_to_pfn(page);
+    struct sync_u64 *const word = mm_held_word(mm_bank_of(page), pfn);
+    SPOIL(word->value, word->value ^ mm_held_bit(pfn));
+}
+
+/* Any policy */
+
+static void free_count(void)
+{
+    struct sync_u64 *const count = &mm_state.zones[0].free_pages;
+    SPOIL(count->value, count->value + 1);
+}
+
+static void free_in_use(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[3].state.value, MM_USE_PAGE);
+}
+
+static void free_in_run(void)
+{
+    flip_held_bit(run_with_gaps() + 3);
+}
+
+static void lost_from_run(void)
+{
+    flip_held_bit(run_with_gaps() + 4);
+}
+
+static void lost_single(void)
+{
+    struct mm_page *const page = mm_alloc_pages(1, 0);
+    SPOIL(page->state.value, MM_USE_NONE);
+}
+
+static void lost_many(void)
+{
+    struct mm_page *const run = mm_alloc_pages_aligned(64, 64, 0);
+    SPOIL(mm_held_word(mm_bank_of(run), mm_page_to_pfn(run))->value, 0);
+}
+
+static void slab_in_run(void)
+{
+    flip_held_bit(mm_address_to_page(mm_kmalloc(64, 0)));
+}
+
+static void large_length(void)
+{
+    struct mm_page *const first = mm_address_to_page(mm_kmalloc(5 * MM_PAGE_SIZE - 100, 0));
+    SPOIL(first->large.pages, first->large.pages - 1);
+    SPOIL(first->large.bytes, first->large.pages * MM_PAGE_SIZE);
+}
+
+static void large_page_held(void)
+{
+    struct mm_page *const first = mm_address_to_page(mm_kmalloc(3 * MM_PAGE_SIZE, 0));
+    SPOIL(first[2].state.value, MM_USE_PAGE);
+}
+
+static void tag_in_use(void)
+{
+    struct mm_page *const run = mm_alloc_pages(3, 0);
+    SPOIL(run[1].free_tag, 5);
+}
+
+static void tag_inside_block(void)
+{
+    struct mm_page *const run = mm_alloc_pages_aligned(16, 16, 0);
+    mm_free_pages(run, 16);
+    SPOIL(run[5].free_tag, 1);
+}
+
+/* Page caches */
+
+static void cached_twice(void)
+{
+    void **const slot = cached_slot();
+    SPOIL(slot[-1], slot[0]);
+}
+
+static void cached_and_free(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    void **const slot = cached_slot();
+    mm_free_pages(run + 13, 3);
+    SPOIL(*slot, run + 14);
+}
+
+static void cached_wrong_zone(void)
+{
+    struct mm_page *const page = *cached_slot();
+    SPOIL(page->zone, 1);
+}
+
+static void cached_with_tag(void)
+{
+    struct mm_page *const page = *cached_slot();
+    SPOIL(page->free_tag, 30);
+}
+
+static void cached_wild(void)
+{
+    void **const slot = cached_slot();
+    SPOIL(*slot, NO_DESCRIPTOR);
+}
+
+static void cached_past_end(void)
+{
+    mm_free_pages(mm_alloc_pages(2, 0), 2);
+    void **const slot = mm_this_cpu()->page_caches[0].runs[1].top - 1;
+    SPOIL(*slot, &mm_banks.bank[0].pages[mm_banks.bank[0].count - 1]);
+}
+
+/* Buddy */
+
+static void buddy_wild_link(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[6].list.next, NO_DESCRIPTOR);
+}
+
+static void buddy_cycle(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[6].list.next, pool()->lists[1]);
+}
+
+static void buddy_wrong_order(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[6].free_tag, 3);
+}
+
+static void list_alone(struct mm_page *block, unsigned order)
+{
+    SPOIL(*block, (struct mm_page){.free_tag = (uint8_t)(order + 1)});
+    SPOIL(pool()->lists[order], block);
+}
+
+static void buddy_misaligned(void)
+{
+    list_alone(run_with_gaps() + 13, 1);
+}
+
+static void buddy_past_end(void)
+{
+    list_alone(mm_banks.bank[0].pages, MM_ORDERS - 1);
+}
+
+static void buddy_unmerged(void)
+{
+    list_alone(run_with_gaps() + 4, 1);
+}
+
+/* First-fit and best-fit */
+
+static struct mm_page *tree_root(void)
+{
+    (void)run_with_gaps();
+    return pool()->root;
+}
+
+static void tree_wild_link(void)
+{
+    struct mm_page *const root = tree_root();
+    SPOIL(root->fit.child[1], NO_DESCRIPTOR);
+}
+
+static void tree_cycle(void)
+{
+    struct mm_page *const root = tree_root();
+    SPOIL(root->fit.child[0]->fit.child[0], root);
+}
+
+static void tree_height(void)
+{
+    struct mm_page *const root = tree_root();
+    SPOIL(root->free_tag, (uint8_t)(root->free_tag + 1));
+}
+
+static void tree_lopsided(void)
+{
+    struct mm_page *const root = tree_root();
+    const bool shorter = root->fit.child[1]->free_tag < root->fit.child[0]->free_tag;
+    SPOIL(root->fit.child[shorter], NULL);
+}
+
+static void tree_largest(void)
+{
+    struct mm_page *const root = tree_root();
+    SPOIL(root->fit.largest, root->fit.largest - 1);
+}
+
+static void tree_order(void)
+{
+    struct mm_page *const root = tree_root();
+    struct mm_page *const left = root->fit.child[0];
+    SPOIL(root->fit.child[0], root->fit.child[1]);
+    SPOIL(root->fit.child[1], left);
+}
+
+static void fit_end_untagged(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[7].free_tag, 0);
+}
+
+static void fit_end_size(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[7].fit.pages, 3);
+}
+
+static void fit_unmerged(void)
+{
+    struct mm_page *const run = run_with_gaps();
+    SPOIL(run[8].free_tag, 1);
+}
+
+const struct breakage page_breakages[] = {
+    {"free-count", free_count},
+    {"free-in-use", free_in_use},
+    {"free-in-run", free_in_run},
+    {"lost-from-run", lost_from_run},
+    {"lost-single", lost_single},
+    {"lost-many", lost_many},
+    {"slab-in-run", slab_in_run},
+    {"large-length", large_length},
+    {"large-page-held", large_page_held},
+    {"tag-in-use", tag_in_use},
+    {"tag-inside-block", tag_inside_block},
+    {"cached-twice", cached_twice},
+    {"cached-and-free", cached_and_free},
+    {"cached-wrong-zone", cached_wrong_zone},
+    {"cached-with-tag", cached_with_tag},
+    {"cached-wild", cached_wild},
+    {"cached-past-end", cached_past_end},
+    {"buddy-wild-link", buddy_wild_link},
+    {"buddy-cycle", buddy_cycle},
+    {"buddy-wrong-order", buddy_wrong_order},
+    {"buddy-misaligned", buddy_misaligned},
+    {"buddy-past-end", buddy_past_end},
+    {"buddy-unmerged", buddy_unmerged},
+    {"tree-wild-link", tree_wild_link},
+    {"tree-cycle", tree_cycle},
+    {"tree-height", tree_height},
+    {"tree-lopsided", tree_lopsided},
+    {"tree-largest", tree_largest},
+    {"tree-order", tree_order},
+    {"fit-end-untagged", fit_end_untagged},
+    {"fit-end-size", fit_end_size},
+    {"fit-unmerged", fit_unmerged},
+    {NULL, NULL},
+};
