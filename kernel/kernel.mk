@@ -58,7 +58,8 @@ RUNNER_VARIABLES := SMP MEM MACHINE ARGS QEMU_FLAGS TIMEOUT GDB_PORT SOAK_SECOND
 $(foreach name,$(RUNNER_VARIABLES),$(if $(value $(name)),\
     $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
 
-RUN_QEMU = CROSS=$(CROSS) $(PYTHON) -B kernel/qemu.py $(KERNEL_FOLDER)
+# With exec, the signal that make passes on reaches the runner, which then ends QEMU.
+RUN_QEMU = CROSS=$(CROSS) exec $(PYTHON) -B kernel/qemu.py $(KERNEL_FOLDER)
 
 .PHONY: qemu monitor gdb soak-kernel
 qemu monitor gdb soak-kernel: $(BUILD)/kernel.elf $(BUILD)/Image | need-qemu need-python

@@ -18,7 +18,6 @@ import sys
 import termios
 import time
 import tty
-from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,7 +29,7 @@ STDIN, STDOUT = 0, 1
 WAIT = 0.25  # seconds
 
 CODE_ADDRESS = re.compile(rb"(pc )?\[<(0x[0-9a-f]+)>\]$")
-BOOTED = re.compile(rb"smp: \d+ harts online")
+PROMPT = b"hartwood> "
 VERDICTS = {b"RESULT: PASS": True, b"RESULT: FAIL": False}
 
 
@@ -73,11 +72,6 @@ def memory_bytes(text: str) -> int:
     return size
 
 
-def last_option(name: str) -> str:
-    values = re.findall(rf"(?:^|\s){name}=(\S*)", setting("ARGS"))
-    return str(values[-1]).lower() if values else ""
-
-
 def silence_limit(harts: int) -> int:
     """Longer than the kernel's own watchdog, which can say where a hang is."""
     return 90 + 3 * harts
@@ -98,13 +92,13 @@ def qemu_command(image: Path, harts: int) -> list[str]:
 
 
 class Transcript:
-    """Copies the serial output as it comes, adding the function and line after a code address."""
+    """Follows the serial output as it comes, adding the function and line after a code address."""
 
     def __init__(self, elf: Path) -> None:
         self.elf = elf
         self.line = bytearray()
         self.returns = 0  # carriage returns held back, and dropped if a newline follows
-        self.booted = False
+        self.prompted = False
         self.verdict: bool | None = None
 
     def place(self, address: int) -> bytes:
@@ -118,14 +112,13 @@ class Transcript:
                 places.setdefault(function, f" {function} at {path}")
         return ", inlined in".join(places.values()).encode()
 
-    def feed(self, data: bytes) -> None:
+    def feed(self, data: bytes) -> bytes:
         shown = bytearray()
         for byte in data:
             if byte == ord("\r"):
                 self.returns += 1
             elif byte == ord("\n"):
                 shown.append(byte)
-                self.booted |= BOOTED.match(self.line) is not None
                 self.verdict = VERDICTS.get(bytes(self.line))
                 self.line.clear()
                 self.returns = 0
@@ -135,19 +128,31 @@ class Transcript:
                 shown += b"\r" * self.returns + bytes([byte])
                 self.returns = 0
                 self.line.append(byte)
+                self.prompted |= self.line == PROMPT
                 if byte == ord("]") and (match := CODE_ADDRESS.search(self.line)):
                     # All but a pc are return addresses: the call is just before.
                     shown += self.place(int(match[2], 16) - (match[1] is None))
-        write_all(bytes(shown))
+        return bytes(shown)
 
 
-class Keyboard:
+class Keyboard(contextlib.ExitStack):
     """Standard input on its way to the serial port, ending with Ctrl-D at the start of a line."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.pending = b""
         self.last = b"\n"
-        self.ended = False
+        self.open = self.ended = False
+
+    def listen(self) -> None:
+        """Not before the prompt: the firmware empties the UART, and only the monitor reads."""
+        self.open = True
+        if os.isatty(STDIN):
+            # The monitor edits and echoes the line itself. Ctrl-C still ends the run.
+            self.callback(termios.tcsetattr, STDIN, termios.TCSADRAIN, termios.tcgetattr(STDIN))
+            tty.setcbreak(STDIN, termios.TCSANOW)
+        elif setting("MACHINE").startswith("spike"):
+            raise Failure("the console of MACHINE=spike drops piped input; type at a terminal")
 
     def read(self) -> None:
         self.pending = os.read(STDIN, 4096)
@@ -162,23 +167,11 @@ class Keyboard:
             self.pending = self.pending[os.write(port, self.pending[: select.PIPE_BUF]) :]
 
 
-@contextlib.contextmanager
-def keys_at_once() -> Iterator[None]:
-    """The monitor edits and echoes the line itself. Ctrl-C still ends the run."""
-    saved = termios.tcgetattr(STDIN)
-    try:
-        tty.setcbreak(STDIN, termios.TCSANOW)
-        yield
-    finally:
-        termios.tcsetattr(STDIN, termios.TCSADRAIN, saved)
-
-
 def converse(
-    qemu: subprocess.Popen[bytes], transcript: Transcript, interactive: bool, limits: Limits
-) -> bool:
+    qemu: subprocess.Popen[bytes], transcript: Transcript, keyboard: Keyboard, limits: Limits
+) -> None:
     assert qemu.stdin is not None and qemu.stdout is not None
     output, port = qemu.stdout.fileno(), qemu.stdin.fileno()
-    keyboard = Keyboard()
     started = time.monotonic()
     silent = 0.0  # counted in waits and not by the clock, so that Ctrl-Z is no hang
     while transcript.verdict is None:
@@ -186,9 +179,7 @@ def converse(
             raise Failure(f"hang: no result after {limits.total} s; TIMEOUT= sets this limit")
         if silent > limits.silence:
             raise Failure(f"hang: no output for {limits.silence} s, not even from the watchdog")
-        # The firmware empties the UART as it starts, so input waits for the kernel.
-        listening = interactive and transcript.booted
-        wants_keys = listening and not keyboard.pending and not keyboard.ended
+        wants_keys = keyboard.open and not keyboard.pending and not keyboard.ended
         sources = [output, STDIN] if wants_keys else [output]
         readable, writable, _ = select.select(sources, [port] if keyboard.pending else [], [], WAIT)
         silent = 0 if readable or writable or wants_keys else silent + WAIT
@@ -196,12 +187,16 @@ def converse(
             data = os.read(output, 65536)
             if not data:
                 raise Failure(f"QEMU ended with status {qemu.wait()} before the kernel's result")
-            transcript.feed(data)
+            shown = transcript.feed(data)
+            try:
+                if transcript.prompted and not keyboard.open:
+                    keyboard.listen()
+            finally:
+                write_all(shown)
         if writable:
             keyboard.write(port)
         if STDIN in readable:
             keyboard.read()
-    return transcript.verdict
 
 
 def run(folder: Path, gdb_port: str | None, transcript: Transcript) -> bool:
@@ -217,15 +212,13 @@ def run(folder: Path, gdb_port: str | None, transcript: Transcript) -> bool:
     if setting("TIMEOUT"):
         limits = Limits(total=whole_number("TIMEOUT", setting("TIMEOUT"), 10**8))
 
-    interactive = last_option("run") == "monitor"
-    if interactive and setting("MACHINE").startswith("spike") and not os.isatty(STDIN):
-        raise Failure("the console of MACHINE=spike drops piped input; type at a terminal instead")
-    terminal = keys_at_once() if interactive and os.isatty(STDIN) else contextlib.nullcontext()
-    with terminal, subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as qemu:
+    pipe = subprocess.PIPE
+    with Keyboard() as keyboard, subprocess.Popen(command, stdin=pipe, stdout=pipe) as qemu:
         try:
-            return converse(qemu, transcript, interactive, limits)
+            converse(qemu, transcript, keyboard, limits)
         finally:
             qemu.kill()
+    return transcript.verdict is True
 
 
 def main() -> int:

@@ -1,5 +1,6 @@
 """Boots the kernel for a test. From any folder of tests/: `from kernel.booting import boot`."""
 
+import contextlib
 import os
 import re
 import select
@@ -84,7 +85,7 @@ class Machine:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        if self.process.poll() is None:
+        with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.__exit__(None, None, None)
 

@@ -67,6 +67,10 @@ def test_no_piped_byte_is_lost(machine):
     assert list(dict.fromkeys(re.findall(r"word\w*", run.text))) == words
 
 
+def test_the_prompt_and_not_the_spelling_of_args_opens_the_input():
+    boot('run="monitor"', smp=1, stdin="help").passed().line("hartwood> help")
+
+
 def test_idle_harts_sleep(tmp_path):
     """Spinning harts would use every core that they can get. A busy host only lowers the count."""
 
@@ -93,7 +97,7 @@ def test_the_terminal_is_restored(ending):
         command, env=settings, stdin=theirs, stdout=theirs, start_new_session=True
     ) as runner:
         seen = b""
-        while b"harts online" not in seen:
+        while b"hartwood> " not in seen:
             assert select.select([ours], [], [], 120)[0], seen
             seen += os.read(ours, 4096)
         assert not termios.tcgetattr(theirs)[3] & (termios.ECHO | termios.ICANON)
@@ -107,10 +111,19 @@ def test_the_terminal_is_restored(ending):
     os.close(theirs)
 
 
-class MakeGdb(Machine):
-    def __init__(self, port):
-        command = [*MAKE, "gdb", f"GDB_PORT={port}", "SMP=1", "ARGS=test=none"]
-        self.start(command, {"MAKEFLAGS": ""}, 240)
+class Make(Machine):
+    def __init__(self, *words):
+        self.start([*MAKE, "SMP=1", *words], {"MAKEFLAGS": ""}, 240)
+
+
+def test_ending_make_ends_qemu(tmp_path):
+    with Make("qemu", "ARGS=crash=freeze", f"QEMU_FLAGS=-pidfile {tmp_path}/pid") as running:
+        running.expect("harts online")
+        qemu = Path("/proc", (tmp_path / "pid").read_text().strip())
+        running.process.terminate()
+        running.process.wait(120)
+        assert not qemu.exists()
+        running.expect("error: interrupted\nRESULT: FAIL")
 
 
 def listeners(port):
@@ -123,7 +136,7 @@ def test_gdb_listens_on_loopback_and_stops_at_a_breakpoint():
     with socket.socket() as finder:
         finder.bind(("127.0.0.1", 0))
         port = finder.getsockname()[1]
-    with MakeGdb(port) as waiting:
+    with Make("gdb", f"GDB_PORT={port}", "ARGS=test=none") as waiting:
         waiting.expect(f"target remote 127.0.0.1:{port}")
         while not listeners(port):
             assert waiting.process.poll() is None and time.monotonic() < waiting.deadline
