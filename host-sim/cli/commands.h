@@ -11,6 +11,9 @@ int command_memmap(int argc, char *const *argv);
 int command_monitor(int argc, char *const *argv);
 int command_replay(int argc, char *const *argv);
 
+/* What runs when no subcommand is named. */
+int command_suite(int argc, char *const *argv);
+
 /*
  * Parses option words and starts a machine from them, with 4 CPUs and 128 MiB unless they say
  * otherwise. Returns 0, or an exit status after printing the cause.

@@ -33,6 +33,7 @@ static int print_help(void)
          "  test=PATTERN    which tests run, such as test='stress*'; test=none only starts\n"
          "  seed=N          repeat a run's random choices\n"
          "  seconds=N       the length of the stress\n"
+         "  crash=KIND      commit a mistake on purpose, to see its report\n"
          "  --help, --version");
     return 0;
 }
@@ -50,7 +51,7 @@ static int dispatch(int argc, char *const *argv)
         if (strcmp(argv[i], "--version") == 0)
             return puts("hartwood-sim " HARTWOOD_VERSION) == EOF;
     }
-    return print_help();
+    return command_suite(argc, argv);
 }
 
 int main(int argc, char **argv)

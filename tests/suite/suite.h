@@ -12,13 +12,28 @@ struct test {
 
 /*
  * Runs the suite's tests and then `own_tests` (or NULL), as far as test= selects them, and prints
- * TAP. Call it on CPU 0. Returns whether all passed; the caller prints the RESULT line.
+ * TAP. A test also fails if it loses a page or leaves mm_check false. Call it on CPU 0. Returns
+ * whether all passed; the caller prints the RESULT line.
  */
 bool suite_run(const struct hartwood_options *options, const struct test *own_tests);
 
 /* Fails the running test, from any CPU, unless `condition` holds. Evaluates to `condition`. */
 #define CHECK(condition) suite_check((condition), #condition, __FILE__, __LINE__)
-bool suite_check(bool holds, const char *text, const char *file, int line);
+
+void suite_fail(const char *text, const char *file, int line);
+
+static inline bool suite_check(bool holds, const char *text, const char *file, int line)
+{
+    if (!holds)
+        suite_fail(text, file, line);
+    return holds;
+}
+
+/* Whether the running test has failed, so that a long loop can end early. */
+bool suite_has_failed(void);
+
+/* The options of this run, with the seed filled in. */
+const struct hartwood_options *suite_options(void);
 
 /* Marks the running test as one that does not apply to this machine. Return after calling it. */
 void suite_skip(const char *reason);

@@ -1,0 +1,36 @@
+/* hartwood-sim without a subcommand: the suite that `make qemu` runs in the kernel. */
+#include "host-sim/cli/commands.h"
+#include "kernel/lib/report.h"
+#include "tests/suite/misuse.h"
+#include "tests/suite/suite.h"
+
+#include <hartwood/sim.h>
+
+#include <stdio.h>
+
+static int commit_misuse(const char *kind)
+{
+    if (suite_commit_misuse(kind)) {
+        fprintf(stderr, "hartwood-sim: crash=%s went unnoticed\n", kind);
+        return 1;
+    }
+    fprintf(stderr, "hartwood-sim: crash= takes a misuse from docs/debugging.md, not \"%s\"\n",
+            kind);
+    return 2;
+}
+
+int command_suite(int argc, char *const *argv)
+{
+    struct hartwood_options options = {0};
+    const int status = start_machine(argc, argv, &options);
+    if (status != 0)
+        return status;
+    if (options.crash[0] != '\0')
+        return commit_misuse(options.crash);
+
+    hartwood_print_zones();
+    const bool passed = suite_run(&options, NULL);
+    sim_stop();
+    puts(passed ? "RESULT: PASS" : "RESULT: FAIL");
+    return passed ? 0 : 1;
+}

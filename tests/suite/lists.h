@@ -1,0 +1,9 @@
+/* The suite's tests, a list for each file. suite.c gives their order. */
+#ifndef TESTS_SUITE_LISTS_H
+#define TESTS_SUITE_LISTS_H
+
+#include "tests/suite/suite.h"
+
+extern const struct test page_tests[];
+
+#endif

@@ -1,0 +1,162 @@
+/* Selects the tests, runs them, checks what each leaves behind, and prints TAP. */
+#include "kernel/lib/machine.h"
+#include "kernel/lib/text.h"
+#include "sync/atomic.h"
+#include "sync/print.h"
+#include "tests/suite/lists.h"
+
+#include <hartwood/mm.h>
+
+#define FAILURES_SHOWN 10 /* in each test */
+
+static const struct test *const lists[] = {
+    page_tests,
+};
+
+static struct hartwood_options run_options;
+static struct sync_u32 failures; /* of the running test */
+static const char *skip_reason;  /* CPU 0 only */
+
+void suite_fail(const char *text, const char *file, int line)
+{
+    if (sync_fetch_add(&failures, 1) < FAILURES_SHOWN)
+        sync_printf("# %s:%d: check failed: %s\n", file, line, text);
+}
+
+bool suite_has_failed(void)
+{
+    return sync_load(&failures) != 0;
+}
+
+void suite_skip(const char *reason)
+{
+    skip_reason = reason;
+}
+
+const struct hartwood_options *suite_options(void)
+{
+    return &run_options;
+}
+
+/* The pattern ends at a comma. It may leave out a name's dot and what follows. */
+static bool matches(const char *pattern, const char *name)
+{
+    const char *after_star = NULL, *retry = NULL;
+    for (;;) {
+        const bool ended = *pattern == '\0' || *pattern == ',';
+        if (ended && (*name == '\0' || *name == '.'))
+            return true;
+        if (*pattern == '*') {
+            after_star = ++pattern;
+            retry = name;
+        } else if (!ended && *pattern == *name) {
+            pattern++;
+            name++;
+        } else if (retry != NULL && *retry != '\0') {
+            pattern = after_star;
+            name = ++retry;
+        } else {
+            return false;
+        }
+    }
+}
+
+static const char *next_pattern(const char *patterns)
+{
+    while (*patterns != '\0' && *patterns != ',')
+        patterns++;
+    return *patterns == ',' ? patterns + 1 : NULL;
+}
+
+static bool is_selected(const struct test *test)
+{
+    const char *pattern = run_options.test[0] != '\0' ? run_options.test : "*";
+    while (pattern != NULL && !matches(pattern, test->name))
+        pattern = next_pattern(pattern);
+    return pattern != NULL;
+}
+
+/* The suite's tests and then the caller's, by number. NULL past the last. */
+static const struct test *test_at(unsigned index, const struct test *own_tests)
+{
+    for (size_t i = 0; i <= COUNT_OF(lists); i++) {
+        const struct test *test = i < COUNT_OF(lists) ? lists[i] : own_tests;
+        for (; test != NULL && test->name != NULL; test++) {
+            if (index-- == 0)
+                return test;
+        }
+    }
+    return NULL;
+}
+
+/* A typing mistake must not pass for a run in which nothing failed. */
+static bool every_pattern_matches(const struct test *own_tests)
+{
+    const struct test *test = NULL;
+    for (const char *pattern = run_options.test; pattern != NULL; pattern = next_pattern(pattern)) {
+        for (unsigned i = 0; (test = test_at(i, own_tests)) && !matches(pattern, test->name);)
+            i++;
+        if (test != NULL)
+            continue;
+        const char *const next = next_pattern(pattern);
+        sync_printf("Bail out! test=%.*s matches no test. It takes none, or these names, with * "
+                    "for any text and commas between them:\n",
+                    next != NULL ? (int)(next - pattern - 1) : (int)sizeof(run_options.test),
+                    pattern);
+        for (unsigned i = 0; (test = test_at(i, own_tests)) != NULL; i++)
+            sync_printf("#   %s\n", test->name);
+        return false;
+    }
+    return true;
+}
+
+static bool run_test(const struct test *test, unsigned number)
+{
+    sync_store(&failures, 0);
+    skip_reason = NULL;
+    mm_drain();
+    const size_t free_before = mm_nr_free_pages();
+
+    test->run();
+
+    CHECK(mm_check()); /* before the drain, to see the caches as the test left them */
+    mm_drain();
+    const size_t free_after = mm_nr_free_pages();
+    if (!CHECK(free_after == free_before))
+        sync_printf("# %zu pages were free before, and %zu after\n", free_before, free_after);
+
+    const bool passed = !suite_has_failed(), skipped = passed && skip_reason != NULL;
+    sync_printf("%s %u - %s%s%s\n", passed ? "ok" : "not ok", number, test->name,
+                skipped ? " # SKIP " : "", skipped ? skip_reason : "");
+    return passed;
+}
+
+bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
+{
+    run_options = *options;
+    if (!options->has_seed)
+        run_options.seed = hartwood_nanoseconds() % 1000000007;
+
+    sync_printf("TAP version 13\n");
+    const char *const after_none = text_after(options->test, "none");
+    if (after_none != NULL && *after_none == '\0') {
+        sync_printf("1..0 # SKIP test=none\n");
+        return true;
+    }
+    if (options->test[0] != '\0' && !every_pattern_matches(own_tests))
+        return false;
+
+    const struct test *test;
+    unsigned planned = 0, run = 0, failed = 0;
+    for (unsigned i = 0; (test = test_at(i, own_tests)) != NULL; i++)
+        planned += is_selected(test);
+    sync_printf("1..%u\n# seed=%llu\n", planned, (unsigned long long)run_options.seed);
+
+    for (unsigned i = 0; (test = test_at(i, own_tests)) != NULL; i++) {
+        if (is_selected(test))
+            failed += !run_test(test, ++run);
+    }
+    sync_printf("# %u of %u tests failed; seed=%llu repeats the random choices\n", failed, run,
+                (unsigned long long)run_options.seed);
+    return failed == 0;
+}
