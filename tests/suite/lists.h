@@ -5,5 +5,6 @@
 #include "tests/suite/suite.h"
 
 extern const struct test page_tests[];
+extern const struct test fault_tests[];
 
 #endif

@@ -11,6 +11,7 @@
 
 static const struct test *const lists[] = {
     page_tests,
+    fault_tests,
 };
 
 static struct hartwood_options run_options;
