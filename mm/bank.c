@@ -4,12 +4,9 @@
 
 struct mm_banks mm_banks;
 
-const struct mm_bank *mm_bank_of(const struct mm_page *page)
+void mm_not_a_descriptor(const struct mm_page *page)
 {
-    const struct mm_bank *const bank = mm_bank_of_page(&mm_banks, page);
-    if (bank == NULL)
-        sync_panic("mm: %p is not a page descriptor", (const void *)page);
-    return bank;
+    sync_panic("mm: %p is not a page descriptor", (const void *)page);
 }
 
 uint64_t mm_page_to_pfn(const struct mm_page *page)

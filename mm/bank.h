@@ -68,7 +68,15 @@ static inline void *mm_pfn_address(const struct mm_banks *banks, uint64_t pfn)
 /* The live allocator's banks. */
 extern struct mm_banks mm_banks;
 
+_Noreturn void mm_not_a_descriptor(const struct mm_page *page);
+
 /* The live bank of a descriptor that a caller passed; panics if it is not one. */
-const struct mm_bank *mm_bank_of(const struct mm_page *page);
+static inline const struct mm_bank *mm_bank_of(const struct mm_page *page)
+{
+    const struct mm_bank *const bank = mm_bank_of_page(&mm_banks, page);
+    if (UNLIKELY(bank == NULL))
+        mm_not_a_descriptor(page);
+    return bank;
+}
 
 #endif

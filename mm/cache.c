@@ -5,7 +5,7 @@
 #include "mm/slab.h"
 
 /* A CPU's stack of one cache holds at most this share of the CPU's memory, and these amounts. */
-#define STACK_SHARE       256
+#define STACK_SHARE       128
 #define STACK_BYTES_MAX   ((size_t)512 << 10)
 #define STACK_OBJECTS_MAX 8192
 #define STACK_OBJECTS_MIN 4

@@ -46,10 +46,10 @@ struct mm_cpu {
     size_t home_count;
     struct mm_page *home_pages;
 
-    struct mm_stack *nearest_pages;    /* the single pages of the first zone in zone_order */
-    struct mm_page_cache *page_caches; /* indexed by zone */
-    struct mm_counters pages, objects;
+    struct mm_counters objects, pages;
     uint64_t remote_frees;
+    struct mm_page_cache *page_caches; /* indexed by zone */
+    struct mm_page_cache *nearest;     /* that of the first zone in zone_order */
 
     const void *site;      /* debug builds: who made the current call */
     size_t fail_countdown; /* debug builds: see mm_fail_nth */
@@ -58,7 +58,8 @@ struct mm_cpu {
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */
     uint8_t zone_order[MM_MAX_ZONES]; /* their zones, in fallback order */
 
-    uint8_t use_of_size[MM_CLASS_MAX / MM_CLASS_STEP]; /* indexed by (size - 1) / MM_CLASS_STEP */
+    /* Where in this struct the class of each (size - 1) / MM_CLASS_STEP lies. */
+    uint16_t class_offsets[MM_CLASS_MAX / MM_CLASS_STEP];
 
     /* Indexed by mm_use. Entries below MM_USE_CLASS stay zero, and so always look full. */
     struct mm_cache_cpu classes[MM_USES];
@@ -102,10 +103,22 @@ ALWAYS_INLINE struct mm_section mm_enter(const void *site)
     return section;
 }
 
-/* Ends mm_enter, or mm_pin and any sync_gate_try_enter after it. */
+/* Ends mm_enter, or mm_pin and a sync_gate_try_enter after it. */
 ALWAYS_INLINE void mm_leave(struct mm_section section)
 {
     sync_gate_leave(&section.cpu->sync);
+    hartwood_port_irq_restore(section.saved_irq);
+}
+
+/* The same for a fast path that missed. Finding the CPU again spares the hits a register. */
+ALWAYS_INLINE void mm_back_out(struct mm_section section)
+{
+    mm_leave((struct mm_section){mm_this_cpu(), section.saved_irq});
+}
+
+/* Ends mm_pin alone. It leaves the gate as it is, since a constructor may free NULL inside it. */
+ALWAYS_INLINE void mm_unpin(struct mm_section section)
+{
     hartwood_port_irq_restore(section.saved_irq);
 }
 

@@ -22,14 +22,26 @@ void mm_page_misuse(const char *action, const struct mm_page *page)
     mm_report_panic(&report);
 }
 
-/* The bits of the frames [pfn, end) that share a word with pfn. */
-static uint64_t bits_in_word(uint64_t pfn, uint64_t end)
+/*
+ * A run's frames: `head` of them up to a word's boundary, `words` whole words, and `tail` more.
+ * A whole word is the caller's alone. Only those at the ends are shared, and need atomic updates.
+ */
+struct parts {
+    size_t head, words, tail;
+};
+
+static struct parts parts_of(uint64_t pfn, size_t pages)
 {
-    const uint64_t from_pfn = ALL_BITS << (pfn % 64);
-    return end / 64 == pfn / 64 ? from_pfn & (mm_held_bit(end) - 1) : from_pfn;
+    const size_t head = min_size(-pfn % 64, pages);
+    return (struct parts){head, (pages - head) / 64, (pages - head) % 64};
 }
 
-/* A word that the run fills is the caller's alone. Only the words at its ends are shared. */
+/* The frames are from 1 to 64, and share a word. */
+static uint64_t bits_of(uint64_t pfn, size_t frames)
+{
+    return ALL_BITS >> (64 - frames) << (pfn % 64);
+}
+
 void mm_mark_held(struct mm_run run)
 {
     if (run.pages == 1) {
@@ -37,27 +49,34 @@ void mm_mark_held(struct mm_run run)
         return;
     }
     const struct mm_bank *const bank = mm_bank_of(run.first);
-    uint64_t pfn = mm_bank_pfn(bank, run.first);
-    const uint64_t end = pfn + run.pages;
-    for (struct sync_u64 *word = mm_held_word(bank, pfn); pfn < end; word++, pfn = (pfn | 63) + 1) {
-        const uint64_t bits = bits_in_word(pfn, end);
-        if (bits == ALL_BITS)
-            sync_store64(word, ALL_BITS);
-        else
-            sync_fetch_or64(word, bits);
-    }
+    const uint64_t pfn = mm_bank_pfn(bank, run.first);
+    const struct parts parts = parts_of(pfn, run.pages);
+    struct sync_u64 *word = mm_held_word(bank, pfn);
+    if (parts.head != 0)
+        sync_fetch_or64(word++, bits_of(pfn, parts.head));
+    for (const struct sync_u64 *const end = word + parts.words; word != end; word++)
+        sync_store64(word, ALL_BITS);
+    if (parts.tail != 0)
+        sync_fetch_or64(word, bits_of(0, parts.tail));
 }
 
+/* Debug builds use read-modify-writes throughout, to catch two frees at the same moment. */
 static void unmark_single(struct mm_page *page)
 {
-    if (sync_load(&page->state) != MM_USE_PAGE)
+    const uint32_t found = HARTWOOD_DEBUG
+                               ? sync_compare_swap(&page->state, MM_USE_PAGE, MM_USE_NONE)
+                               : sync_load(&page->state);
+    if (found != MM_USE_PAGE)
         mm_page_misuse("free", page);
     sync_store(&page->state, MM_USE_NONE);
 }
 
-OUT_OF_LINE static void unmark_singles(const struct mm_bank *bank, uint64_t word_pfn, uint64_t bits)
+/* Pages that lack their bit must be held on their own. */
+OUT_OF_LINE static void unmark_in_word(const struct mm_bank *bank, struct sync_u64 *word,
+                                       uint64_t bits)
 {
-    for (uint64_t pfn = word_pfn; bits != 0; pfn++, bits >>= 1) {
+    uint64_t pfn = align_down(bank->first_pfn, MM_HUGE_PAGES) + (uint64_t)(word - bank->held) * 64;
+    for (bits &= ~sync_fetch_and64(word, ~bits); bits != 0; pfn++, bits >>= 1) {
         if (bits & 1)
             unmark_single(&bank->pages[pfn - bank->first_pfn]);
     }
@@ -66,7 +85,7 @@ OUT_OF_LINE static void unmark_singles(const struct mm_bank *bank, uint64_t word
 void mm_unmark_held(struct mm_run run)
 {
     const struct mm_bank *const bank = mm_bank_of(run.first);
-    uint64_t pfn = mm_bank_pfn(bank, run.first);
+    const uint64_t pfn = mm_bank_pfn(bank, run.first);
     if (run.pages > bank->first_pfn + bank->count - pfn)
         sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory",
                    run.pages, mm_page_address(run.first), (unsigned long long)pfn);
@@ -74,13 +93,16 @@ void mm_unmark_held(struct mm_run run)
         unmark_single(run.first);
         return;
     }
-    const uint64_t end = pfn + run.pages;
-    for (struct sync_u64 *word = mm_held_word(bank, pfn); pfn < end; word++, pfn = (pfn | 63) + 1) {
-        const uint64_t bits = bits_in_word(pfn, end);
-        const uint64_t found = bits == ALL_BITS ? sync_load64(word) : sync_fetch_and64(word, ~bits);
-        if (bits == ALL_BITS)
+    const struct parts parts = parts_of(pfn, run.pages);
+    struct sync_u64 *word = mm_held_word(bank, pfn);
+    if (parts.head != 0)
+        unmark_in_word(bank, word++, bits_of(pfn, parts.head));
+    for (const struct sync_u64 *const end = word + parts.words; word != end; word++) {
+        if (!HARTWOOD_DEBUG && LIKELY(sync_load64(word) == ALL_BITS))
             sync_store64(word, 0);
-        if (bits & ~found)
-            unmark_singles(bank, align_down(pfn, 64), bits & ~found);
+        else
+            unmark_in_word(bank, word, ALL_BITS);
     }
+    if (parts.tail != 0)
+        unmark_in_word(bank, word, bits_of(0, parts.tail));
 }

@@ -232,7 +232,7 @@ static void build_cpu(const struct mm_config *config, const struct tables *table
     choose_home_bank(config, cpu);
 
     cpu->page_caches = tables->page_caches + id * mm_state.zone_count;
-    cpu->nearest_pages = &cpu->page_caches[cpu->zone_order[0]].runs[0];
+    cpu->nearest = &cpu->page_caches[cpu->zone_order[0]];
     void **slots = tables->slots + id * tables->slots_per_cpu;
     for (unsigned zone = 0; zone < mm_state.zone_count; zone++) {
         const size_t pages = config->no_page_caches ? 0 : mm_state.zones[zone].total_pages;

@@ -30,14 +30,29 @@ void mm_size_classes_init(struct mm_cache_node *nodes)
 
         for (; step < size / MM_CLASS_STEP; step++) {
             for (unsigned id = 0; id < sync_cpu_count(); id++)
-                mm_cpu_of(id)->use_of_size[step] = (uint8_t)use;
+                mm_cpu_of(id)->class_offsets[step] =
+                    (uint16_t)offsetof(struct mm_cpu, classes[use]);
         }
     }
 }
 
-ALWAYS_INLINE unsigned use_of_size(const struct mm_cpu *cpu, size_t size)
+ALWAYS_INLINE struct mm_cache_cpu *local_of_size(struct mm_cpu *cpu, size_t size)
 {
-    return cpu->use_of_size[(size - 1) / MM_CLASS_STEP];
+    const uint16_t *const offsets = cpu->class_offsets;
+    return (struct mm_cache_cpu *)((char *)cpu + offsets[(size - 1) / MM_CLASS_STEP]);
+}
+
+/* &cpu->classes[use], in a form that compiles to one shift and one addition. */
+ALWAYS_INLINE struct mm_cache_cpu *local_of_page(struct mm_cpu *cpu, const struct mm_page *page)
+{
+    struct mm_cpu *shifted = (struct mm_cpu *)((struct mm_cache_cpu *)cpu + mm_page_use(page));
+    KEEP(shifted);
+    return shifted->classes;
+}
+
+static unsigned use_of_size(struct mm_cpu *cpu, size_t size)
+{
+    return (unsigned)(local_of_size(cpu, size) - cpu->classes);
 }
 
 static struct mm_cache *class_of_use(unsigned use)
@@ -80,7 +95,7 @@ static void *alloc_large(size_t size, size_t align, unsigned flags, const void *
     return object;
 }
 
-OUT_OF_LINE static void *alloc(size_t size, size_t align, unsigned flags, const void *site)
+OUT_OF_LINE static void *alloc(size_t size, unsigned flags, size_t align, const void *site)
 {
     if (size == 0 || !is_power_of_two(align))
         return NULL;
@@ -92,24 +107,24 @@ OUT_OF_LINE static void *alloc(size_t size, size_t align, unsigned flags, const 
     return mm_alloc_object(cache, size, flags, site);
 }
 
-void *mm_kmalloc(size_t size, unsigned flags)
+FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
 {
     if (!HARTWOOD_DEBUG && LIKELY(size - 1 < MM_CLASS_MAX && flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         void *object;
-        if (LIKELY(mm_try_pop_object(cpu, &cpu->classes[use_of_size(cpu, size)], 0, &object))) {
+        if (LIKELY(mm_try_pop_object(cpu, local_of_size(cpu, size), 0, &object))) {
             mm_leave(section);
             return object;
         }
-        mm_leave(section);
+        mm_back_out(section);
     }
-    return alloc(size, 1, flags, MM_CALL_SITE);
+    return alloc(size, flags, 1, MM_CALL_SITE);
 }
 
 void *mm_kmalloc_aligned(size_t size, size_t align, unsigned flags)
 {
-    return alloc(size, align, flags, MM_CALL_SITE);
+    return alloc(size, flags, align, MM_CALL_SITE);
 }
 
 void *mm_kcalloc(size_t count, size_t size, unsigned flags)
@@ -117,7 +132,7 @@ void *mm_kcalloc(size_t count, size_t size, unsigned flags)
     size_t bytes;
     if (__builtin_mul_overflow(count, size, &bytes))
         return NULL;
-    return alloc(bytes, 1, flags | MM_ZERO, MM_CALL_SITE);
+    return alloc(bytes, flags | MM_ZERO, 1, MM_CALL_SITE);
 }
 
 /* A verified object: the page that it starts in, and its size class unless it is large. */
@@ -155,23 +170,31 @@ OUT_OF_LINE static void free_any(void *object, const void *site)
     mm_leave(section);
 }
 
-void mm_kfree(void *object)
+FAST_PATH void mm_kfree(void *object)
 {
     if (!HARTWOOD_DEBUG) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        const size_t index = mm_home_index(cpu, object);
-        if (LIKELY(index < cpu->home_count)) {
-            const struct mm_page *const page = &cpu->home_pages[index];
-            if (LIKELY(
-                    mm_try_push_object(cpu, &cpu->classes[mm_page_use(page)], 0, page, object))) {
-                mm_leave(section);
-                return;
-            }
+        const struct mm_page *page;
+        if (UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
+            mm_unpin(section);
+        } else if (LIKELY(mm_try_push_object(cpu, local_of_page(cpu, page), 0, page, object))) {
+            mm_leave(section);
+            return;
+        } else {
+            mm_back_out(section);
         }
-        mm_leave(section);
     }
     free_any(object, MM_CALL_SITE);
+}
+
+/* As find, and it also panics if the object is free. */
+static struct found find_live(const void *object, const void *site)
+{
+    const struct found found = find(object, site);
+    if (found.cache != NULL)
+        mm_verify_not_free(found.cache, found.page, object, site);
+    return found;
 }
 
 static size_t usable_size(struct found found, const void *object)
@@ -183,7 +206,7 @@ static size_t usable_size(struct found found, const void *object)
 
 size_t mm_ksize(const void *object)
 {
-    return object != NULL ? usable_size(find(object, MM_CALL_SITE), object) : 0;
+    return object != NULL ? usable_size(find_live(object, MM_CALL_SITE), object) : 0;
 }
 
 /* Whether a new object of this size would be just like the old one. */
@@ -198,14 +221,12 @@ void *mm_krealloc(void *object, size_t size, unsigned flags)
 {
     const void *const site = MM_CALL_SITE;
     if (object == NULL)
-        return alloc(size, 1, flags, site);
+        return alloc(size, flags, 1, site);
     if (size == 0) {
         free_any(object, site);
         return NULL;
     }
-    const struct found found = find(object, site);
-    if (found.cache != NULL)
-        mm_verify_not_free(found.cache, found.page, object, site);
+    const struct found found = find_live(object, site);
     const size_t old_size = usable_size(found, object);
 
     /* Debug builds always move the object, which exposes stale pointers to it. */
@@ -215,7 +236,7 @@ void *mm_krealloc(void *object, size_t size, unsigned flags)
             __builtin_memset((char *)object + size, 0, old_size - size);
         return object;
     }
-    void *const moved = alloc(size, 1, flags, site);
+    void *const moved = alloc(size, flags, 1, site);
     if (moved != NULL) {
         __builtin_memcpy(moved, object, min_size(size, old_size));
         free_any(object, site);

@@ -89,14 +89,16 @@ void mm_cache_free(struct mm_cache *cache, void *object)
     if (!HARTWOOD_DEBUG) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        const size_t index = mm_home_index(cpu, object);
-        const bool done = index < cpu->home_count &&
-                          mm_slab_identity(&cpu->home_pages[index]) == cache->identity &&
-                          mm_try_push_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset,
-                                             &cpu->home_pages[index], object);
-        mm_leave(section);
-        if (LIKELY(done))
-            return;
+        const struct mm_page *page;
+        if (!mm_find_at_home(cpu, object, &page) || mm_slab_identity(page) != cache->identity) {
+            mm_unpin(section);
+        } else {
+            const bool done = mm_try_push_object(cpu, mm_cache_cpu(cache, cpu),
+                                                 cache->header_offset, page, object);
+            mm_leave(section);
+            if (LIKELY(done))
+                return;
+        }
     }
     if (object != NULL)
         mm_free_object(cache, mm_address_to_page(object), object, MM_CALL_SITE);

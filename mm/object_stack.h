@@ -14,7 +14,7 @@ ALWAYS_INLINE uint32_t *mm_mark_of(void *object, size_t header_offset)
 
 /*
  * The fast paths, for a pinned CPU in a normal build. Each returns false, having changed nothing,
- * if the call needs the general path in mm/objects.c. mm_leave follows either way.
+ * if the call needs the general path in mm/objects.c. The caller then leaves the gate.
  */
 ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
                                      size_t header_offset, void **object)
@@ -42,10 +42,15 @@ ALWAYS_INLINE bool mm_try_push_object(struct mm_cpu *cpu, struct mm_cache_cpu *l
     return true;
 }
 
-/* The address's index in the CPU's home bank; at least home_count if it is not there. */
-ALWAYS_INLINE size_t mm_home_index(const struct mm_cpu *cpu, const void *address)
+/* False if the address is outside the CPU's home bank, as NULL always is. */
+ALWAYS_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address,
+                                   const struct mm_page **page)
 {
-    return ((uintptr_t)address - cpu->home_address) >> MM_PAGE_SHIFT;
+    const size_t index = ((uintptr_t)address - cpu->home_address) >> MM_PAGE_SHIFT;
+    if (UNLIKELY(index >= cpu->home_count))
+        return false;
+    *page = &cpu->home_pages[index];
+    return true;
 }
 
 /* These refill and flush as needed. Objects come and go with their free mark. NULL: no memory. */

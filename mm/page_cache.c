@@ -14,15 +14,17 @@ static const struct {
     size_t most_runs;
     size_t share; /* all CPUs together cache at most 1/share of a zone in runs of this length */
 } lengths[MM_CACHED_LENGTHS] = {
-    {1, 512, 8}, {2, 64, 32}, {4, 64, 32}, {8, 64, 32}, {MM_HUGE_PAGES, 64, 16},
+    {1, 512, 16}, {2, 64, 128}, {4, 64, 128}, {8, 64, 64}, {MM_HUGE_PAGES, 128, 8},
 };
 
-static unsigned length_index(size_t n)
+ALWAYS_INLINE unsigned length_index(size_t n)
 {
-    unsigned index = 0;
-    while (index != NOT_CACHED && lengths[index].pages != n)
-        index++;
-    return index;
+#pragma GCC unroll 8
+    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++) {
+        if (lengths[index].pages == n)
+            return index;
+    }
+    return NOT_CACHED;
 }
 
 static size_t capacity_of(unsigned index, size_t zone_pages, unsigned cpus)
@@ -54,11 +56,11 @@ static struct mm_stack *stack_for(const struct mm_cpu *cpu, unsigned zone, unsig
     if (index == NOT_CACHED)
         return NULL;
     struct mm_stack *const stack = &cpu->page_caches[zone].runs[index];
-    return mm_stack_capacity(stack) != 0 ? stack : NULL;
+    return stack->limit != stack->bottom ? stack : NULL;
 }
 
-OUT_OF_LINE static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
-                                                  struct mm_stack *stack, size_t n, size_t align)
+static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
+                                      struct mm_stack *stack, size_t n, size_t align)
 {
     if (stack == NULL)
         return mm_zone_take(zone, n, align);
@@ -70,25 +72,39 @@ OUT_OF_LINE static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_
     return mm_stack_pop(stack);
 }
 
-struct mm_page *mm_take_pages(struct mm_cpu *cpu, size_t n, size_t align, unsigned flags)
+OUT_OF_LINE static struct mm_page *take_in_order(struct mm_cpu *cpu, size_t n, size_t align,
+                                                 unsigned flags, unsigned index)
 {
-    const unsigned index = align == 1 && !(flags & MM_UNCACHED) ? length_index(n) : NOT_CACHED;
     for (unsigned i = 0; i < mm_state.zone_count; i++) {
         const unsigned zone = cpu->zone_order[i];
-        if ((flags & MM_PLACEMENT_FLAGS) && !mm_zone_is_allowed(flags, zone))
+        if (!mm_zone_is_allowed(flags, zone))
             continue;
         struct mm_stack *const stack = stack_for(cpu, zone, index);
         const bool hit = stack != NULL && !mm_stack_is_empty(stack);
         struct mm_page *const first =
             hit ? mm_stack_pop(stack) : take_from_zone(cpu, &mm_state.zones[zone], stack, n, align);
-        if (first == NULL)
-            continue;
-        (*(hit ? &cpu->pages.hits : &cpu->pages.misses))++;
-        if (HARTWOOD_DEBUG)
-            mm_debug_pages_taken((struct mm_run){first, n});
-        return first;
+        if (first != NULL) {
+            (*(hit ? &cpu->pages.hits : &cpu->pages.misses))++;
+            return first;
+        }
     }
     return NULL;
+}
+
+struct mm_page *mm_take_pages(struct mm_cpu *cpu, size_t n, size_t align, unsigned flags)
+{
+    const unsigned index = align == 1 && !(flags & MM_UNCACHED) ? length_index(n) : NOT_CACHED;
+    struct mm_page *first;
+    if (index != NOT_CACHED && !(flags & MM_PLACEMENT_FLAGS) &&
+        !mm_stack_is_empty(&cpu->nearest->runs[index])) {
+        first = mm_stack_pop(&cpu->nearest->runs[index]);
+        cpu->pages.hits++;
+    } else {
+        first = take_in_order(cpu, n, align, flags, index);
+    }
+    if (HARTWOOD_DEBUG && first != NULL)
+        mm_debug_pages_taken((struct mm_run){first, n});
+    return first;
 }
 
 static void flush(struct mm_cpu *cpu, struct mm_zone *zone, struct mm_stack *stack, size_t n,
@@ -98,31 +114,38 @@ static void flush(struct mm_cpu *cpu, struct mm_zone *zone, struct mm_stack *sta
     cpu->pages.flushes++;
 }
 
-static void give_within_zone(struct mm_cpu *cpu, struct mm_run run)
+/* Zones do not interleave, so a run's frames up to its zone's end are all in that zone. */
+OUT_OF_LINE static void give_to_zones(struct mm_run run, uint64_t pfn)
 {
-    struct mm_zone *const zone = mm_zone_of(run.first);
-    struct mm_stack *const stack = stack_for(cpu, run.first->zone, length_index(run.pages));
-    /* The next taker expects the policy's alignment, which part of a longer run may lack. */
-    if (stack == NULL || (zone->self_aligned && (mm_page_to_pfn(run.first) & (run.pages - 1)))) {
-        mm_zone_give(zone, run);
-        return;
+    while (run.pages != 0) {
+        struct mm_zone *const zone = mm_zone_of(run.first);
+        const size_t within = min_size(run.pages, zone->end_pfn - pfn);
+        mm_zone_give(zone, (struct mm_run){run.first, within});
+        run = (struct mm_run){run.first + within, run.pages - within};
+        pfn += within;
     }
-    if (mm_stack_is_full(stack))
-        flush(cpu, zone, stack, run.pages, mm_stack_capacity(stack) / 2);
-    mm_stack_push(stack, run.first);
+}
+
+/* The next taker expects the policy's alignment, which part of a longer run may lack. */
+static bool could_be_taken(const struct mm_zone *zone, uint64_t pfn, size_t n)
+{
+    return pfn + n <= zone->end_pfn && !(zone->self_aligned && (pfn & (n - 1)));
 }
 
 void mm_give_pages(struct mm_cpu *cpu, struct mm_run run)
 {
     if (HARTWOOD_DEBUG)
         mm_debug_pages_given(run);
-    /* Zones do not interleave, so a run's frames up to its zone's end are all in that zone. */
-    for (uint64_t pfn = mm_page_to_pfn(run.first); run.pages != 0;) {
-        const size_t within = min_size(run.pages, mm_zone_of(run.first)->end_pfn - pfn);
-        give_within_zone(cpu, (struct mm_run){run.first, within});
-        run = (struct mm_run){run.first + within, run.pages - within};
-        pfn += within;
+    const uint64_t pfn = mm_bank_pfn(mm_bank_of(run.first), run.first);
+    struct mm_zone *const zone = mm_zone_of(run.first);
+    struct mm_stack *const stack = stack_for(cpu, run.first->zone, length_index(run.pages));
+    if (stack == NULL || !could_be_taken(zone, pfn, run.pages)) {
+        give_to_zones(run, pfn);
+        return;
     }
+    if (UNLIKELY(mm_stack_is_full(stack)))
+        flush(cpu, zone, stack, run.pages, mm_stack_capacity(stack) / 2);
+    mm_stack_push(stack, run.first);
 }
 
 struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, size_t n, size_t align,

@@ -26,19 +26,19 @@ OUT_OF_LINE static struct mm_page *alloc_pages(size_t n, size_t align, unsigned 
     return first;
 }
 
-struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
+FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
 {
     if (!HARTWOOD_DEBUG && LIKELY(n == 1 && flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        if (LIKELY(sync_gate_try_enter(&cpu->sync) && !mm_stack_is_empty(cpu->nearest_pages))) {
-            struct mm_page *const page = mm_stack_pop(cpu->nearest_pages);
+        if (LIKELY(sync_gate_try_enter(&cpu->sync) && !mm_stack_is_empty(cpu->nearest->runs))) {
+            struct mm_page *const page = mm_stack_pop(cpu->nearest->runs);
             sync_store(&page->state, MM_USE_PAGE);
             cpu->pages.hits++;
             mm_leave(section);
             return page;
         }
-        mm_leave(section);
+        mm_back_out(section);
     }
     return alloc_pages(n, 1, flags, MM_CALL_SITE);
 }
@@ -71,7 +71,7 @@ ALWAYS_INLINE bool try_cache_page(struct mm_cpu *cpu, struct mm_page *page)
     return true;
 }
 
-void mm_free_pages(struct mm_page *first, size_t n)
+FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
     if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
         const struct mm_section section = mm_pin(NULL);
@@ -79,7 +79,7 @@ void mm_free_pages(struct mm_page *first, size_t n)
             mm_leave(section);
             return;
         }
-        mm_leave(section);
+        mm_back_out(section);
     }
     free_pages((struct mm_run){first, n}, MM_CALL_SITE);
 }

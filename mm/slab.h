@@ -43,9 +43,10 @@ struct mm_free_header {
     uint32_t mark;
 };
 
+/* Never 0, and it follows the address, so that data from outside cannot be made to match it. */
 ALWAYS_INLINE uint32_t mm_free_mark(const void *object)
 {
-    return ~(uint32_t)(uintptr_t)object;
+    return (uint32_t)((uintptr_t)object - 0x555);
 }
 
 /* Under ASan the header is out of bounds for everyone but these two. */

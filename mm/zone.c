@@ -59,6 +59,18 @@ void mm_zone_give(struct mm_zone *zone, struct mm_run run)
     sync_unlock(&zone->lock);
 }
 
+/*
+ * Small runs come from wherever the policy puts one, which uses up its fragments and keeps huge
+ * blocks whole. Huge runs come in one piece if they can, or else CPUs shuffle them among each other
+ * until each costs a cache miss under the lock.
+ */
+static struct mm_run take_for_batch(struct mm_zone *zone, size_t n, size_t copies)
+{
+    const struct mm_run whole =
+        n >= MM_HUGE_PAGES ? take_locked(zone, n * copies, 1, 1) : (struct mm_run){0};
+    return whole.pages != 0 ? whole : take_locked(zone, n, 1, copies);
+}
+
 size_t mm_zone_take_batch(struct mm_zone *zone, size_t n, void **runs, size_t count)
 {
     if (!may_have(zone, n))
@@ -66,7 +78,7 @@ size_t mm_zone_take_batch(struct mm_zone *zone, size_t n, void **runs, size_t co
     size_t missing = count;
     sync_lock(&zone->lock);
     while (missing != 0) {
-        const struct mm_run run = take_locked(zone, n, 1, missing);
+        const struct mm_run run = take_for_batch(zone, n, missing);
         if (run.pages == 0)
             break;
         for (size_t offset = 0; offset < run.pages; offset += n)

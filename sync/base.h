@@ -17,6 +17,10 @@
 #define UNLIKELY(x)     __builtin_expect(!!(x), 0)
 #define ALWAYS_INLINE   static inline __attribute__((always_inline))
 #define OUT_OF_LINE     __attribute__((noinline))
+#define FAST_PATH       __attribute__((aligned(CACHE_LINE))) /* so that it spans the fewest lines */
+
+/* Hides how a value was computed, so that the compiler keeps it instead of computing it again. */
+#define KEEP(value) __asm__("" : "+r"(value))
 
 static inline size_t min_size(size_t a, size_t b)
 {

@@ -10,12 +10,13 @@ struct sync_lock;
 
 /* All zeros is a valid CPU 0, so a boot CPU can take locks before sync_cpus_init. */
 struct sync_cpu {
-    struct sync_u32 inside; /* the gate; see sync/gate.h */
-    struct sync_u32 closed;
+    const struct sync_lock *held[SYNC_MAX_HELD_LOCKS]; /* this CPU only; debug builds */
+    unsigned held_count;
     unsigned id;
-    unsigned held_count;         /* this CPU only; debug builds */
     struct sync_u64 locks_taken; /* written by this CPU only */
-    const struct sync_lock *held[SYNC_MAX_HELD_LOCKS];
+    /* The gate; see sync/gate.h. Last, to share a cache line with what the fast paths read next. */
+    struct sync_u32 inside;
+    struct sync_u32 closed;
 };
 
 /* Clears and numbers the areas. No other CPU may be using them. */

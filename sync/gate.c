@@ -13,9 +13,11 @@ static void check_not_forbidden(const struct sync_cpu *cpu)
 void sync_gate_wait(struct sync_cpu *cpu)
 {
     check_not_forbidden(cpu);
-    sync_gate_leave(cpu);
-    for (unsigned long spins = 0; sync_load(&cpu->closed) != 0; spins++)
-        hartwood_port_relax(spins);
+    do {
+        sync_store_release(&cpu->inside, SYNC_GATE_WAITING);
+        for (unsigned long spins = 0; sync_load(&cpu->closed) != 0; spins++)
+            hartwood_port_relax(spins);
+    } while (!sync_gate_knock(cpu, SYNC_GATE_INSIDE | SYNC_GATE_WAITING));
 }
 
 void sync_gate_forbid(struct sync_cpu *cpu)
@@ -28,21 +30,28 @@ void sync_gate_allow(struct sync_cpu *cpu)
     sync_fetch_sub(&cpu->closed, SYNC_GATE_FORBIDDEN);
 }
 
+/* The loads pair with the release by which each CPU last left its gate. */
+static void wait_until_none_is(uint32_t bit)
+{
+    for (unsigned id = 0; id < sync_cpu_count(); id++) {
+        const struct sync_u32 *const inside = &sync_cpu_of(id)->inside;
+        for (unsigned long spins = 0; sync_load_acquire(inside) & bit; spins++)
+            hartwood_port_relax(spins);
+    }
+}
+
 void sync_pause(void)
 {
     check_not_forbidden(sync_this_cpu());
     sync_lock(&pause_lock);
+    wait_until_none_is(SYNC_GATE_WAITING);
 
     const unsigned cpus = sync_cpu_count();
     for (unsigned id = 0; id < cpus; id++)
         sync_fetch_add(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
     if (cpus > 1)
         HARTWOOD_PORT_FENCE_HEAVY();
-    for (unsigned id = 0; id < cpus; id++) {
-        /* Pairs with the release in sync_gate_leave. */
-        for (unsigned long spins = 0; sync_load_acquire(&sync_cpu_of(id)->inside) != 0; spins++)
-            hartwood_port_relax(spins);
-    }
+    wait_until_none_is(SYNC_GATE_INSIDE);
 }
 
 void sync_resume(void)

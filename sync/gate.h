@@ -8,26 +8,36 @@
  *     owner                          pauser
  *     inside = 1                     closed += 1, on every CPU
  *     light fence                    heavy fence
- *     if closed: inside = 0, wait    wait until inside == 0, on every CPU
+ *     if closed: step out and wait   wait while it is inside, on every CPU
  *
  * This is Dekker's handshake: thanks to the fences, at least one side sees the other's store.
  * A CPU that is idle, has interrupts off or is waiting to pause is outside, so it delays nobody.
+ * One that waits at its gate is let in before the next pause, so pauses in a loop cannot starve it.
  */
 #ifndef SYNC_GATE_H
 #define SYNC_GATE_H
 
 #include "sync/spinlock.h"
 
+/* The bits of sync_cpu.inside. A CPU that had to wait keeps the second until it leaves. */
+#define SYNC_GATE_INSIDE  1U
+#define SYNC_GATE_WAITING 2U
+
 /* What sync_cpu.closed is a sum of. */
 #define SYNC_GATE_PAUSED    1U
 #define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
 
+ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint32_t bits)
+{
+    sync_store(&cpu->inside, bits);
+    HARTWOOD_PORT_FENCE_LIGHT();
+    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in sync_resume */
+}
+
 /* Follow it with sync_gate_leave whatever it returns. */
 ALWAYS_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
 {
-    sync_store(&cpu->inside, 1);
-    HARTWOOD_PORT_FENCE_LIGHT();
-    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in sync_resume */
+    return sync_gate_knock(cpu, SYNC_GATE_INSIDE);
 }
 
 ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
@@ -35,11 +45,12 @@ ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
     sync_store_release(&cpu->inside, 0);
 }
 
+/* Returns inside the gate. */
 void sync_gate_wait(struct sync_cpu *cpu);
 
 ALWAYS_INLINE void sync_gate_enter(struct sync_cpu *cpu)
 {
-    while (UNLIKELY(!sync_gate_try_enter(cpu)))
+    if (UNLIKELY(!sync_gate_try_enter(cpu)))
         sync_gate_wait(cpu);
 }
 

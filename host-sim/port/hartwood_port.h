@@ -6,7 +6,8 @@
 
 #include <stdbool.h>
 
-extern _Thread_local struct hartwood_cpu_area *sim_this_cpu;
+extern _Thread_local struct hartwood_cpu_area *sim_this_cpu
+    __attribute__((tls_model("local-exec")));
 extern _Thread_local bool sim_interrupts_off;
 
 static inline struct hartwood_cpu_area *hartwood_port_cpu(void)
