@@ -24,7 +24,7 @@ KERNEL_LINT_CFLAGS := -march=rv64imac $(KERNEL_CFLAGS)
 define kernel_variant
 $(call remember,$(BUILD)/$1/flags,$(KERNEL_GCC) $2 $(KERNEL_SOURCES))
 
-$(BUILD)/$1/%.o: % $(BUILD)/$1/flags | need-cross
+$(BUILD)/$1/%.o: % $(BUILD)/$1/flags kernel/kernel.mk | need-cross
 	@mkdir -p $$(@D)
 	$(Q)$(KERNEL_GCC) $2 $$(KERNEL_OBJECT_CFLAGS) -fdebug-prefix-map="$$$$PWD"=. -MMD -MP -c $$< -o $$@
 
