@@ -1,7 +1,7 @@
 # The benchmarks always use the normal build, whatever DEBUG says. kernel/kernel.mk links its part.
 
 BENCH_SOURCES := $(filter-out tests/bench/kernel.c,$(wildcard tests/bench/*.c)) \
-                 host-sim/cli/machine.c
+                 host-sim/cli/machine.c tests/suite/model.c
 
 $(BUILD)/host/hartwood-bench: $(call objects,host,$(BENCH_SOURCES)) $(BUILD)/host/libhartwood-sim.a
 	$(Q)$(LINK_host) $^ -ldl -o $@

@@ -16,45 +16,15 @@ from pathlib import Path
 
 import render
 from figures import Samples, Table
+from programs import ROOT, Failure, boot, output_of
 from tables import TABLES
 
-ROOT = Path(__file__).resolve().parents[2]
 PAGE = ROOT / "docs" / "performance.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
 PROCESSES = {"objects": 5, "pages": 3, "growth": 2, "start-up": 2}
 CACHE_BOOTS = ["on", "on", "off", "on"]  # more of the setting that has targets
-
-
-class Failure(Exception):
-    """Why there are no figures."""
-
-
-def output_of(*command: str | Path, **settings: str) -> str:
-    result = subprocess.run(
-        command,
-        env={**os.environ, **settings},
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        errors="replace",
-    )
-    if result.returncode != 0:
-        lines = [line for line in result.stdout.splitlines() if not line.startswith("sample ")]
-        raise Failure("\n".join([f"{command[0]} failed:", *lines[-20:], result.stderr]).rstrip())
-    return result.stdout
-
-
-def boot(build: Path, options: str, harts: int, flags: str) -> str:
-    return output_of(
-        *(sys.executable, "-B", ROOT / "kernel" / "qemu.py", build / "kernel"),
-        ARGS=f"run=bench {options}",
-        SMP=str(harts),
-        MEM="6G",
-        MACHINE="virt",
-        QEMU_FLAGS=flags,
-    )
 
 
 def measure(build: Path, table: str, row: str) -> Table:

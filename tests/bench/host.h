@@ -48,7 +48,8 @@ void bench_make_room_for_peers(char **argv);
 /* tcmalloc's 64-byte malloc plus free, the unit of the page times. */
 struct bench_player bench_unit(unsigned cpus);
 
-/* The textbook's list walk behind one lock, on frames 1 to `pages`; a block is its frame number. */
+/* The textbook's list walk behind one lock; a block is its first frame number. Stopping checks it.
+ */
 struct bench_allocator bench_textbook_start(enum mm_policy_id policy, size_t pages);
 void bench_textbook_stop(void);
 

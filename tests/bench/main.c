@@ -19,13 +19,10 @@ static const struct {
     const char *name;
     void (*measure)(void);
 } tables[] = {
-    {"objects", bench_objects},
-    {"memory", bench_memory},
-    {"pages", bench_page_times},
-    {"locks", bench_locks},
-    {"metadata", bench_metadata},
-    {"start-up", bench_start_up},
-    {"fragmentation", bench_fragmentation},
+    {"objects", bench_objects},   {"memory", bench_memory},
+    {"pages", bench_page_times},  {"growth", bench_growth},
+    {"locks", bench_locks},       {"metadata", bench_metadata},
+    {"start-up", bench_start_up}, {"fragmentation", bench_fragmentation},
 };
 
 struct bench_schedule bench_schedule = {.rounds = 10, .warm_up = 1000000, .timed = 2000000};

@@ -39,11 +39,14 @@ static void time_pages(enum mm_policy_id policy, unsigned cpus)
         if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), work->name, cpus))
             continue;
         bench_start_machine(4 * GIB, cpus, options);
+        const struct bench_allocator textbook = bench_textbook_start(policy, mm_nr_free_pages());
         struct bench_player players[] = {
             {.allocator = bench_pages, .workload = work, .cpus = cpus},
+            {.allocator = textbook, .workload = work, .cpus = cpus},
             bench_unit(cpus),
         };
         bench_compare(label, players, COUNT_OF(players));
+        bench_textbook_stop();
         bench_stop_machine();
     }
 }

@@ -69,6 +69,7 @@ def pages(samples: Samples) -> Table:
         index = int(cpus) - 1
         figures = {
             "hartwood": ratio(times["hartwood"], times["tcmalloc"]),
+            "textbook": ratio(times["textbook"], times["tcmalloc"]),
             "LLFree (quoted)": LLFREE[workload][index],
             "unit in ns": nanoseconds(times["tcmalloc"], int(cpus)),
         }
@@ -181,7 +182,7 @@ def throughput(samples: Samples) -> Table:
     return Table(
         "In the kernel, by workload/page caches: millions of pairs a second on all harts together",
         rows,
-        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs a second (more is faster)"),
+        Chart([f"SMP={harts}" for harts in (1, 2, 4, 8)], "million pairs/s (more is faster)"),
     )
 
 
@@ -189,6 +190,7 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "objects": objects,
     "memory": memory,
     "pages": pages,
+    "growth": growth,
     "locks": locks,
     "metadata": metadata,
     "start-up": start_up,

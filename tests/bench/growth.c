@@ -1,0 +1,110 @@
+/*
+ * How the fit policies slow down as free memory breaks up. Memory is laid out in cells:
+ *
+ *     | free fragment, 1 to 3 pages | held, the rest of 4 pages | held guard, 1 page |
+ *
+ * An operation frees the held part of a random cell, which merges with the fragment; allocates 4
+ * pages, which only that cell can give; and frees the fragment again. So it removes, finds and
+ * inserts a block at a random place, and the number of fragments stays as it is.
+ */
+#include "tests/bench/host.h"
+
+#include <hartwood/mm.h>
+
+#define BLOCK      4
+#define CELL       (BLOCK + 1)
+#define OPERATIONS 64 /* in a step */
+
+static struct field {
+    struct bench_allocator allocator;
+    uintptr_t first, page_stride; /* of the allocator's handles, which lie evenly spaced */
+    size_t cells;
+} fields[2];
+
+static void *page_of(const struct field *field, size_t cell, size_t offset)
+{
+    return (void *)(field->first + (cell * CELL + offset) * field->page_stride);
+}
+
+static size_t fragment_pages(size_t cell)
+{
+    return 1 + cell % (BLOCK - 1);
+}
+
+static void free_fragment(const struct field *field, size_t cell)
+{
+    field->allocator.release(page_of(field, cell, 0), fragment_pages(cell));
+}
+
+static void free_held(const struct field *field, size_t cell, size_t end)
+{
+    const size_t start = fragment_pages(cell);
+    field->allocator.release(page_of(field, cell, start), end - start);
+}
+
+static size_t step(struct bench_lane *lane)
+{
+    const struct field *const field = &fields[lane->allocator.allocate != bench_pages.allocate];
+    for (size_t i = 0; i < OPERATIONS; i++) {
+        const size_t cell = lane->script[lane->cursor++ % BENCH_SCRIPT_LENGTH].slot;
+        free_held(field, cell, BLOCK);
+        if (field->allocator.allocate(BLOCK, 0) != page_of(field, cell, 0))
+            sync_panic("bench: %s passed over the block that fits", field->allocator.name);
+        free_fragment(field, cell);
+    }
+    return OPERATIONS;
+}
+
+static void lay_out(struct field *field)
+{
+    field->first = (uintptr_t)field->allocator.allocate(field->cells * CELL, 0);
+    if (field->first == 0)
+        bench_out_of_memory(&field->allocator);
+    for (size_t cell = field->cells; cell-- != 0;) /* downwards, which is quick for a list */
+        free_fragment(field, cell);
+}
+
+static void clear(const struct field *field)
+{
+    for (size_t cell = 0; cell < field->cells; cell++)
+        free_held(field, cell, CELL);
+}
+
+static void measure(const char *label, enum mm_policy_id policy, unsigned cells)
+{
+    char options[32];
+    sync_format(options, sizeof(options), "zones=%s pcp=off", mm_policy_name(policy));
+    bench_start_machine(4 * GIB, 1, options);
+    struct mm_page *const probe = mm_alloc_pages(2, 0);
+    const uintptr_t stride =
+        (uintptr_t)mm_pfn_to_page(mm_page_to_pfn(probe) + 1) - (uintptr_t)probe;
+    mm_free_pages(probe, 2);
+    fields[0] = (struct field){bench_pages, 0, stride, cells};
+    fields[1] = (struct field){bench_textbook_start(policy, mm_nr_free_pages()), 0, 1, cells};
+
+    const struct bench_workload workload = {"growth", step, BENCH_TRANSIENT, true, 1, 1, cells};
+    struct bench_player players[] = {
+        {.allocator = fields[0].allocator, .workload = &workload, .cpus = 1},
+        {.allocator = fields[1].allocator, .workload = &workload, .cpus = 1},
+        bench_unit(1),
+    };
+    lay_out(&fields[0]);
+    lay_out(&fields[1]);
+    bench_compare(label, players, COUNT_OF(players));
+    clear(&fields[0]);
+    clear(&fields[1]);
+    bench_textbook_stop();
+    bench_stop_machine();
+}
+
+void bench_growth(void)
+{
+    static const enum mm_policy_id policies[] = {MM_FIRST_FIT, MM_BEST_FIT};
+    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+        for (unsigned cells = 1000; cells <= 100000; cells *= 10) {
+            char label[BENCH_LABEL_SIZE];
+            if (bench_row(label, "growth/%s/%u", mm_policy_name(policies[i]), cells))
+                measure(label, policies[i], cells);
+        }
+    }
+}

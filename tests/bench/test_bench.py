@@ -1,0 +1,158 @@
+"""The harness measures, reports and fails as it should. No test here asserts a speed."""
+
+import csv
+import re
+
+import bench
+import pytest
+import render
+import tables
+from figures import Samples, ratio
+from support import BUILD, make, run, succeed
+
+PROGRAM = BUILD / "host" / "hartwood-bench"
+
+
+def samples_of(text):
+    samples = Samples()
+    samples.read(text)
+    return samples
+
+
+def invented(rows):
+    """Samples from {label: {column: [values]}}."""
+    samples = Samples()
+    samples.rows = rows
+    return samples
+
+
+def make_bench(tmp_path, *settings):
+    """The output, and the CSV's lines by row and column."""
+    path = tmp_path / "it's $(a) file.csv"
+    result = make("bench", f"CSV={path}", *settings, timeout=600)
+    assert result.returncode == 0, result.stdout + result.stderr
+    with path.open() as file:
+        return result.stdout, {(line["row"], line["column"]): line for line in csv.DictReader(file)}
+
+
+@pytest.mark.parametrize(
+    "table, row, names, columns",
+    [
+        ("objects", "64/2", ["pair-64/2", "bulk-64/2", "handoff-64/2"], tables.PEERS),
+        ("objects", "random-mixed/1", ["random-mixed/1"], ["hartwood", "ratio"]),
+        ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
+        ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
+        ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
+        ("growth", "best-fit", ["best-fit/hartwood", "best-fit/textbook"], ["1000", "slowdown"]),
+        ("locks", "handoff-64/4", ["handoff-64"], ["4 CPUs"]),
+        ("metadata", "default", ["default"], ["4 CPUs", "64 CPUs"]),
+        ("start-up", "", ["default"], ["1 GiB", "10 over 1"]),
+        ("fragmentation", "best-fit/1-1024", ["best-fit/1-1024"], ["free memory in 2 MiB blocks"]),
+    ],
+)
+def test_each_host_table_has_figures(table, row, names, columns, tmp_path):
+    result = tables.TABLES[table](samples_of(succeed(PROGRAM, table, f"row={row}", "rounds=1")))
+    assert [row.name for row in result.rows] == names
+    assert all(row.figures[column] > 0 for row in result.rows for column in columns)
+    if result.chart:
+        render.draw(result, result.chart, tmp_path / "chart.png")
+        assert (tmp_path / "chart.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_every_contender_has_one_turn_a_round_in_changing_order():
+    output = succeed(PROGRAM, "objects", "row=pair-64/1", "rounds=10")
+    turns = [line.split()[2] for line in output.splitlines()]
+    rounds = [tuple(turns[i : i + 5]) for i in range(0, len(turns), 5)]
+    assert len(set(rounds)) == len(rounds) == 10
+    assert all(sorted(order) == sorted(["hartwood", *tables.PEERS]) for order in rounds)
+
+
+def test_a_ratio_is_taken_within_rounds():
+    assert ratio([2, 20, 300], [1, 100, 150]) == 2  # the medians' quotient is 0.2
+
+
+def test_objects_are_judged_against_the_fastest_peer():
+    times = {"hartwood": [13], "tcmalloc": [20], "mimalloc": [30], "jemalloc": [10], "glibc": [40]}
+    table = tables.objects(
+        invented({"objects/slow/1": times, "objects/fast/1": times | {"hartwood": [12]}})
+    )
+    assert [(row.figures["ratio"], render.verdict(row)) for row in table.rows] == [
+        (1.3, "missed"),
+        (1.2, "met"),
+    ]
+    assert render.summary({"objects": table}).splitlines() == [
+        "Rows that meet their targets: 1 of 2.",
+        "- Missed in objects: slow/1",
+    ]
+
+
+def test_throughput_is_judged_against_the_control_loop():
+    times = {"1": (400, 100), "2": (250, 50), "4": (250, 50), "8": (500, 50)}
+    rows = {
+        f"throughput/pair/on/{harts}": {"hartwood": [ours], "control": [control]}
+        for harts, (ours, control) in times.items()
+    }
+    row = tables.throughput(invented(rows)).rows[0]
+    figures = [row.figures[name] for name in ("SMP=1", "scaling", "4 over 2", "8 over 2")]
+    assert figures == pytest.approx([2500, 0.8, 1, 0.5])
+    assert row.missed == ["scaling", "8 over 2"]
+
+
+def test_the_csv_agrees_with_the_table(tmp_path):
+    output, lines = make_bench(tmp_path, "TABLE=metadata", "ROW=buddy/4")
+    line = lines["buddy", "4 CPUs"]
+    assert line["target"] == "< 33"
+    assert re.search(rf"^buddy +{float(line['value']):.2f} +{line['result']}$", output, re.M)
+
+
+def test_instruction_counts_repeat_exactly(tmp_path):
+    first, second = (make_bench(tmp_path, "TABLE=instructions", "ROW=pair-page")[1] for _ in "12")
+    assert first == second
+    assert float(first["pair-page", "both"]["value"]) > 2
+
+
+def test_the_kernel_refuses_to_count_without_icount():
+    result = make("qemu", "SMP=1", "ARGS=run=bench test=instructions/")
+    assert result.returncode != 0 and "-icount shift=0" in result.stdout
+
+
+def test_the_kernel_times_a_workload_on_a_small_machine():
+    result = make("qemu", "SMP=3", "ARGS=run=bench test=bulk-2MiB")
+    assert result.returncode == 0, result.stdout
+    assert set(samples_of(result.stdout).rows["throughput/bulk-2MiB"]) == {"hartwood", "control"}
+
+
+@pytest.mark.parametrize(
+    "arguments, message",
+    [
+        (["bench", "TABLE=object"], "TABLE is one or more of objects,"),
+        (["bench", "TABLE=metadata", "ROW=nothing"], "no row of the table metadata"),
+        (["bench", "TABLE=metadata", "CSV=/no/such/folder.csv"], "/no/such/folder.csv"),
+        (["bench-docs", "TABLE=metadata"], "one whole run"),
+    ],
+)
+def test_a_bad_setting_is_named(arguments, message):
+    result = make(*arguments)
+    assert result.returncode != 0 and message in result.stderr
+
+
+def test_a_preloaded_allocator_cannot_pass_for_glibc():
+    result = run(PROGRAM, "objects", env={"LD_PRELOAD": "libjemalloc.so.2"})
+    assert result.returncode == 1 and "LD_PRELOAD" in result.stderr
+
+
+def test_the_page_has_a_place_for_each_table(tmp_path, monkeypatch):
+    page = tmp_path / "page.md"
+    page.write_text(bench.PAGE.read_text())
+    monkeypatch.setattr(bench, "PAGE", page)
+    names = ["machine", "summary", *tables.TABLES]
+    bench.update_page({name: f"new {name}" for name in names})
+    assert re.findall(r"-->\nnew (.*)\n<!-- end", page.read_text()) == names
+    assert "## Method" in page.read_text()
+
+
+@pytest.mark.slow
+def test_a_whole_run_has_every_table(tmp_path):
+    _, lines = make_bench(tmp_path)
+    assert {line["table"] for line in lines.values()} == set(tables.TABLES)
+    assert ("geometric mean", "ratio") in lines
