@@ -3,8 +3,8 @@
 #define HOST_SIM_REPLAY_RUN_H
 
 #include "host-sim/replay/frame.h"
-#include "host-sim/replay/latency.h"
 #include "host-sim/replay/trace.h"
+#include "kernel/lib/latency.h"
 
 #include <hartwood/stats.h>
 

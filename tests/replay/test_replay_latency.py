@@ -7,7 +7,7 @@ from support import succeed
 
 
 def test_percentiles_are_at_most_a_sixteenth_high(tmp_path):
-    succeed("gcc", "-shared", "-fPIC", "-I.", "host-sim/replay/latency.c", "-o", tmp_path / "l.so")
+    succeed("gcc", "-shared", "-fPIC", "-I.", "kernel/lib/latency.c", "-o", tmp_path / "l.so")
     library = ctypes.CDLL(str(tmp_path / "l.so"))
     library.latency_percentile.restype = ctypes.c_uint64
     rng = random.Random(1)

@@ -6,5 +6,6 @@
 
 extern const struct test page_tests[];
 extern const struct test fault_tests[];
+extern const struct test stress_tests[];
 
 #endif

@@ -3,6 +3,7 @@
 #include "kernel/lib/text.h"
 #include "sync/atomic.h"
 #include "sync/print.h"
+#include "tests/suite/crew.h"
 #include "tests/suite/lists.h"
 
 #include <hartwood/mm.h>
@@ -12,9 +13,11 @@
 static const struct test *const lists[] = {
     page_tests,
     fault_tests,
+    stress_tests,
 };
 
 static struct hartwood_options run_options;
+static const struct test *running;
 static struct sync_u32 failures; /* of the running test */
 static const char *skip_reason;  /* CPU 0 only */
 
@@ -37,6 +40,11 @@ void suite_skip(const char *reason)
 const struct hartwood_options *suite_options(void)
 {
     return &run_options;
+}
+
+const char *suite_test_name(void)
+{
+    return running->name;
 }
 
 /* The pattern ends at a comma. It may leave out a name's dot and what follows. */
@@ -69,7 +77,7 @@ static const char *next_pattern(const char *patterns)
     return *patterns == ',' ? patterns + 1 : NULL;
 }
 
-static bool is_selected(const struct test *test)
+bool suite_selects(const struct test *test)
 {
     const char *pattern = run_options.test[0] != '\0' ? run_options.test : "*";
     while (pattern != NULL && !matches(pattern, test->name))
@@ -115,6 +123,7 @@ static bool run_test(const struct test *test, unsigned number)
 {
     sync_store(&failures, 0);
     skip_reason = NULL;
+    running = test;
     mm_drain();
     const size_t free_before = mm_nr_free_pages();
 
@@ -139,8 +148,7 @@ bool suite_run(const struct hartwood_options *options, const struct test *own_te
         run_options.seed = hartwood_nanoseconds() % 1000000007;
 
     sync_printf("TAP version 13\n");
-    const char *const after_none = text_after(options->test, "none");
-    if (after_none != NULL && *after_none == '\0') {
+    if (text_equal(options->test, "none")) {
         sync_printf("1..0 # SKIP test=none\n");
         return true;
     }
@@ -150,13 +158,14 @@ bool suite_run(const struct hartwood_options *options, const struct test *own_te
     const struct test *test;
     unsigned planned = 0, run = 0, failed = 0;
     for (unsigned i = 0; (test = test_at(i, own_tests)) != NULL; i++)
-        planned += is_selected(test);
+        planned += suite_selects(test);
     sync_printf("1..%u\n# seed=%llu\n", planned, (unsigned long long)run_options.seed);
 
     for (unsigned i = 0; (test = test_at(i, own_tests)) != NULL; i++) {
-        if (is_selected(test))
+        if (suite_selects(test))
             failed += !run_test(test, ++run);
     }
+    crew_print_table();
     sync_printf("# %u of %u tests failed; seed=%llu repeats the random choices\n", failed, run,
                 (unsigned long long)run_options.seed);
     return failed == 0;

@@ -34,6 +34,8 @@ bool suite_has_failed(void);
 
 /* The options of this run, with the seed filled in. */
 const struct hartwood_options *suite_options(void);
+const char *suite_test_name(void);
+bool suite_selects(const struct test *test);
 
 /* Marks the running test as one that does not apply to this machine. Return after calling it. */
 void suite_skip(const char *reason);

@@ -1,4 +1,4 @@
-#include "host-sim/replay/latency.h"
+#include "kernel/lib/latency.h"
 
 #include "sync/base.h"
 

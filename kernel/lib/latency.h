@@ -1,6 +1,6 @@
 /* Percentiles of any number of times, in fixed space and to within a sixteenth. */
-#ifndef HOST_SIM_REPLAY_LATENCY_H
-#define HOST_SIM_REPLAY_LATENCY_H
+#ifndef KERNEL_LIB_LATENCY_H
+#define KERNEL_LIB_LATENCY_H
 
 #include <stdint.h>
 

@@ -1,0 +1,248 @@
+/* The tests that run on every online CPU at once. Those that are selected share seconds= evenly. */
+#include "kernel/lib/machine.h"
+#include "sync/cpu.h"
+#include "tests/suite/exhaust.h"
+#include "tests/suite/lists.h"
+
+#define DEFAULT_SECONDS 3
+#define STEPS_PER_TICK  8
+
+static void interrupts(void);
+static void offline(void);
+
+/* NULL, or why this machine cannot run the test. */
+static const char *obstacle(void (*test)(void))
+{
+    if (test == interrupts && !hartwood_set_tick_job(NULL, NULL))
+        return "there are no interrupts here";
+    return test == offline && online_cpus() == 1 ? "needs two CPUs" : NULL;
+}
+
+static bool begin(struct crew *crew, void (*test)(void), worker_step *step)
+{
+    if (obstacle(test) != NULL) {
+        suite_skip(obstacle(test));
+        return false;
+    }
+    uint64_t shares = 1;
+    for (const struct test *other = stress_tests; other->name != NULL; other++)
+        shares += other->run != test && suite_selects(other) && obstacle(other->run) == NULL;
+    const uint64_t seconds = suite_options()->seconds;
+    return crew_begin(crew, step, (seconds != 0 ? seconds : DEFAULT_SECONDS) * 1000000000 / shares);
+}
+
+static void repeat_on_all(void (*test)(void), worker_step *step)
+{
+    struct crew crew;
+    if (!begin(&crew, test, step))
+        return;
+    hartwood_run_on_all(crew_work, &crew);
+    crew_end(&crew);
+}
+
+static void pages(void)
+{
+    repeat_on_all(pages, step_pages);
+}
+
+static void objects(void)
+{
+    repeat_on_all(objects, step_objects);
+}
+
+static void hand_over(void)
+{
+    struct crew crew;
+    if (!begin(&crew, hand_over, step_hand_over))
+        return;
+    hartwood_run_on_all(crew_work, &crew);
+    CHECK(crew.workers[0]->handed_over != 0);
+    crew_end(&crew);
+}
+
+static void exhaust(void)
+{
+    struct crew crew;
+    if (!begin(&crew, exhaust, NULL))
+        return;
+    exhaust_together(&crew);
+    crew_end(&crew);
+}
+
+/* Every kind of pause, against the fast paths of the other CPUs and against other pauses. */
+static void step_with_pauses(struct worker *worker)
+{
+    const size_t choice = random_below(&worker->random, (size_t)256 * sync_cpu_count());
+    if (choice == 0) {
+        mm_drain();
+    } else if (choice == 1) {
+        mm_drain_cpu(worker->next->cpu);
+    } else if (choice == 2) {
+        const struct mm_stats stats = machine_stats();
+        CHECK(stats.cached_pages <= stats.free_pages);
+        CHECK(stats.free_pages + stats.slab_pages <= stats.total_pages);
+    } else if (choice == 3) {
+        struct mm_cache *const cache = mm_cache_create("brief", 40, 0, NULL);
+        if (cache != NULL)
+            mm_cache_free(cache, mm_cache_alloc(cache, 0));
+        CHECK(mm_cache_destroy(cache));
+    }
+    step_mixed(worker);
+}
+
+static void pauses(void)
+{
+    repeat_on_all(pauses, step_with_pauses);
+}
+
+struct ticks {
+    struct worker *helpers[HARTWOOD_MAX_CPUS]; /* what each CPU's handler holds */
+    struct sync_u32 seen[HARTWOOD_MAX_CPUS];
+    struct crew *crew;
+};
+
+static void on_tick(unsigned cpu, void *arg)
+{
+    struct ticks *const ticks = arg;
+    for (unsigned i = 0; ticks->helpers[cpu] != NULL && i < STEPS_PER_TICK; i++)
+        step_mixed(ticks->helpers[cpu]);
+    sync_fetch_add(&ticks->seen[cpu], 1);
+}
+
+static void work_until_interrupted(unsigned cpu, void *arg)
+{
+    struct ticks *const ticks = arg;
+    const uint32_t seen = sync_load(&ticks->seen[cpu]);
+    do
+        crew_work(cpu, ticks->crew);
+    while (sync_load(&ticks->seen[cpu]) == seen);
+}
+
+static void interrupts(void)
+{
+    struct crew crew;
+    if (!begin(&crew, interrupts, step_mixed))
+        return;
+    struct ticks ticks = {.crew = &crew};
+    for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
+        ticks.helpers[cpu] = crew.workers[cpu] != NULL ? crew_add_helper(&crew, cpu) : NULL;
+
+    hartwood_set_tick_job(on_tick, &ticks);
+    hartwood_run_on_all(work_until_interrupted, &ticks);
+    hartwood_set_tick_job(NULL, NULL);
+
+    CHECK(ticks.helpers[0] != NULL && ticks.helpers[0]->operations != 0);
+    for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
+        crew_dismiss_helper(&crew, ticks.helpers[cpu]);
+    crew_end(&crew);
+}
+
+/* The victim keeps its blocks, and goes on with them when it is back. */
+static void switch_off_and_on(struct crew *crew, struct worker *victim)
+{
+    sync_store(&victim->stop, 1);
+    if (!CHECK(hartwood_set_cpu_online(victim->cpu, false) == NULL))
+        return;
+    for (unsigned i = 0; i < 256; i++)
+        step_mixed(crew->workers[0]);
+    const struct mm_cpu_stats stats = cpu_stats(victim->cpu);
+    CHECK(!hartwood_cpu_is_online(victim->cpu));
+    CHECK(stats.pages.cached == 0 && stats.objects.cached == 0);
+
+    sync_store(&victim->stop, 0);
+    if (CHECK(hartwood_set_cpu_online(victim->cpu, true) == NULL))
+        hartwood_start_on(victim->cpu, crew_work, crew);
+}
+
+static void offline(void)
+{
+    struct crew crew;
+    if (!begin(&crew, offline, step_mixed))
+        return;
+    struct worker *const first = crew.workers[0];
+    for (const struct worker *other = first->next; other != first; other = other->next)
+        hartwood_start_on(other->cpu, crew_work, &crew);
+
+    struct worker *victim = first;
+    do {
+        victim = victim->next != first ? victim->next : first->next;
+        switch_off_and_on(&crew, victim);
+    } while (!crew_time_is_up(&crew, 0));
+
+    for (const struct worker *other = first->next; other != first; other = other->next)
+        hartwood_wait_for(other->cpu);
+    crew_end(&crew);
+}
+
+static void step_object_pair(struct worker *worker)
+{
+    const uint64_t begun = worker_begin_call(worker);
+    void *const object = mm_kmalloc(64, 0);
+    worker_end_call(worker, begun);
+    CHECK(object != NULL);
+    mm_kfree(object);
+    worker->operations++;
+}
+
+static void step_both_pairs(struct worker *worker)
+{
+    struct mm_page *const page = mm_alloc_pages(1, 0);
+    if (CHECK(page != NULL))
+        mm_free_pages(page, 1);
+    worker->operations += 2;
+    step_object_pair(worker);
+}
+
+static void warm_up(unsigned cpu, void *arg)
+{
+    const struct crew *const crew = arg;
+    for (unsigned i = 0; i < 2; i++)
+        crew->step(crew->workers[cpu]);
+}
+
+static void work_and_count_locks(unsigned cpu, void *arg)
+{
+    const struct worker *const worker = ((struct crew *)arg)->workers[cpu];
+    const struct sync_u64 *const locks_taken = &sync_cpu_of(cpu)->locks_taken;
+    const uint64_t calls = worker->operations, locks = sync_load64(locks_taken);
+    crew_work(cpu, arg);
+    crew_count_hits(cpu, worker->operations - calls, sync_load64(locks_taken) - locks);
+    CHECK(sync_load64(locks_taken) == locks);
+}
+
+/* Whether each CPU's nearest node has memory to spare: what comes from afar is not cached. */
+static bool every_node_has_room(void)
+{
+    size_t free_pages[MM_MAX_NODES] = {0}, total_pages[MM_MAX_NODES] = {0};
+    struct mm_zone_stats stats;
+    for (unsigned zone = 0; mm_get_zone_stats(zone, &stats); zone++) {
+        free_pages[stats.node] += stats.free_pages;
+        total_pages[stats.node] += stats.total_pages;
+    }
+    for (unsigned node = 0; node < MM_MAX_NODES; node++) {
+        if (total_pages[node] != 0 && free_pages[node] < (size_t)24 * online_cpus())
+            return false;
+    }
+    return true;
+}
+
+/* Each CPU takes what it has just freed, so every call is a hit. None of them may take a lock. */
+static void hits(void)
+{
+    struct crew crew;
+    if (!every_node_has_room()) {
+        suite_skip("too little free memory to fill every CPU's caches");
+        return;
+    }
+    if (!begin(&crew, hits, pages_are_cached() ? step_both_pairs : step_object_pair))
+        return;
+    hartwood_run_on_all(warm_up, &crew);
+    hartwood_run_on_all(work_and_count_locks, &crew);
+    crew_end(&crew);
+}
+
+const struct test stress_tests[] = {
+    {"stress.pages", pages},     {"stress.objects", objects}, {"stress.hand-over", hand_over},
+    {"stress.exhaust", exhaust}, {"stress.pauses", pauses},   {"stress.interrupts", interrupts},
+    {"stress.offline", offline}, {"stress.hits", hits},       {NULL, NULL},
+};
