@@ -19,7 +19,7 @@ MANAGER_SIZE = 7 * 8
 # Course headers that a manager includes without needing anything from them.
 UNUSED_HEADERS = "best_fit_pmm default_pmm clock console dtb error intr kdebug kmonitor sbi".split()
 # Students add to these, so theirs are tried, in this order, if ours do not compile the file.
-EDITED_HEADERS = [[], ["memlayout.h"], ["memlayout.h", "list.h", "mmu.h", "pmm.h"]]
+EDITED_HEADERS: Sequence[Sequence[str]] = ((), ("memlayout.h",), ("memlayout.h", "list.h", "mmu.h", "pmm.h"))
 
 # As in the course's Makefile, and with RISC-V's unsigned char. Warnings are not our business.
 DIALECT = """-std=gnu99 -ffreestanding -nostdinc -funsigned-char -fno-common -fgnu89-inline -fwrapv
@@ -79,8 +79,8 @@ class Workshop:
         builtin = run(["gcc", "-print-file-name=include"], self.folder).strip()
         self.flags = [*DIALECT, "-I.", f"-I{OUR_HEADERS}", "-D_LIBC_LIMITS_H_"]
         self.flags += [f"-idirafter{path}" for path in (builtin, source.parent, libs)]
-        if re.search(r"(define\s+|\*\s*)(page2kva|kva2page)\s*\((\s*\w+[\s*]+\w|\w+\) )", self.text):
-            self.flags.append("-DUCORE_LAB2_ONLY")
+        own = re.findall(r"\b(KADDR|page2kva|kva2page)\s*\([\w\s*]+\)\s*\{", self.text)
+        self.flags += [f"-DUCORE_OWN_{name}" for name in own]
 
     def copy(self, original: Path, name: str) -> str:
         """In UTF-8, because the second byte of a GBK character can be a backslash."""
@@ -191,7 +191,7 @@ def check(checker: Path, adapter: Path) -> bool:
     with tempfile.TemporaryDirectory(dir=checker.parent) as scratch:
         program = build(Path(scratch), source, checker, adapter)
         with subprocess.Popen(
-            [program], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={}
+            [program], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={"LC_ALL": "C"}
         ) as process:
             for line in process.stdout or []:
                 say(decode(line).rstrip("\r\n"))
@@ -206,11 +206,14 @@ def main() -> int:
     except (Failure, OSError) as failure:
         say(str(failure))
         passed = False
-    except KeyboardInterrupt:
-        return 130
     say("RESULT: PASS" if passed else "RESULT: FAIL")
     return 0 if passed else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:  # as after `| head`; flushing at exit would only fail again
+        os._exit(1)

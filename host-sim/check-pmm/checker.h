@@ -87,6 +87,7 @@ enum cause {
     ROUNDED_DOWN,
     ROUNDED_UP,
     FAILED_SEARCH,
+    LARGE_REQUEST,
     SELF_LINK,
     IN_MERGE,
     MERGE_NOT_LISTED,

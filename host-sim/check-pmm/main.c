@@ -39,7 +39,8 @@ static void add(struct verdict *verdict, struct finding finding)
         known |= earlier->cause == finding.cause &&
                  (earlier->outcome->fault == fault || finding.cause == ROUNDED_UP);
     }
-    verdict->broken |= finding.cause == FAILED_SEARCH ? FAILING : 0;
+    verdict->broken |=
+        finding.cause == FAILED_SEARCH || finding.cause == LARGE_REQUEST ? FAILING : 0;
     verdict->broken |= finding.cause == ROUNDED_UP ? RAGGED : fault == MISCOUNT ? COUNTING : 0;
     if (known)
         free(finding.outcome);

@@ -34,9 +34,13 @@ static const char *const causes[] = {
                    "touched, counted or handed out.",
     [FAILED_SEARCH] = "a failed search does not return NULL. Running out of memory is normal, and "
                       "the caller handles it.",
-    [SELF_LINK] = "an entry is added to a list twice, and ends up linked to itself. Does the loop "
-                  "lack a `break` after the list_add",
-    [IN_MERGE] = "the merge in free_pages. This shows only after a free that should merge.",
+    [LARGE_REQUEST] = "the handling of a request this large. It must get a block or NULL.",
+    [SELF_LINK] =
+        "an entry that is already in a list is added again, and ends up linked to itself. "
+        "Is a `break` missing after, or a list_del before, the list_add",
+    [IN_MERGE] =
+        "the merge in free_pages, or the flag and size that a split leaves for it to read. "
+        "This shows only after a free that should merge.",
     [MERGE_NOT_LISTED] = "a merged block never returns to a list. Pages are lost only after a free "
                          "that merges.",
     [ORDERS_NOT_COMPARED] = "a merge does not compare orders. This shows only after a free whose "

@@ -139,6 +139,13 @@ static void judge_totals(struct survey *survey, struct outcome *drained)
     add(survey, drained, cause);
 }
 
+/* An assertion is taken for a refusal, since the manager may have a largest order. */
+static bool search_may_have_succeeded(const struct outcome *fault)
+{
+    return !fault->may_fail && fault->fault != PANIC && fault->call_count != 0 &&
+           power_above(fault->calls[fault->call_count - 1].n) <= fault->range.count;
+}
+
 /* A fault while everything was being taken. Takes over `fault`. */
 static void judge_drain(struct survey *survey, struct outcome *fault)
 {
@@ -148,7 +155,7 @@ static void judge_drain(struct survey *survey, struct outcome *fault)
         cause = ROUNDED_UP;
     else if (fault->fault != TRESPASS &&
              (fault->may_fail || (layout->rounds && fault->fault != OVERLAP)))
-        cause = FAILED_SEARCH;
+        cause = search_may_have_succeeded(fault) ? LARGE_REQUEST : FAILED_SEARCH;
     layout->usable = cause != UNKNOWN_CAUSE;
     add(survey, fault, cause);
 }

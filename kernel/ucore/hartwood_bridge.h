@@ -5,7 +5,7 @@
 #ifndef HARTWOOD_BRIDGE_H
 #define HARTWOOD_BRIDGE_H
 
-/* In bridge.c, which is built into libhartwood.a. Pages go by frame number. */
+/* In bridge.c, which is built into hartwood.o. Pages go by frame number. */
 
 #define HARTWOOD_NO_FRAME (~0UL)
 

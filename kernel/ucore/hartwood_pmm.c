@@ -6,15 +6,18 @@
 #include <riscv.h>
 #include <stdio.h>
 
+/* ucore's CSR macros are no compiler barriers, hence the fences. */
 unsigned long hartwood_port_irq_save(void)
 {
     const unsigned long were_on = read_csr(sstatus) & SSTATUS_SIE;
     clear_csr(sstatus, SSTATUS_SIE);
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
     return were_on;
 }
 
 void hartwood_port_irq_restore(unsigned long saved)
 {
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
     if (saved != 0)
         set_csr(sstatus, SSTATUS_SIE);
 }

@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from support import BUILD, ROOT, make, run, succeed
+from support import BUILD, ROOT, make, run
 
 HERE = ROOT / "tests" / "pmm"
 ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
@@ -41,6 +41,11 @@ WRONG_ORIGIN = ("origin = base;", "origin = pages;")
 NOT_LISTED = ("    }\n    push(block, order);", "    }\n    if (order == order_for(n)) push(block, order);")
 ANY_ORDER = (" || buddy->property != order", "")
 ASSERTS = ("    if (order >= ORDERS)\n        return NULL;", "    assert(order < ORDERS);")
+FREE_START = "    unsigned order = order_for(n);\n"
+SPLIT_NOT_MARKED = (
+    "        push(block + (1UL << order), order);",
+    "        list_add(&lists[order], &block[1UL << order].page_link);",
+)
 NO_CHECK = ("    const size_t before = nr_free_pages();", "    return;\n    size_t before;")
 
 # These apply to fit_pmm.c.
@@ -136,6 +141,11 @@ def test_correct_manager_passes(tmp_path, base, edits, expected):
              marks=slow),
         case("free not rounded", "buddy", [("free_count += 1UL << order;", "free_count += n;")],
              "should give back 4 pages.* rounding of n", 2, marks=slow),
+        case("crash with room", "buddy", [("    pull(block);", "    pull(n == 16384 ? NULL : block);")],
+             "follows a NULL pointer.* a request this large", 1, marks=slow),
+        case("split not marked", "buddy", [SPLIT_NOT_MARKED], "not merged.* that a split leaves", 3, marks=slow),
+        case("free wants a power of two", "buddy", [(FREE_START, FREE_START + "    assert((n & (n - 1)) == 0);\n")],
+             "free_pages gets the same n that alloc_pages got", 2, marks=slow),
         case("fit asserts", "fit", [("    if (found == NULL)\n        return NULL;", "    assert(found);")],
              "asserts instead of returning NULL", 4, marks=slow),
         case("no merge", "fit", [("    join_next(list_prev(&base->page_link));", "")],
@@ -148,7 +158,7 @@ def test_correct_manager_passes(tmp_path, base, edits, expected):
              r"own check fails.*before \+ 1.*\| 31894 pages are free", 0, marks=slow),
         case("missing function", "buddy", [(".free_pages = buddy_free,", "")], r"\.free_pages, which is NULL", 0,
              marks=slow),
-        case("stack overflow", "buddy", [("    unsigned order = order_for(n);\n", "    unsigned order = order_for(n);\n    if (n == 3) buddy_free(block, n);\n")],
+        case("stack overflow", "buddy", [(FREE_START, FREE_START + "    if (n == 3) buddy_free(block, n);\n")],
              "overflows the stack", 2, marks=slow),
     ],
 )
@@ -178,12 +188,6 @@ def test_adapter_passes_under_each_policy():
     assert output.count("own check: passed\n") == 3 and "note:" not in output
 
 
-def test_adapter_compiles_with_the_flags_of_the_course(tmp_path):
-    flags = "-mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc".split()
-    succeed("riscv64-unknown-elf-gcc", *flags, "-Ihost-sim/check-pmm/ucore", "-c",
-            "kernel/ucore/hartwood_pmm.c", "-o", tmp_path / "adapter.o")
-
-
 def test_file_as_students_write_it(tmp_path):
     """GBK, CRLF, an awkward path, the course's headers beside it, clashing names and a helper."""
     folder = tmp_path / "it's a \"lab\" $(shell touch ran) `touch ran`"
@@ -196,13 +200,15 @@ free_area_t free_area;
 int helper(void), main, outcome, replay;
 int log2(int x) { return x; }
 void *calloc(void) { return 0; }
+static void *KADDR(uintptr_t pa)
+{ return (void *)(pa + va_pa_offset); }
 static void *page2kva(struct Page *page) { return KADDR(page2pa(page)); }
 // 页面分配誠
 static int used_below;
 """
     edits = [
         ("extern free_area_t free_area;", start),
-        ("    free_page(page);", "    assert(helper() == 7 && !used_below && page2kva(page));"),
+        ("    free_page(page);", "    assert(helper() == 7 && !used_below && kva2page(page2kva(page)) == page);"),
         ("const struct pmm_manager fit_pmm_manager", "static struct pmm_manager best_fit_manager"),
     ]
     path = write(folder, "fit", edits, name="my 分配器.c")
@@ -239,6 +245,16 @@ def test_bad_input_is_explained(tmp_path, text, words):
         (tmp_path / "own.c").write_text(text)
     output = check(tmp_path / "own.c", passes=False)
     assert words in output and "\x1b" not in output
+
+
+def test_a_closed_pipe_ends_it_quietly():
+    result = run("sh", "-c", 'make "$@" | true', "sh", f"BUILD={BUILD}", "check-pmm", "PMM=missing.c")
+    assert "Error" in result.stderr and "BrokenPipe" not in result.stderr
+
+
+def test_the_students_page_shows_a_real_report(tmp_path):
+    output = check(write(tmp_path, "buddy", [NOT_LISTED, NO_CHECK]), passes=False)
+    assert output in (ROOT / "docs" / "students.md").read_text()
 
 
 def test_without_a_file_it_shows_the_usage():

@@ -41,8 +41,11 @@ static inline uintptr_t ucore_real_address(uintptr_t physical, const char *calle
     return physical;
 }
 
-#define KADDR(physical)                                                                            \
-    ((void *)(ucore_real_address((uintptr_t)(physical), "KADDR") + va_pa_offset))
+static inline void *ucore_kaddr(uintptr_t physical)
+{
+    return (void *)(ucore_real_address(physical, "KADDR") + va_pa_offset);
+}
+
 #define PADDR(address) ucore_real_address(((uintptr_t)(address)) - va_pa_offset, "PADDR")
 
 static inline ppn_t page2ppn(const struct Page *page)
@@ -60,9 +63,15 @@ static inline struct Page *pa2page(uintptr_t physical)
     return pages + (PPN(ucore_real_address(physical, "pa2page")) - nbase);
 }
 
-/* From later labs. check_pmm.py leaves them out for a file that brings its own. */
-#ifndef UCORE_LAB2_ONLY
-#define page2kva(page)    KADDR(page2pa(page))
+/* Not every year's lab has these. check_pmm.py leaves out any that the file defines as a function.
+ */
+#ifndef UCORE_OWN_KADDR
+#define KADDR(physical) ucore_kaddr((uintptr_t)(physical))
+#endif
+#ifndef UCORE_OWN_page2kva
+#define page2kva(page) ucore_kaddr(page2pa(page))
+#endif
+#ifndef UCORE_OWN_kva2page
 #define kva2page(address) pa2page(PADDR(address))
 #endif
 
