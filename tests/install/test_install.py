@@ -1,0 +1,236 @@
+"""What `make install` and `make dist` give, used from outside the checkout."""
+
+import re
+import shlex
+import shutil
+import stat
+import tarfile
+
+import pytest
+from support import BUILD, ROOT, make, run, succeed
+
+HERE = ROOT / "tests" / "install"
+SOURCES = "share/hartwood"
+EXAMPLES = f"{SOURCES}/docs/examples"
+PACKAGES = ["hartwood-sim", "hartwood-sim-debug", "hartwood-sim-asan", "hartwood-sim-tsan"]
+CROSS = "riscv64-unknown-elf-"
+OUR_NAME = re.compile(r"(mm|sync|sim|hartwood)_")
+slow = pytest.mark.slow
+
+
+def install(*variables, **options):
+    result = make("install", *variables, **options)
+    assert result.returncode == 0, result.stderr
+
+
+@pytest.fixture(scope="module")
+def prefix(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("installed")
+    install(f"PREFIX={folder}")
+    return folder
+
+
+def pkg_config(prefix, *arguments):
+    search = {"PKG_CONFIG_PATH": str(prefix / "lib" / "pkgconfig")}
+    return shlex.split(succeed("pkg-config", *arguments, env=search))
+
+
+def run_program(prefix, source, folder, *arguments, package="hartwood-sim", compiler="gcc"):
+    flags = pkg_config(prefix, "--cflags", "--libs", package)
+    succeed(compiler, "-Wall", "-Werror", source, *flags, "-o", "program", cwd=folder)
+    # Older sanitizers cannot start under the address randomization of newer kernels.
+    fixed = ["setarch", "-R"] if run("setarch", "-R", "true").returncode == 0 else []
+    return run(*fixed, "./program", *arguments, cwd=folder)
+
+
+def check_host_example(prefix, folder, **options):
+    result = run_program(prefix, prefix / EXAMPLES / "host.c", folder, **options)
+    assert result.returncode == 0 and result.stdout.endswith("RESULT: PASS\n"), result.stderr
+
+
+def check_bare_metal_example(prefix, folder, hart_counts):
+    shutil.copytree(prefix / EXAMPLES / "bare-metal", folder, dirs_exist_ok=True)
+    for harts in hart_counts:
+        output = succeed("make", "run", f"HARTWOOD={prefix / SOURCES}", f"SMP={harts}", cwd=folder)
+        assert output.endswith("RESULT: PASS\n")
+
+
+def names(file, *options):
+    lines = succeed(f"{CROSS}nm", "-P", "-g", *options, file).splitlines()
+    return {line.split()[0] for line in lines if line and not line.endswith(":")}
+
+
+def check_freestanding(file, *from_kernel):
+    assert names(file, "--undefined-only") - {"memset", "memcpy"} == set(from_kernel)
+    exported = names(file, "--defined-only")
+    assert "mm_init" in exported and not [name for name in exported if not OUR_NAME.match(name)]
+
+
+def lines_of_the_guide(heading, prefix):
+    section = (ROOT / "docs" / "porting.md").read_text().split(f"## {heading}\n")[1]
+    return re.search(r"```make\n(.*?)```", section, re.S)[1].replace("/usr/local", str(prefix))
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_host_example_runs(prefix, tmp_path, package):
+    check_host_example(prefix, tmp_path, package=package)
+
+
+@pytest.mark.parametrize(
+    "package, mistake, words",
+    [
+        ("hartwood-sim-debug", "leak", r"mistakes\.c:\d+"),
+        ("hartwood-sim-asan", "stale", r"AddressSanitizer(.|\n)*mistakes\.c:\d+"),
+        ("hartwood-sim-tsan", "race", r"data race(.|\n)*mistakes\.c:\d+"),
+    ],
+)
+def test_flavour_finds_a_users_mistake(prefix, tmp_path, package, mistake, words):
+    result = run_program(prefix, HERE / "mistakes.c", tmp_path, mistake, package=package)
+    assert result.returncode != 0 and re.search(words, result.stdout + result.stderr)
+
+
+def test_command_and_packages_have_one_version(prefix):
+    (version,) = set(pkg_config(prefix, "--modversion", *PACKAGES))
+    assert version in succeed(prefix / "bin" / "hartwood-sim", "--version", cwd="/")
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_library_exports_only_our_names(prefix, package):
+    listing = succeed("nm", "-P", "-g", "--defined-only", prefix / "lib" / f"lib{package}.a")
+    exported = re.findall(r"^(?:__odr_asan\.)?(\S+) \w ", listing, re.M)
+    assert "sim_start" in exported and not [name for name in exported if not OUR_NAME.match(name)]
+
+
+@pytest.mark.parametrize("compiler", ["g++", "clang++"])
+def test_each_header_is_cpp(prefix, tmp_path, compiler):
+    (tmp_path / "hartwood_port.h").write_text("")
+    headers = sorted((prefix / "include" / "hartwood").iterdir())
+    assert {"mm.h", "port.h", "sim.h"} <= {header.name for header in headers}
+    flags = "-std=c++11 -Wall -Wextra -Wpedantic -Werror -fsyntax-only -I. -x c++".split()
+    succeed(compiler, *flags, f"-I{prefix}/include", *headers, cwd=tmp_path)
+
+
+def test_cpp_program_links_every_public_function(prefix, tmp_path):
+    headers = sorted((prefix / "include" / "hartwood").iterdir())
+    text = re.sub(r"/\*.*?\*/", "", "".join(header.read_text() for header in headers), flags=re.S)
+    functions = re.findall(r"\b((?:mm|sim)_\w+)\(", text)
+    assert {"mm_kmalloc", "mm_init", "mm_get_stats", "sim_run"} <= set(functions)
+    (tmp_path / "all.cpp").write_text(
+        "".join(f"#include <hartwood/{name}.h>\n" for name in ("mm", "setup", "stats", "sim"))
+        + "".join(f"auto *use_{name} = {name};\n" for name in functions)
+        + "int main() {}\n"
+    )
+    assert run_program(prefix, "all.cpp", tmp_path, compiler="g++").returncode == 0
+
+
+def test_bare_metal_example_runs(prefix, tmp_path):
+    check_bare_metal_example(prefix, tmp_path, [1, 4])
+    check_freestanding(tmp_path / "hartwood.o", "hart_areas", "hartwood_port_print", "hartwood_port_panic")
+
+
+@slow
+@pytest.mark.parametrize("debug", [0, 1])
+@pytest.mark.parametrize("level", ["-O0", "-Os", "-O3"])
+@pytest.mark.parametrize("compiler", [f"{CROSS}gcc", "clang --target=riscv64-unknown-elf"])
+def test_sources_need_only_the_port_however_compiled(prefix, tmp_path, compiler, level, debug):
+    sources = prefix / SOURCES
+    folders = [sources, sources / "mm/include", sources / "sync/include", prefix / EXAMPLES / "bare-metal"]
+    for part in ("mm", "sync"):
+        (tmp_path / part).mkdir()
+        succeed(*compiler.split(), level, f"-DHARTWOOD_DEBUG={debug}", "-ffreestanding", "-c",
+                *(f"-I{folder}" for folder in folders), *sources.glob(f"{part}/*.c"), cwd=tmp_path / part)
+    succeed(f"{CROSS}ld", "-r", *tmp_path.rglob("*.o"), "-o", tmp_path / "all")
+    check_freestanding(tmp_path / "all", "hart_areas", "hartwood_port_print", "hartwood_port_panic")
+
+
+def test_kalloc_for_xv6(prefix, tmp_path):
+    kernel = shutil.copytree(prefix / EXAMPLES / "xv6", tmp_path / "kernel")
+    shutil.copytree(HERE / "xv6", kernel, dirs_exist_ok=True)
+    shutil.copy(ROOT / "kernel" / "string.c", kernel)
+    (tmp_path / "Makefile").write_text(
+        f"K = kernel\nOBJS = $K/main.o $K/string.o $K/kalloc.o\nCC = {CROSS}gcc\n"
+        "CFLAGS = -Wall -Werror -O -fno-omit-frame-pointer -MD -mcmodel=medany -nostdlib -I.\n"
+        f"$K/kernel: $(OBJS)\n\t{CROSS}ld -T {prefix / EXAMPLES}/bare-metal/link.ld -o $@ $(OBJS)\n"
+        "$K/main.o $K/string.o: CFLAGS += $(HARTWOOD_FLAGS) -I$K -I$(HARTWOOD)\n"
+        + lines_of_the_guide("Replacing xv6's kalloc", prefix)
+    )
+    succeed("make", cwd=tmp_path)
+    output = succeed(*"qemu-system-riscv64 -machine virt -bios none -smp 3 -nographic".split(),
+                     "-kernel", kernel / "kernel")
+    found = dict(re.findall(r"^(\w+): (.*)", output, re.M))
+    assert int(found["taken"]) == 2 * int(found["free"]) > 2 * 8000, output
+    assert (found["interrupts"], found["references"], found["check"]) == ("on", "1", "holds")
+    assert re.search(r"0x8[0-9a-f]{4}000", found["panic"]), output
+    assert int(found["stack"].split()[0]) <= 2048, "half of the stack is for the allocator's caller"
+
+
+@slow
+def test_adapter_for_ucore_needs_only_what_a_lab_has(prefix, tmp_path):
+    for name in ("hartwood_pmm.c", "hartwood_pmm.h", "hartwood_bridge.h"):
+        shutil.copy(prefix / SOURCES / "kernel" / "ucore" / name, tmp_path)
+    (tmp_path / "Makefile").write_text(
+        f"kernel = kernel.o\nKOBJS = hartwood_pmm.o\nCC = {CROSS}gcc\n"
+        "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc "
+        f"-I{ROOT}/host-sim/check-pmm/ucore\n"
+        f"$(kernel): $(KOBJS)\n\t{CROSS}ld -r -o $@ $(KOBJS)\n"
+        + lines_of_the_guide("Switching a ucore kernel", prefix)
+    )
+    succeed("make", cwd=tmp_path)
+    in_a_lab = "memset memcpy cputchar __panic pages npage nbase va_pa_offset ucore_csr_sstatus"
+    assert names(tmp_path / "kernel.o", "--undefined-only") <= set(in_a_lab.split())
+
+
+def test_destdir_stages_and_leaves_no_trace(tmp_path):
+    stage, final = tmp_path / "a stage", tmp_path / "it's #1 `touch ran`"
+    succeed("sh", "-c", 'umask 077; exec make "$@"', "sh", f"BUILD={BUILD}", "install",
+            f"DESTDIR={stage}", f"PREFIX={final}")
+    assert not final.exists() and not (ROOT / "ran").exists()
+    (stage / final.relative_to("/")).rename(final)
+    assert not [path for path in stage.rglob("*") if path.is_file()]
+    assert all(path.stat().st_mode & stat.S_IROTH for path in final.rglob("*"))
+    check_host_example(final, tmp_path)
+
+
+def test_installing_again_drops_old_sources_only(tmp_path):
+    old, foreign = tmp_path / SOURCES / "mm" / "old.c", tmp_path / "lib" / "libother.a"
+    for path in (old, foreign):
+        path.parent.mkdir(parents=True)
+        path.touch()
+    install("PREFIX=~", env={"HOME": str(tmp_path)})
+    assert foreign.exists() and not old.exists() and old.with_name("init.c").exists()
+
+
+def unpack(folder):
+    result = make("dist")
+    assert result.returncode == 0, result.stderr
+    archive = result.stdout.splitlines()[-1]
+    with tarfile.open(archive) as members:
+        (top,) = {name.split("/")[0] for name in members.getnames()}
+    assert archive == f"{BUILD}/{top}.tar.gz" and re.fullmatch(r"hartwood-[\d.]+", top)
+    succeed("tar", "-xf", archive, cwd=folder)
+    return folder / top
+
+
+def test_archive_makes_itself_again(tmp_path):
+    tree = unpack(tmp_path)
+    assert not (tree / "build").exists() and not (tree / ".git").exists()
+    again = tree / succeed("make", "dist", cwd=tree).strip()
+    assert again.read_bytes() == (BUILD / again.name).read_bytes()
+
+
+def clone(folder):
+    if not (ROOT / ".git").exists():
+        pytest.skip("this tree came from the archive")
+    succeed("git", "clone", "-q", ROOT.as_uri(), "clone", cwd=folder)
+    return folder / "clone"
+
+
+@slow
+@pytest.mark.parametrize("fetch", [clone, unpack])
+def test_from_scratch_outside_the_checkout(tmp_path, fetch):
+    tree, prefix = fetch(tmp_path), tmp_path / "prefix"
+    assert succeed("make", "-j2", "qemu", "SMP=4", cwd=tree, timeout=600).endswith("RESULT: PASS\n")
+    succeed("make", "-j2", "install", "PREFIX=../prefix", cwd=tree, timeout=600)
+    shutil.rmtree(tree)
+    check_host_example(prefix, tmp_path)
+    check_bare_metal_example(prefix, tmp_path / "example", [4])

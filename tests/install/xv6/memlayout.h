@@ -1,0 +1,1 @@
+#define PHYSTOP 0x82000000L
