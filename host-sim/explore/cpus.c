@@ -193,6 +193,11 @@ void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void
     run = (struct run){0};
 }
 
+bool cpus_is_waiting(unsigned cpu)
+{
+    return cpus[cpu].waiting;
+}
+
 void cpus_act_as(unsigned cpu)
 {
     self = &cpus[cpu];

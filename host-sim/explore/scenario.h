@@ -9,7 +9,10 @@
 
 #include <hartwood/stats.h>
 
-#define SCENARIO_MAX_PAGES 256
+#define SCENARIO_MAX_PAGES 512
+
+/* A machine in which each CPU caches n single pages. 16 is their share in mm/page_cache.c. */
+#define PAGES_TO_CACHE(n, cpus) ((n) * (cpus)*16 + 8)
 
 struct scenario {
     const char *name;

@@ -61,13 +61,15 @@ MUTANTS = [
     Mutant("interrupts-left-off", "explore drain-fast-path",
            "mm/cpu.h", "mm_resume", {"hartwood_port_irq_restore(section.saved_irq);": ""}),
     Mutant("pause-does-not-wait", "explore interrupts",
-           "sync/gate.c", "sync_pause", {"->inside) != 0": "->inside) > 1"}),
+           "sync/gate.c", "sync_pause", {"wait_until_none_is(SYNC_GATE_INSIDE);": ""}),
     Mutant("gate-looks-before-entering", "explore drain-fast-path",
-           "sync/gate.h", "sync_gate_try_enter",
-           {"sync_store(&cpu->inside, 1);":
-            "if (sync_load(&cpu->closed)) return 0; sync_store(&cpu->inside, 1); return 1;"}),
+           "sync/gate.h", "sync_gate_knock",
+           {"sync_store(&cpu->inside, bits);":
+            "if (sync_load(&cpu->closed)) return 0; sync_store(&cpu->inside, bits); return 1;"}),
     Mutant("waiting-inside-the-gate", "explore drain-fast-path",
-           "sync/gate.c", "sync_gate_wait", {"sync_gate_leave(cpu);": ""}),
+           "sync/gate.c", "sync_gate_wait", {"inside, SYNC_GATE_WAITING": "inside, SYNC_GATE_INSIDE"}),
+    Mutant("pauses-starve-a-waiter", "explore pause-again",
+           "sync/gate.c", "sync_pause", {"wait_until_none_is(SYNC_GATE_WAITING);": ""}),
 
     # Drains
     Mutant("reclaim-skips-the-drain", "explore two-out-of-memory",
@@ -103,8 +105,9 @@ MUTANTS = [
            "mm/pages.c", "mm_page_put",
            {"sync_compare_swap(&page->state, state,": "state; sync_store(&page->state,"}),
     Mutant("held-bits-set-without-swap", "explore zone-batches",
-           "mm/held.c", "mm_mark_held",
-           {"sync_fetch_or64(word, bits)": "sync_store64(word, sync_load64(word) | bits)"}),
+           "sync/atomic.h", "sync_fetch_or64",
+           {"return __atomic_fetch_or(&word->value, bits, __ATOMIC_SEQ_CST);":
+            "uint64_t old = word->value; sync_store64(word, old | bits); return old;"}),
     Mutant("merge-across-zones", "explore mixed",
            "mm/policy.h", "mm_pool_free_end", {"page->zone == pool->zone &&": ""}),
     Mutant("failed-slab-is-not-noticed", "explore scarce",
@@ -120,12 +123,12 @@ MUTANTS = [
 
     # Memory ordering, which the explorer cannot see
     Mutant("unlock-relaxed", "tsan", "sync/spinlock.c", "sync_unlock", NO_RELEASE),
-    Mutant("pause-wait-relaxed", "tsan", "sync/gate.c", "sync_pause", NO_ACQUIRE),
+    Mutant("pause-wait-relaxed", "tsan", "sync/gate.c", "wait_until_none_is", NO_ACQUIRE),
     Mutant("gate-leave-relaxed", "tsan", "sync/gate.h", "sync_gate_leave", NO_RELEASE),
     Mutant("pause-fence-left-out", "disassembly",
            "sync/gate.c", "sync_pause", {"HARTWOOD_PORT_FENCE_HEAVY();": ";"}),
     Mutant("gate-fence-left-out", "disassembly",
-           "sync/gate.h", "sync_gate_try_enter", {"HARTWOOD_PORT_FENCE_LIGHT();": ""}),
+           "sync/gate.h", "sync_gate_knock", {"HARTWOOD_PORT_FENCE_LIGHT();": ""}),
     Mutant("swap-weakened", "disassembly",
            "sync/atomic.h", "sync_compare_swap",
            {"__ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST": "__ATOMIC_ACQUIRE, __ATOMIC_ACQUIRE"}),

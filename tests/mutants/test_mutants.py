@@ -21,7 +21,8 @@ def scratch(tmp_path_factory):
 
 def test_every_mutant_still_applies():
     assert len(BY_NAME) == len(MUTANTS) >= 20
-    assert {m.name: staleness(m) for m in MUTANTS if staleness(m)} == {}
+    stale = [f"{m.name}: {staleness(m)}" for m in MUTANTS if staleness(m)]
+    assert not stale, "update tests/mutants/planted.py:\n" + "\n".join(stale)
 
 
 def test_every_scenario_has_a_mutant_to_catch():

@@ -32,7 +32,7 @@ static void verify_zone_batches(void)
 const struct scenario zone_batches = {
     .name = "zone-batches",
     .cpus = 2,
-    .pages = 48,
+    .pages = PAGES_TO_CACHE(2, 2),
     .preemptions = 3,
     .prepare = prepare_zone_batches,
     .run = run_zone_batches,

@@ -1,6 +1,7 @@
 /* A pause against fast paths, other pauses, a CPU that has stopped, and interrupts. */
 #include "host-sim/explore/scenario.h"
 #include "sync/barrier.h"
+#include "sync/gate.h"
 
 #define SIZE 64
 
@@ -21,11 +22,12 @@ static void use_both(void)
     use_page();
 }
 
-static size_t cached_by(unsigned cpu)
+static void expect_caches(unsigned cpu, bool in_use)
 {
     struct mm_cpu_stats stats;
     EXPECT(mm_get_cpu_stats(cpu, &stats));
-    return stats.pages.cached + stats.objects.cached;
+    EXPECT((stats.pages.cached != 0) == in_use);
+    EXPECT((stats.objects.cached != 0) == in_use);
 }
 
 /* CPU 1 empties the caches that CPU 0's fast paths are using. */
@@ -33,7 +35,7 @@ static size_t cached_by(unsigned cpu)
 static void prepare_warm_caches(void)
 {
     use_both();
-    EXPECT(cached_by(0) != 0);
+    expect_caches(0, true);
 }
 
 static void run_drain_fast_path(unsigned cpu)
@@ -47,7 +49,7 @@ static void run_drain_fast_path(unsigned cpu)
 const struct scenario drain_fast_path = {
     .name = "drain-fast-path",
     .cpus = 2,
-    .pages = 48,
+    .pages = PAGES_TO_CACHE(2, 2),
     .preemptions = 3,
     .prepare = prepare_warm_caches,
     .run = run_drain_fast_path,
@@ -58,14 +60,31 @@ const struct scenario drain_fast_path = {
  * that lists its objects, and CPU 2 is idle.
  */
 
+/* Outside the ledger, which would take long to fill and verify it. */
+static struct {
+    struct mm_page *first;
+    size_t pages;
+} ballast[16];
+static size_t ballast_count;
+
+static void take_all_pages(void)
+{
+    ballast_count = 0;
+    for (size_t n = SCENARIO_MAX_PAGES; n != 0; n /= 2) {
+        struct mm_page *first;
+        while (mm_nr_free_pages() >= n && (first = mm_alloc_pages(n, 0)) != NULL) {
+            EXPECT(ballast_count < COUNT_OF(ballast));
+            ballast[ballast_count].first = first;
+            ballast[ballast_count++].pages = n;
+        }
+    }
+}
+
 static void prepare_two_out_of_memory(void)
 {
     cpus_act_as(2);
     struct mm_page *const spare = mm_alloc_pages(2, 0);
-    for (size_t n = 64; n != 0; n /= 2) {
-        while (mm_nr_free_pages() >= n && try_pages(n, 0) != NULL)
-            continue;
-    }
+    take_all_pages();
     mm_free_pages(spare, 2);
     mm_drain();
     use_object();
@@ -81,12 +100,14 @@ static void run_two_out_of_memory(unsigned cpu)
 static void verify_two_out_of_memory(void)
 {
     EXPECT(try_pages(1, 0) == NULL);
+    for (size_t i = 0; i < ballast_count; i++)
+        mm_free_pages(ballast[i].first, ballast[i].pages);
 }
 
 const struct scenario two_out_of_memory = {
     .name = "two-out-of-memory",
     .cpus = 3,
-    .pages = 112, /* enough for a refill to take both pages */
+    .pages = PAGES_TO_CACHE(4, 3), /* so that a refill takes both pages */
     .preemptions = 2,
     .prepare = prepare_two_out_of_memory,
     .run = run_two_out_of_memory,
@@ -104,6 +125,7 @@ static void prepare_cpu_offline(void)
     cpus_act_as(1);
     use_both();
     orphan = take_object(SIZE, 0);
+    expect_caches(1, true);
 }
 
 static void run_cpu_offline(unsigned cpu)
@@ -121,7 +143,7 @@ static void run_cpu_offline(unsigned cpu)
 
 static void verify_cpu_offline(void)
 {
-    EXPECT(cached_by(1) == 0);
+    expect_caches(1, false);
     struct mm_stats stats;
     mm_get_stats(&stats);
     EXPECT(stats.slab_pages == 0);
@@ -130,12 +152,58 @@ static void verify_cpu_offline(void)
 const struct scenario cpu_offline = {
     .name = "cpu-offline",
     .cpus = 3,
-    .pages = 80,
+    .pages = PAGES_TO_CACHE(2, 3) * 4 / 3,
     .last_cpu_is_far = true,
     .preemptions = 2,
     .prepare = prepare_cpu_offline,
     .run = run_cpu_offline,
     .verify = verify_cpu_offline,
+};
+
+/* A CPU that waits at its gate during one pause gets in before the next, and never during one. */
+
+static bool entered, paused;
+
+static void prepare_pause_again(void)
+{
+    entered = paused = false;
+}
+
+static void pause_twice(void)
+{
+    bool was_waiting = false;
+    for (unsigned round = 0; round < 2; round++) {
+        sync_pause();
+        EXPECT(!was_waiting || entered);
+        paused = true;
+        (void)sync_load(&sync_this_cpu()->closed); /* a chance for CPU 0 to run */
+        paused = false;
+        was_waiting = cpus_is_waiting(0);
+        sync_resume();
+    }
+}
+
+static void run_pause_again(unsigned cpu)
+{
+    const unsigned long saved = hartwood_port_irq_save();
+    if (cpu == 0) {
+        sync_gate_enter(sync_this_cpu());
+        EXPECT(!paused);
+        entered = true;
+        sync_gate_leave(sync_this_cpu());
+    } else {
+        pause_twice();
+    }
+    hartwood_port_irq_restore(saved);
+}
+
+const struct scenario pause_again = {
+    .name = "pause-again",
+    .cpus = 2,
+    .pages = 16,
+    .preemptions = 5,
+    .prepare = prepare_pause_again,
+    .run = run_pause_again,
 };
 
 /* Handlers allocate on both CPUs, of which one allocates too and the other pauses. */
@@ -153,7 +221,7 @@ static void run_interrupts(unsigned cpu)
 const struct scenario interrupts = {
     .name = "interrupts",
     .cpus = 2,
-    .pages = 48,
+    .pages = PAGES_TO_CACHE(2, 2),
     .preemptions = 3,
     .prepare = prepare_warm_caches,
     .run = run_interrupts,

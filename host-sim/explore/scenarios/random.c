@@ -94,7 +94,7 @@ static void prepare_scarce(void)
 const struct scenario mixed = {
     .name = "mixed",
     .cpus = CPUS_MAX,
-    .pages = SCENARIO_MAX_PAGES,
+    .pages = 3 * PAGES_TO_CACHE(2, CPUS_MAX), /* node 0's buddy zone has 3/8 of them */
     .last_cpu_is_far = true,
     .has_all_policies = true,
     .random_schedules = 4000,
