@@ -6,9 +6,10 @@
 
 #include <hartwood/mm.h>
 
-#define SEED        1
-#define FIRST_STEPS 16
-#define FRACTION    1024 /* work is counted in this part of a pair */
+#define SEED            1
+#define REHEARSAL_STEPS 16
+#define PAGE_REHEARSAL  50000000 /* ns; one step on pages can be very slow */
+#define FRACTION        1024     /* work is counted in this part of a pair */
 
 /* The CPUs work from when they wake until `end`, and what they do after `start` counts. */
 struct turn {
@@ -162,13 +163,24 @@ static uint64_t time_turn(struct bench_player *player, const struct bench_schedu
     return schedule->timed * 1000 * FRACTION / turn.done[0].timed_work;
 }
 
+/* Objects go once through the script, so that the host has faulted their memory in. */
+static void rehearse(struct bench_player *player)
+{
+    const uint64_t end = hartwood_nanoseconds() + PAGE_REHEARSAL;
+    for (unsigned step = 0; step < REHEARSAL_STEPS; step++) {
+        bench_run_steps(player, 1);
+        run_on(player->cpus, bench_settle, NULL);
+        if (player->workload->pages && hartwood_nanoseconds() > end)
+            break;
+    }
+}
+
 void bench_contest(const char *label, struct bench_player *players, size_t count,
                    const struct bench_schedule *schedule)
 {
     for (size_t i = 0; i < count; i++) {
         bench_enter(&players[i]);
-        /* Objects go once through the script, so that the host has faulted their memory in. */
-        bench_run_steps(&players[i], players[i].workload->pages ? 1 : FIRST_STEPS);
+        rehearse(&players[i]);
     }
     for (unsigned round = 0; round < schedule->rounds; round++) {
         for (size_t i = 0; i < count; i++) {

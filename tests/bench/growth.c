@@ -90,7 +90,7 @@ static void measure(const char *label, enum mm_policy_id policy, unsigned cells)
     };
     lay_out(&fields[0]);
     lay_out(&fields[1]);
-    bench_compare(label, players, COUNT_OF(players));
+    bench_compare(label, players, COUNT_OF(players), bench_rounds);
     clear(&fields[0]);
     clear(&fields[1]);
     bench_textbook_stop();

@@ -24,13 +24,13 @@ void bench_start_up(void);
 void bench_fragmentation(void);
 
 /* From the command line. */
-extern struct bench_schedule bench_schedule;
+extern unsigned bench_rounds;
 
 /* Formats a row's label, and returns whether the command line selects that row. */
 SYNC_PRINTF(2) bool bench_row(char label[BENCH_LABEL_SIZE], const char *format, ...);
 
-/* bench_contest on the schedule, among the players that the command line selects. */
-void bench_compare(const char *label, struct bench_player *players, size_t count);
+/* bench_contest among the players that the command line selects. */
+void bench_compare(const char *label, struct bench_player *players, size_t count, unsigned rounds);
 
 /*
  * Starts a machine with its CPUs pinned to the host's cores in turn. Stopping checks that every

@@ -1,5 +1,6 @@
 #include "tests/bench/kernel.h"
 
+#include "arch/riscv/cpu.h"
 #include "kernel/lib/text.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
@@ -33,6 +34,17 @@ void *bench_take_scratch(size_t bytes)
 void bench_give_scratch(void *scratch, size_t bytes)
 {
     mm_free_pages(mm_address_to_page(scratch), pages_for(bytes));
+}
+
+/*
+ * QEMU fits a hart's software TLB to its work only at a flush. Without one, each hart would keep
+ * whatever size the boot left it, and the number of harts would decide the cost of a load.
+ */
+void bench_settle(unsigned cpu, void *arg)
+{
+    (void)cpu;
+    (void)arg;
+    riscv_flush_tlb();
 }
 
 /* Two functions of a known length: the second is one instruction, and the first is eleven. */
@@ -118,11 +130,11 @@ static void release_nothing(void *block, size_t size)
 static void time_throughput(const char *label, const struct bench_workload *workload)
 {
     struct bench_player players[] = {
-        {.allocator = workload->pages ? bench_pages : bench_kmalloc,
-         .workload = workload,
-         .cpus = sync_cpu_count()},
         {.allocator = {"control", allocate_nothing, release_nothing},
          .workload = &bench_page_workloads[0],
+         .cpus = sync_cpu_count()},
+        {.allocator = workload->pages ? bench_pages : bench_kmalloc,
+         .workload = workload,
          .cpus = sync_cpu_count()},
     };
     bench_contest(label, players, COUNT_OF(players),

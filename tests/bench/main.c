@@ -25,7 +25,7 @@ static const struct {
     {"start-up", bench_start_up}, {"fragmentation", bench_fragmentation},
 };
 
-struct bench_schedule bench_schedule = {.rounds = 10, .warm_up = 1000000, .timed = 2000000};
+unsigned bench_rounds = 10;
 
 static const char *row_part = "";
 static const char *player_part = "";
@@ -41,14 +41,15 @@ bool bench_row(char label[BENCH_LABEL_SIZE], const char *format, ...)
     return bench_selects(row_part, label);
 }
 
-void bench_compare(const char *label, struct bench_player *players, size_t count)
+void bench_compare(const char *label, struct bench_player *players, size_t count, unsigned rounds)
 {
     size_t kept = 0;
     for (size_t i = 0; i < count; i++) {
         if (bench_selects(player_part, players[i].allocator.name))
             players[kept++] = players[i];
     }
-    bench_contest(label, players, kept, &bench_schedule);
+    const struct bench_schedule schedule = {.rounds = rounds, .warm_up = 1000000, .timed = 2000000};
+    bench_contest(label, players, kept, &schedule);
 }
 
 static void pin(unsigned cpu, void *arg)
@@ -94,6 +95,12 @@ void bench_give_scratch(void *scratch, size_t bytes)
     munmap(scratch, bytes);
 }
 
+void bench_settle(unsigned cpu, void *arg)
+{
+    (void)cpu;
+    (void)arg;
+}
+
 static int usage(void)
 {
     fputs("usage: hartwood-bench TABLE [row=TEXT] [only=CONTENDER] [rounds=N]\n"
@@ -115,7 +122,7 @@ static bool read_option(const char *word)
         player_part = value;
     else if ((value = text_after(word, "rounds=")) != NULL &&
              hartwood_parse_number(value, &rounds) && rounds != 0 && rounds <= MAX_ROUNDS)
-        bench_schedule.rounds = (unsigned)rounds;
+        bench_rounds = (unsigned)rounds;
     else
         return false;
     return true;

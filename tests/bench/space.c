@@ -176,7 +176,7 @@ void bench_start_up(void)
     char label[BENCH_LABEL_SIZE];
     if (!bench_row(label, "start-up/default"))
         return;
-    for (unsigned round = 0; round < bench_schedule.rounds; round++) {
+    for (unsigned round = 0; round < bench_rounds; round++) {
         for (size_t i = 0; i < COUNT_OF(sizes); i++) {
             const char *const size = sizes[(i + round) % COUNT_OF(sizes)];
             const struct sim_config config = {.mem_bytes = strtoul(size, NULL, 10) * GIB,

@@ -24,7 +24,7 @@ void bench_objects(void)
                     .cpus = cpus,
                 };
             }
-            bench_compare(label, players, COUNT_OF(players));
+            bench_compare(label, players, COUNT_OF(players), bench_rounds);
         }
     }
     bench_stop_machine();
@@ -39,13 +39,20 @@ static void time_pages(enum mm_policy_id policy, unsigned cpus)
         if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), work->name, cpus))
             continue;
         bench_start_machine(4 * GIB, cpus, options);
-        const struct bench_allocator textbook = bench_textbook_start(policy, mm_nr_free_pages());
-        struct bench_player players[] = {
+        struct bench_player ours[] = {
             {.allocator = bench_pages, .workload = work, .cpus = cpus},
+            bench_unit(cpus),
+        };
+        bench_compare(label, ours, COUNT_OF(ours), bench_rounds);
+
+        /* In fewer rounds of its own, since one step can take it most of a second. */
+        const struct bench_allocator textbook = bench_textbook_start(policy, mm_nr_free_pages());
+        struct bench_player baseline[] = {
             {.allocator = textbook, .workload = work, .cpus = cpus},
             bench_unit(cpus),
         };
-        bench_compare(label, players, COUNT_OF(players));
+        baseline[1].allocator.name = "textbook-unit";
+        bench_compare(label, baseline, COUNT_OF(baseline), 1 + bench_rounds / 8);
         bench_textbook_stop();
         bench_stop_machine();
     }

@@ -69,14 +69,14 @@ def pages(samples: Samples) -> Table:
         index = int(cpus) - 1
         figures = {
             "hartwood": ratio(times["hartwood"], times["tcmalloc"]),
-            "textbook": ratio(times["textbook"], times["tcmalloc"]),
+            "textbook": ratio(times["textbook"], times["textbook-unit"]),
             "LLFree (quoted)": LLFREE[workload][index],
             "unit in ns": nanoseconds(times["tcmalloc"], int(cpus)),
         }
         target = Target("hartwood", "<=", PAGE_TARGETS[workload][index])
         rows.append(Row(f"{policy}/{workload}/{cpus}", figures, [target]))
     return Table(
-        "Pages, by policy/workload/CPUs: an allocation plus its free, in units of tcmalloc's",
+        "Pages, by policy/workload/CPUs: units for an allocation plus its free",
         rows,
         Chart(["hartwood", "textbook", "LLFree (quoted)"], "units (less is faster)"),
     )
