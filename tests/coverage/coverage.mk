@@ -16,7 +16,7 @@ COUNTED_PROGRAMS = $(foreach program,hartwood-sim odd-machines formats $(MISUSE_
                      $(COVERAGE)/host/$(program) $(COVERAGE)/debug/$(program))
 
 # Unoptimised and with nothing inlined, so that each branch of the source is counted once.
-ifdef COUNTING
+ifdef COUNT_COVERAGE
 $(call objects,host,$(CORE_SOURCES)) $(call objects,debug,$(CORE_SOURCES)): \
     OBJECT_CFLAGS := -O0 -Dalways_inline=unused --coverage -fprofile-update=atomic
 endif
@@ -25,5 +25,6 @@ FLUSH_ON_ABORT := $(BUILD)/host/tests/coverage/flush_on_abort.o
 
 .PHONY: coverage
 coverage: $(FLUSH_ON_ABORT) | need-gcovr need-pytest ## count the lines and branches that tests reach
-	$(Q)$(MAKE) BUILD=$(COVERAGE) COUNTING=1 LDFLAGS='--coverage $(FLUSH_ON_ABORT)' $(COUNTED_PROGRAMS)
+	$(Q)$(MAKE) BUILD=$(COVERAGE) COUNT_COVERAGE=1 LDFLAGS='--coverage $(FLUSH_ON_ABORT)' \
+		$(COUNTED_PROGRAMS)
 	$(Q)tests/coverage/measure.sh $(PYTHON) $(abspath $(COVERAGE))

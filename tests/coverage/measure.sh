@@ -18,5 +18,6 @@ BUILD=$folder "$python" -B -m pytest -c tests/pytest.ini --rootdir=tests \
     -k 'not asan and not kernel' tests/misuse tests/coverage
 
 mkdir -p "$folder/html"
+echo "coverage: at least 95% of lines and 90% of branches; line by line in $folder/html/index.html"
 "$python" -m gcovr --root . --filter mm/ --filter sync/ --branches --print-summary --txt - \
     --html-details "$folder/html/index.html" --fail-under-line 95 --fail-under-branch 90 "$folder"

@@ -2,8 +2,8 @@
  * Running out of memory at every step of a task. An injected failure hits each public call in turn;
  * a real shortage also hits the pages that the allocator takes for itself, for slabs and stacks.
  */
-#include "sync/base.h"
 #include "tests/suite/lists.h"
+#include "tests/suite/tools.h"
 
 #include <hartwood/mm.h>
 
@@ -37,13 +37,6 @@ static bool use_named_cache(void)
     return count == COUNT_OF(objects);
 }
 
-static bool is_filled(const uint8_t *bytes, size_t size)
-{
-    while (size != 0 && bytes[size - 1] == FILLING)
-        size--;
-    return size == 0;
-}
-
 /* From nothing, between classes, to a large object, between large ones and back. */
 static bool resize(void)
 {
@@ -55,12 +48,12 @@ static bool resize(void)
         uint8_t *const resized = mm_krealloc(object, sizes[step], 0);
         if (resized == NULL)
             break;
-        CHECK(is_filled(resized, min_size(size, sizes[step])));
+        CHECK(bytes_are(resized, min_size(size, sizes[step]), FILLING));
         object = resized;
         size = sizes[step];
         __builtin_memset(object, FILLING, size);
     }
-    CHECK(mm_ksize(object) >= size && is_filled(object, size));
+    CHECK(mm_ksize(object) >= size && bytes_are(object, size, FILLING));
     mm_kfree(object);
     return step == COUNT_OF(sizes);
 }
@@ -126,37 +119,6 @@ static void fail_each_allocation(void)
     }
 }
 
-/* Runs of pages, listed in their own first bytes. */
-struct hoard {
-    struct hoard *next;
-    size_t pages;
-};
-
-static struct hoard *take_all_pages(void)
-{
-    struct hoard *hoard = NULL;
-    for (size_t pages = mm_nr_free_pages(); pages != 0;) {
-        const struct mm_page *const first = mm_alloc_pages(pages, 0);
-        if (first == NULL) {
-            pages /= 2;
-            continue;
-        }
-        struct hoard *const run = mm_page_address(first);
-        *run = (struct hoard){hoard, pages};
-        hoard = run;
-    }
-    return hoard;
-}
-
-static void give_all_back(struct hoard *hoard)
-{
-    while (hoard != NULL) {
-        const struct hoard run = *hoard;
-        mm_free_pages(mm_address_to_page(hoard), run.pages);
-        hoard = run.next;
-    }
-}
-
 static void run_short_at_each_page(void)
 {
     struct mm_page *const spare = mm_alloc_pages_aligned(SPARE_PAGES, 8, 0);
@@ -165,7 +127,7 @@ static void run_short_at_each_page(void)
         return;
     }
     const uint64_t spare_pfn = mm_page_to_pfn(spare);
-    struct hoard *const hoard = take_all_pages();
+    struct hoard *const hoard = hoard_all_but(0);
 
     bool finished[COUNT_OF(tasks)] = {false};
     for (size_t free = 0; free < SPARE_PAGES; free++) {
@@ -181,7 +143,7 @@ static void run_short_at_each_page(void)
     for (size_t i = 0; i < COUNT_OF(tasks); i++)
         CHECK(finished[i]);
 
-    give_all_back(hoard);
+    hoard_free(hoard);
 }
 
 const struct test fault_tests[] = {
