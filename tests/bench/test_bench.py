@@ -2,6 +2,7 @@
 
 import csv
 import re
+import sys
 
 import bench
 import pytest
@@ -105,10 +106,10 @@ def test_the_csv_agrees_with_the_table(tmp_path):
     assert re.search(rf"^buddy +{float(line['value']):.2f} +{line['result']}$", output, re.M)
 
 
-def test_instruction_counts_repeat_exactly(tmp_path):
-    first, second = (make_bench(tmp_path, "TABLE=instructions", "ROW=pair-page")[1] for _ in "12")
+def test_instruction_counts_repeat_exactly():
+    first, second = (bench.measure(BUILD, "instructions", "pair-page").rows for _ in range(2))
     assert first == second
-    assert float(first["pair-page", "both"]["value"]) > 2
+    assert first[0].figures["both"] > 2
 
 
 def test_the_kernel_refuses_to_count_without_icount():
@@ -123,17 +124,17 @@ def test_the_kernel_times_a_workload_on_a_small_machine():
 
 
 @pytest.mark.parametrize(
-    "arguments, message",
+    "flags, settings, message",
     [
-        (["bench", "TABLE=object"], "TABLE is one or more of objects,"),
-        (["bench", "TABLE=metadata", "ROW=nothing"], "no row of the table metadata"),
-        (["bench", "TABLE=metadata", "CSV=/no/such/folder.csv"], "/no/such/folder.csv"),
-        (["bench-docs", "TABLE=metadata"], "one whole run"),
+        ([], {"TABLE": "object"}, "TABLE is one or more of objects,"),
+        ([], {"TABLE": "metadata", "ROW": "nothing"}, "no row of the table metadata"),
+        ([], {"TABLE": "metadata", "CSV": "/no/such/folder.csv"}, "/no/such/folder.csv"),
+        (["--docs"], {"TABLE": "metadata"}, "one whole run"),
     ],
 )
-def test_a_bad_setting_is_named(arguments, message):
-    result = make(*arguments)
-    assert result.returncode != 0 and message in result.stderr
+def test_a_bad_setting_is_named(flags, settings, message):
+    result = run(sys.executable, "-B", bench.__file__, BUILD, *flags, env=settings)
+    assert result.returncode == 1 and message in result.stderr
 
 
 def test_a_preloaded_allocator_cannot_pass_for_glibc():
