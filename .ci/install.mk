@@ -30,14 +30,15 @@ install: export INSTALL_PREFIX := $(PREFIX)
 install: export INSTALL_STAGE := $(DESTDIR)
 install: $(INSTALLED) ## install the command, libraries, headers and sources: PREFIX=, DESTDIR=
 	$(Q)set -e; umask 022; \
-	case $$INSTALL_PREFIX in \
-		/*|'') prefix=$$INSTALL_PREFIX ;; \
-		\~|\~/*) prefix=$$HOME$${INSTALL_PREFIX#?} ;; \
-		*) prefix=$$PWD/$$INSTALL_PREFIX ;; \
-	esac; \
-	root=$$INSTALL_STAGE$$prefix; \
+	absolute() { case $$1 in \
+		/*|'') printf %s "$$1" ;; \
+		\~|\~/*) printf %s "$$HOME$${1#?}" ;; \
+		*) realpath -m -- "$$1" ;; \
+	esac; }; \
+	prefix=$$(absolute "$$INSTALL_PREFIX"); \
+	root=$$(absolute "$$INSTALL_STAGE")$$prefix; \
 	escaped=$$(printf '%s\n' "$$prefix" | sed 's/[[:blank:]"#\\'\'']/\\&/g'); \
-	mkdir -p -- "$$root/bin" "$$root/include/hartwood" "$$root/lib/pkgconfig"; \
+	mkdir -p "$$root/bin" "$$root/include/hartwood" "$$root/lib/pkgconfig"; \
 	install -m 755 $< "$$root/bin"; \
 	install -m 644 $(PUBLIC_HEADERS) "$$root/include/hartwood"; \
 	$(call install_library,hartwood-sim,$(HOST_VARIANT),,The Hartwood allocator on threads); \

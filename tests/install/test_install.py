@@ -1,5 +1,6 @@
 """What `make install` and `make dist` give, used from outside the checkout."""
 
+import os
 import re
 import shlex
 import shutil
@@ -189,6 +190,11 @@ def test_destdir_stages_and_leaves_no_trace(tmp_path):
     assert not [path for path in stage.rglob("*") if path.is_file()]
     assert all(path.stat().st_mode & stat.S_IROTH for path in final.rglob("*"))
     check_host_example(final, tmp_path)
+
+
+def test_relative_prefix_is_recorded_without_the_checkout(tmp_path):
+    install(f"PREFIX={os.path.relpath(tmp_path, ROOT)}")
+    assert pkg_config(tmp_path, "--variable=prefix", "hartwood-sim") == [str(tmp_path)]
 
 
 def test_installing_again_drops_old_sources_only(tmp_path):
