@@ -30,8 +30,8 @@ class Check:
     finding: str  # matches the line of its output that says what it found
 
 
-def explorer(scenario: str) -> Check:
-    program = "build/explore/hartwood-explore"
+def explorer(scenario: str, variant: str = "explore") -> Check:
+    program = f"build/{variant}/hartwood-explore"
     finding = r"(?<= failed: )(?!expected mm_check).*?(?=, at \S+$|$)|^mm_check: .*"
     return Check(program, (program, f"scenario={scenario}"), finding)
 
@@ -55,9 +55,9 @@ OTHER_CHECKS = {
 
 
 def check_named(name: str) -> Check:
-    """`explore SCENARIO`, or one of the others."""
-    kind, _, scenario = name.partition(" ")
-    return explorer(scenario) if kind == "explore" else OTHER_CHECKS[name]
+    """`explore SCENARIO`, `explore-debug SCENARIO`, or one of the others."""
+    variant, _, scenario = name.partition(" ")
+    return explorer(scenario, variant) if scenario else OTHER_CHECKS[name]
 
 
 @dataclass(frozen=True)

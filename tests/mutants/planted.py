@@ -50,8 +50,10 @@ MUTANTS = [
     Mutant("lock-taken-without-swap", "explore mixed",
            "sync/spinlock.c", "wait_for",
            {"sync_compare_swap(&lock->holder, 0, self)": "(sync_store(&lock->holder, self), 0)"}),
-    Mutant("lock-ranks-inverted", "debug",
+    Mutant("cache-lock-out-of-order", "explore-debug depot",
            "mm/cache.c", "mm_cache_init", {"SYNC_RANK_CACHE": "SYNC_RANK_ZONE + 1"}),
+    Mutant("zone-lock-out-of-order", "debug",
+           "mm/zone.c", "mm_zone_init", {"SYNC_RANK_ZONE": "SYNC_RANK_CALLER"}),
 
     # The gate and the pause
     Mutant("interrupts-left-on", "explore interrupts",
