@@ -4,7 +4,14 @@
 
 #include "tests/suite/suite.h"
 
+extern const struct test sync_tests[];
+extern const struct test policy_tests[];
 extern const struct test page_tests[];
+extern const struct test zone_tests[];
+extern const struct test object_tests[];
+extern const struct test named_tests[];
+extern const struct test cache_tests[];
+extern const struct test stats_tests[];
 extern const struct test fault_tests[];
 extern const struct test stress_tests[];
 

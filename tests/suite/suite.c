@@ -11,9 +11,8 @@
 #define FAILURES_SHOWN 10 /* in each test */
 
 static const struct test *const lists[] = {
-    page_tests,
-    fault_tests,
-    stress_tests,
+    sync_tests,  policy_tests, page_tests,  zone_tests,  object_tests,
+    named_tests, cache_tests,  stats_tests, fault_tests, stress_tests,
 };
 
 static struct hartwood_options run_options;

@@ -95,6 +95,11 @@ struct mm_cache_stats cache_stats(const char *name)
     return stats;
 }
 
+struct mm_page *page_after(const struct mm_page *first, size_t pages)
+{
+    return mm_pfn_to_page(mm_page_to_pfn(first) + pages);
+}
+
 unsigned zone_of_page(const struct mm_page *page)
 {
     const uint64_t pfn = mm_page_to_pfn(page);

@@ -32,6 +32,7 @@ struct mm_zone_stats zone_stats(unsigned zone);
 struct mm_cpu_stats cpu_stats(unsigned cpu);
 struct mm_cache_stats cache_stats(const char *name);
 
+struct mm_page *page_after(const struct mm_page *first, size_t pages);
 unsigned zone_of_page(const struct mm_page *page);
 unsigned zone_of_object(const void *object);
 unsigned online_cpus(void);

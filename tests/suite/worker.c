@@ -95,7 +95,7 @@ static void release(struct worker *worker, struct block block)
     if (block.kind == BLOCK_PAGES && pages > 1 && one_in(worker, 8)) {
         const size_t tail = 1 + random_below(&worker->random, pages - 1);
         pages -= tail;
-        mm_free_pages(mm_pfn_to_page(mm_page_to_pfn(first) + pages), tail);
+        mm_free_pages(page_after(first, pages), tail);
     }
 
     const uint64_t begun = worker_begin_call(worker);
