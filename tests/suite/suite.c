@@ -8,7 +8,8 @@
 
 #include <hartwood/mm.h>
 
-#define FAILURES_SHOWN 10 /* in each test */
+#define FAILURES_SHOWN      10 /* in each test */
+#define LARGE_MACHINE_PAGES ((size_t)1 << 18)
 
 static const struct test *const lists[] = {
     sync_tests,  policy_tests, page_tests,  zone_tests,  object_tests,
@@ -118,6 +119,17 @@ static bool every_pattern_matches(const struct test *own_tests)
     return true;
 }
 
+/* Whether the next test of its list is not selected, or has another name before the dot. */
+static bool ends_group(const struct test *test)
+{
+    if (test[1].name == NULL || !suite_selects(&test[1]))
+        return true;
+    size_t same = 0;
+    while (test->name[same] == test[1].name[same] && test->name[same] != '.' && test->name[same])
+        same++;
+    return test->name[same] != '.' || test[1].name[same] != '.';
+}
+
 static bool run_test(const struct test *test, unsigned number)
 {
     sync_store(&failures, 0);
@@ -128,7 +140,9 @@ static bool run_test(const struct test *test, unsigned number)
 
     test->run();
 
-    CHECK(mm_check()); /* before the drain, to see the caches as the test left them */
+    /* Before the drain, to see the caches as the test left them. It takes long on much memory. */
+    if (free_before <= LARGE_MACHINE_PAGES || ends_group(test))
+        CHECK(mm_check());
     mm_drain();
     const size_t free_after = mm_nr_free_pages();
     if (!CHECK(free_after == free_before))

@@ -2,6 +2,7 @@
 
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
+#include "mm/page.h"
 #include "sync/cpu.h"
 #include "tests/suite/suite.h"
 
@@ -102,20 +103,7 @@ struct mm_page *page_after(const struct mm_page *first, size_t pages)
 
 unsigned zone_of_page(const struct mm_page *page)
 {
-    const uint64_t pfn = mm_page_to_pfn(page);
-    struct mm_zone_stats stats;
-    unsigned best = 0;
-    uint64_t best_span = UINT64_MAX;
-    /* Where nodes alternate in memory, one zone's span may enclose another's. */
-    for (unsigned zone = 0; mm_get_zone_stats(zone, &stats); zone++) {
-        const uint64_t span = stats.end_pfn - stats.first_pfn;
-        if (pfn - stats.first_pfn < span && span < best_span) {
-            best = zone;
-            best_span = span;
-        }
-    }
-    CHECK(best_span != UINT64_MAX);
-    return best;
+    return page->zone; /* the statistics cannot tell, where nodes alternate in memory */
 }
 
 unsigned zone_of_object(const void *object)

@@ -1,0 +1,33 @@
+# The suite under the sanitizers. ARGS adds options to each run.
+
+TSAN_PROGRAMS := $(foreach compiler,gcc clang,\
+                   $(BUILD)/tsan-$(compiler)/hartwood-sim $(BUILD)/tsan-$(compiler)/odd-nodes)
+SANITIZE = tests/host/sanitize.sh $(BUILD)
+
+# $(call suite_program,VARIANT,NAME,SOURCE): the suite with another main function.
+define suite_program
+$(BUILD)/$1/$2: $(call objects,$1,$3 host-sim/cli/machine.c kernel/lib/latency.c \
+                  $(wildcard tests/suite/*.c)) $(BUILD)/$1/libhartwood-sim.a
+	$(Q)$$(LINK_$1) $$^ -o $$@
+endef
+$(foreach variant,host tsan-gcc tsan-clang,\
+    $(eval $(call suite_program,$(variant),odd-nodes,tests/host/odd_nodes.c)))
+$(eval $(call suite_program,host,runner-cases,tests/host/runner_cases.c))
+
+TEST_NEEDS += $(TSAN_PROGRAMS) $(BUILD)/asan/hartwood-sim $(BUILD)/host/odd-nodes \
+              $(BUILD)/host/runner-cases
+
+.PHONY: tsan asan soak soak-tsan
+tsan: $(TSAN_PROGRAMS) ## run the tests and the stress under ThreadSanitizer, with gcc and clang
+	$(Q)$(SANITIZE) tsan
+
+asan: $(BUILD)/asan/hartwood-sim ## run the tests and the stress under ASan and UBSan
+	$(Q)$(SANITIZE) asan
+
+soak-tsan: $(BUILD)/tsan-gcc/hartwood-sim ## stress 8 CPUs under TSan for SOAK_SECONDS=600
+	$(Q)$(SANITIZE) soak
+
+# One after the other even under -j, so that each has the host's cores and the console.
+soak: ## soak-kernel, and then soak-tsan
+	$(Q)$(MAKE) soak-kernel
+	$(Q)$(MAKE) soak-tsan

@@ -1,0 +1,59 @@
+"""`make tsan`, `make asan` and `make soak`, and that TSan can see inside the allocator."""
+
+import re
+import shutil
+
+import pytest
+from support import BUILD, ROOT, make, run, succeed
+
+
+def passed(result):
+    text = result.stdout + result.stderr
+    assert result.returncode == 0 and result.stdout.endswith("RESULT: PASS\n"), text
+    assert "Sanitizer" not in text and "runtime error" not in text, text
+    return result.stdout
+
+
+def test_tsan_covers_each_compiler_policy_and_cpu_count():
+    output = passed(make("tsan", timeout=600))
+    runs = re.findall(r"^tsan-(\w+)/\S+ +zones=(\S+) cpus=(\d).* ok, [1-9]\d* stress", output, re.M)
+    assert set(runs) == {
+        (compiler, policy, cpus)
+        for compiler in ("gcc", "clang")
+        for policy in ("buddy", "first-fit", "best-fit")
+        for cpus in "248"
+    }
+
+
+def test_asan():
+    assert "- stress.exhaust\n" in passed(make("asan", "ARGS=mem=32M seconds=1", timeout=300))
+
+
+def test_soak_runs_the_kernel_and_then_tsan():
+    output = passed(make("soak", "SOAK_SECONDS=1", "ARGS=test=stress mem=32M", timeout=300))
+    kernel, host, _ = output.split("RESULT: PASS\n")
+    assert "smp: 8 harts online" in kernel and "- stress.interrupts\n" in kernel
+    assert re.search(r"^# +7 +7 +[1-9]", host, re.M)
+
+
+@pytest.mark.parametrize("target", ["tsan", "asan", "soak-tsan"])
+def test_failed_run_fails_the_target(target):
+    result = make(target, "ARGS=test=misspelt")
+    assert result.returncode != 0 and "test=misspelt matches no test" in result.stdout
+    assert result.stdout.endswith("RESULT: FAIL\n")
+
+
+def test_tsan_reports_a_race_without_the_zone_lock(tmp_path):
+    for part in ("mm", "sync", "kernel", "host-sim", "tests", ".ci"):
+        shutil.copytree(ROOT / part, tmp_path / part)
+    shutil.copy2(ROOT / "Makefile", tmp_path)
+    shutil.copytree(BUILD / "tsan-gcc", tmp_path / "build/tsan-gcc")  # so only one file compiles
+    zone = tmp_path / "mm/zone.c"
+    unlocked, removed = re.subn(r"sync_(un)?lock\(&zone->lock\);", "", zone.read_text())
+    assert removed >= 2
+    zone.write_text(unlocked)
+    succeed("make", "-j2", "build/tsan-gcc/hartwood-sim", cwd=tmp_path, timeout=300)
+
+    result = run("make", "soak-tsan", "SOAK_SECONDS=30", "ARGS=test=stress.pages", cwd=tmp_path)
+    assert result.returncode != 0 and result.stdout.endswith("RESULT: FAIL\n")
+    assert "ThreadSanitizer: data race" in result.stderr and "mm/zone.c" in result.stderr
