@@ -27,6 +27,13 @@ class Run:
         assert (self.status, self.text.splitlines()[-1]) == (0, "RESULT: PASS"), self.text
         return self
 
+    def stressed(self) -> "Run":
+        """Passed, with the stress run in full and not skipped for want of memory."""
+        self.passed()
+        for test in ("pages", "objects", "hand-over", "exhaust", "interrupts"):
+            self.ran(f"stress.{test}")
+        return self
+
     def failed(self) -> "Run":
         assert (self.status, self.text.splitlines()[-1]) == (1, "RESULT: FAIL"), self.text
         return self

@@ -20,7 +20,7 @@ def numa(*nodes):
 
 @pytest.mark.parametrize("smp", [1, 2, 8, 32, pytest.param(64, marks=pytest.mark.slow)])
 def test_harts(smp):
-    run = boot(SHORT, smp=smp, timeout=600).passed()
+    run = boot(SHORT, smp=smp, timeout=600).stressed()
     run.line(f"smp: {smp} harts online$")
     if smp > 1:
         run.ran("paging.shootdown")
@@ -29,29 +29,29 @@ def test_harts(smp):
 
 @pytest.mark.parametrize("policy", ["buddy", "first-fit", "best-fit"])
 def test_each_policy_alone(policy):
-    run = boot(f"{SHORT} zones={policy}").passed()
+    run = boot(f"{SHORT} zones={policy}").stressed()
     assert re.findall(r"^zone \d+: (\S+)", run.text, re.M) == [policy]
 
 
 def test_debug_build():
-    run = boot(SHORT, mem="32M", debug=True).passed()
+    run = boot(SHORT, mem="32M", debug=True).stressed()
     run.ran("paging.fail-nth")
     run.ran("vmalloc.fail-nth")
 
 
 def test_16_mib():
-    run = boot(SHORT, mem="16M").passed()
+    run = boot(SHORT, mem="16M").stressed()
     assert run.ranges("memory") == [(RAM, RAM + 16 * MIB)]
 
 
 def test_8_gib():
-    run = boot(SHORT, mem="8G").passed()
+    run = boot(SHORT, mem="8G").stressed()
     assert run.ranges("usable")[-1][1] == RAM + 8192 * MIB
     run.ran("paging.direct-map")
 
 
 def test_two_numa_nodes():
-    run = boot(SHORT, flags=numa(("0-1", 64), ("2-3", 64))).passed()
+    run = boot(SHORT, flags=numa(("0-1", 64), ("2-3", 64))).stressed()
     assert run.ranges("usable", "node 1$")[0][0] == RAM + 64 * MIB
     assert len(re.findall(r"^zone .* node 1,", run.text, re.M)) == 3
     run.ran("machine.nearest-node")
@@ -69,7 +69,7 @@ def test_nodes_without_memory_or_harts(tmp_path):
         distance-map { compatible = "numa-distance-map-v1";
                        distance-matrix = <0 1 20>, <0 2 40>, <1 2 15>; };
     };"""
-    run = boot(SHORT, flags=edited_tree(tmp_path, edit)).passed()
+    run = boot(SHORT, flags=edited_tree(tmp_path, edit)).stressed()
     run.line("hart 3 node 2")
     run.ran("machine.nearest-node")
 
@@ -77,7 +77,7 @@ def test_nodes_without_memory_or_harts(tmp_path):
 def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
     initrd = tmp_path / "initrd"
     initrd.write_bytes(os.urandom(MIB + 123))
-    run = boot(SHORT, flags=["-initrd", initrd]).passed()
+    run = boot(SHORT, flags=["-initrd", initrd]).stressed()
     ((start, end),) = run.ranges("reserved", "initrd")
     assert end - start == MIB + 123
     for holder in ("initrd", "kernel$", "device tree"):
@@ -96,7 +96,7 @@ def test_disabled_harts_and_a_no_map_range(tmp_path):
         };
     };"""
     flags = edited_tree(tmp_path, edit, smp=6)
-    run = boot(SHORT, smp=6, flags=flags).passed()
+    run = boot(SHORT, smp=6, flags=flags).stressed()
     run.line("skipped hart 5: disabled")
     # Some firmware lets a disabled hart win the boot.
     boot_hart = int(run.line(r"Hartwood .* on hart (\d+)")[1])
@@ -109,7 +109,7 @@ def test_harts_that_never_start_or_are_past_the_limit(tmp_path):
     """The tree lists 66 harts, of which 4 exist."""
     hart = 'cpu@{0:x} {{ device_type = "cpu"; reg = <{0}>; mmu-type = "riscv,sv39"; }};'
     edit = "/ { cpus { " + " ".join(map(hart.format, range(4, 66))) + " }; };"
-    run = boot(SHORT, flags=edited_tree(tmp_path, edit)).passed()
+    run = boot("seconds=1 test=stress,harts", flags=edited_tree(tmp_path, edit)).stressed()
     assert re.findall(r"^smp: hart (\d+) is past the limit", run.text, re.M) == ["64", "65"]
     left_out = re.findall(r"^smp: hart (\d+) is left out", run.text, re.M)
     assert sorted(map(int, left_out)) == list(range(4, 64))
@@ -131,18 +131,18 @@ def test_memory_beyond_the_direct_map_is_reported_and_unused(tmp_path):
 
 
 def test_without_sstc():
-    run = boot(SHORT, flags=["-cpu", "rv64,sstc=false"]).passed()
+    run = boot(SHORT, flags=["-cpu", "rv64,sstc=false"]).stressed()
     run.line("hart 0 node 0$")
 
 
 def test_sifive_u():
-    run = boot(SHORT, machine="sifive_u", smp=5).passed()
+    run = boot(SHORT, machine="sifive_u", smp=5).stressed()
     run.line("machine: .*timebase 1000000 Hz")
     run.line("smp: 4 harts online")
 
 
 def test_spike():
-    boot(SHORT, machine="spike").passed().line("smp: 4 harts online")
+    boot(SHORT, machine="spike").stressed().line("smp: 4 harts online")
 
 
 def test_mem_caps_memory():

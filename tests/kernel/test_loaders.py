@@ -17,7 +17,7 @@ def load(file, address):
 
 
 def test_fw_jump():
-    run = boot(SHORT, flags=["-bios", FW_JUMP]).passed()
+    run = boot(SHORT, flags=["-bios", FW_JUMP]).stressed()
     assert run.ranges("reserved", "device tree")[0][0] == 0x82200000
 
 
@@ -41,7 +41,7 @@ def test_u_boot(command):
             qemu.send(line + "\n")
             qemu.expect("=> ")
         qemu.send(command.format(size=IMAGE.stat().st_size) + " ${fdtcontroladdr}\n")
-        run = Run(0, qemu.expect(r"RESULT: \w+\n|=> ")).passed()
+        run = Run(0, qemu.expect(r"RESULT: \w+\n|=> ")).stressed()
     run.line("smp: 4 harts online")
     run.line("zone 0: best-fit")
     assert bool(run.ranges("memory", "from UEFI")) == command.startswith("bootefi")
