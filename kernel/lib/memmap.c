@@ -136,8 +136,10 @@ const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap)
     map->usable_count = map->mappable_count = 0;
     map->capped_at = 0;
     if (map->memory_count == 0)
-        return hartwood_memmap_fail(map, "no memory is described: the device tree has no enabled "
-                                         "node with device_type = \"memory\" and a reg");
+        return hartwood_memmap_fail(map,
+                                    "no memory is described: the device tree has no enabled "
+                                    "node with device_type = \"memory\" and a size in its reg; "
+                                    "on some boards the boot loader fills that in");
     uint64_t left = cap != 0 ? cap : UINT64_MAX;
     for (size_t next = 0; next < map->memory_count;) {
         struct mm_range bank = next_bank(map, &next);

@@ -175,6 +175,7 @@ def test_usage():
         (bank(0, 4096, "numa-node-id = <16>;"), "limit of 16 nodes"),
         (bank(0, 4096, "numa-node-id;"), "numa-node-id has 0 bytes"),
         (MEMORY + bank(0x84000000, 4096, "numa-node-id = <1>;"), "overlap at 0x84000000"),
+        (bank(0x80000000, 0), "the boot loader fills that in"),
         (bank(0x800, 4096), "no whole page"),
         (MEMORY + "reserved-memory { #size-cells = <0>; a { reg = <0 1>; }; };", "#size-cells 0"),
         (MEMORY + "reserved-memory { #address-cells = <3>; a { reg = <1 0 0 1>; }; };", "64 bits"),
