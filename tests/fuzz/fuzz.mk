@@ -2,34 +2,47 @@
 
 FUZZ_SECONDS ?= 10
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
-FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=$(BUILD)/fuzz/tests/fuzz/%)
-FUZZ_TREES := $(patsubst tests/discovery/trees/%.dts,$(BUILD)/fuzz/seeds/tree/%.dtb,\
-                $(wildcard tests/discovery/trees/*.dts))
+FUZZ_VARIANT := $(if $(filter 1,$(DEBUG)),fuzz-debug,fuzz)
+FUZZ_FOLDER  := $(BUILD)/$(FUZZ_VARIANT)
+FUZZ_TREES   := $(patsubst tests/discovery/trees/%.dts,$(FUZZ_FOLDER)/seeds/tree/%.dtb,\
+                  $(wildcard tests/discovery/trees/*.dts))
 
-FUZZ_SANITIZERS := $(ASAN) -fsanitize=fuzzer-no-link
-$(eval $(call host_variant,fuzz,clang,-O1 $(CHECKED) $(FUZZ_SANITIZERS),clang clang-runtime))
+# Only the checking build tells ASan which of the allocator's bytes are live.
+FUZZ_FLAGS := -O1 -fsanitize=fuzzer-no-link $(if $(filter 1,$(DEBUG)),\
+                $(CHECKED) $(ASAN),$(NORMAL) $(filter-out -DSIM_ASAN,$(ASAN)))
+$(eval $(call host_variant,$(FUZZ_VARIANT),clang,$(FUZZ_FLAGS),clang clang-runtime))
 
-fuzz_with = $(BUILD)/fuzz/tests/fuzz/$1: $(call objects,fuzz,$2)
+fuzz_with = $(FUZZ_FOLDER)/tests/fuzz/$1: $(call objects,$(FUZZ_VARIANT),$2)
 $(eval $(call fuzz_with,tree,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))
+$(eval $(call fuzz_with,pages,tests/suite/model.c))
+$(eval $(call fuzz_with,monitor,\
+    $(wildcard kernel/monitor/*.c) kernel/lib/report.c host-sim/cli/machine.c))
 $(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c))
 $(eval $(call fuzz_with,trace,\
     $(patsubst %,host-sim/replay/%.c,console input live match parse spool trace)))
-$(BUILD)/fuzz/tests/fuzz/trace: FUZZ_LINK_FLAGS := -Wl,--wrap=replay_fail,--wrap=replay_warn
-$(eval $(call fuzz_with,monitor,$(wildcard kernel/monitor/*.c) kernel/lib/report.c \
-                                host-sim/cli/machine.c))
+$(FUZZ_FOLDER)/tests/fuzz/trace: FUZZ_LINK_FLAGS := -Wl,--wrap=replay_fail,--wrap=replay_warn
 
-$(FUZZ_PROGRAMS): %: %.o $(BUILD)/fuzz/libhartwood-sim.a
-	$(Q)$(LINK_fuzz) -fsanitize=fuzzer $(FUZZ_LINK_FLAGS) $(filter %.o,$^) $(filter %.a,$^) -o $@
+FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=$(FUZZ_FOLDER)/tests/fuzz/%)
+$(FUZZ_PROGRAMS): %: %.o $(FUZZ_FOLDER)/libhartwood-sim.a
+	$(Q)$(LINK_$(FUZZ_VARIANT)) -fsanitize=fuzzer $(FUZZ_LINK_FLAGS) \
+		$(filter %.o,$^) $(filter %.a,$^) -o $@
 
-$(BUILD)/fuzz/seeds/tree/%.dtb: tests/discovery/trees/%.dts | need-dtc
+$(FUZZ_FOLDER)/seeds/tree/%.dtb: tests/discovery/trees/%.dts | need-dtc
 	@mkdir -p $(@D)
 	$(Q)dtc -qq -O dtb -o $@ $<
 
 .PHONY: fuzz $(FUZZ_TARGETS:%=fuzz-%)
 fuzz: $(FUZZ_TARGETS:%=fuzz-%) ## fuzz each parser and the allocator for FUZZ_SECONDS=10
 
-$(FUZZ_TARGETS:%=fuzz-%): fuzz-%: $(BUILD)/fuzz/tests/fuzz/% $(FUZZ_TREES) | need-llvm
-	$(Q)tests/fuzz/run.sh $(BUILD) $* $(BUILD)/fuzz/runs/$* '$(FUZZ_SECONDS)'
+$(FUZZ_TARGETS:%=fuzz-%): fuzz-%: $(FUZZ_FOLDER)/tests/fuzz/% $(FUZZ_TREES) | need-llvm
+	$(Q)tests/fuzz/run.sh $(FUZZ_FOLDER) $* $(FUZZ_FOLDER)/runs/$* '$(FUZZ_SECONDS)'
 
-TEST_NEEDS += $(FUZZ_PROGRAMS) $(FUZZ_TREES) need-llvm
+# The tests run the normal build, whatever DEBUG says.
+.PHONY: fuzz-programs
+ifeq ($(DEBUG),1)
+fuzz-programs: ; $(Q)$(MAKE) DEBUG=0 $@
+else
+fuzz-programs: $(FUZZ_PROGRAMS) $(FUZZ_TREES) | need-llvm
+endif
+TEST_NEEDS += fuzz-programs

@@ -23,7 +23,7 @@ def test_every_target_is_listed():
 @pytest.mark.parametrize("target", TARGETS)
 def test_fuzz(target, tmp_path):
     runs, least_edges = TARGETS[target]
-    output = succeed("tests/fuzz/run.sh", BUILD, target, tmp_path, 100, "-seed=1", f"-runs={runs}")
+    output = succeed("tests/fuzz/run.sh", BUILD / "fuzz", target, tmp_path, 100, "-seed=1", f"-runs={runs}")
     assert int(re.fullmatch(rf"fuzz {target}: passed \d+ inputs, (\d+) edges, seed 1\n", output)[1]) > least_edges
 
 

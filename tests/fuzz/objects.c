@@ -1,0 +1,188 @@
+/*
+ * The input is a machine and a sequence of object calls. The model is a list of what is live: each
+ * object keeps its bytes, the statistics count it, and no call fails while there is room.
+ */
+#include "tests/fuzz/random_machine.h"
+
+#define MOST_OBJECTS 2048
+#define CACHES       3
+#define CONSTRUCTED  0xc5
+
+struct cache {
+    struct mm_cache *cache; /* NULL: not created */
+    size_t size, align, live;
+};
+
+struct object {
+    void *start;
+    size_t size;
+    struct cache *cache; /* NULL: from kmalloc */
+    uint8_t fill;
+};
+
+static struct cache caches[CACHES]; /* the first has a constructor */
+static struct object objects[MOST_OBJECTS];
+static size_t object_count;
+static uint8_t last_fill;
+
+static void construct(void *object)
+{
+    memset(object, CONSTRUCTED, caches[0].size);
+}
+
+/* A failure leaves the caches empty, so the zones' figures tell whether it was a true one. */
+static void require_no_room(size_t size, size_t align, struct source source)
+{
+    const size_t pages = (size + align) / MM_PAGE_SIZE + 1;
+    struct mm_zone_stats zone;
+    for (unsigned i = 0; mm_get_zone_stats(i, &zone); i++)
+        REQUIRE(!allows(source, i, &zone) || zone.largest_block < 2 * pages);
+}
+
+static void fill(struct object *object)
+{
+    object->fill = ++last_fill;
+    memset(object->start, object->fill, object->size);
+}
+
+static size_t promised_alignment(size_t size)
+{
+    if (is_power_of_two(size) && size <= MM_PAGE_SIZE)
+        return max_size(size, 8);
+    return size <= 8 ? 8 : 16;
+}
+
+static void allocate(struct cache *cache, size_t size, size_t align, struct source source)
+{
+    if (object_count == MOST_OBJECTS)
+        return;
+    if (cache == caches)
+        source.flags &= ~MM_ZERO;
+    void *const start = cache != NULL ? mm_cache_alloc(cache->cache, source.flags)
+                        : align != 0  ? mm_kmalloc_aligned(size, align, source.flags)
+                                      : mm_kmalloc(size, source.flags);
+    if (start == NULL) {
+        if (size != 0)
+            require_no_room(size, align, source);
+        return;
+    }
+    REQUIRE(size != 0 && mm_ksize(start) >= size);
+    if (align != 0)
+        REQUIRE((uintptr_t)start % align == 0);
+    else
+        REQUIRE((uintptr_t)start % promised_alignment(cache == NULL ? size : min_size(size, 9)) ==
+                0);
+    REQUIRE((source.flags & MM_ZERO) == 0 || is_filled(start, size, 0));
+    REQUIRE(cache != caches || is_filled(start, size, CONSTRUCTED));
+    if (cache != NULL)
+        cache->live++;
+    objects[object_count] = (struct object){start, size, cache, 0};
+    fill(&objects[object_count++]);
+}
+
+static void release(struct object *object)
+{
+    REQUIRE(is_filled(object->start, object->size, object->fill));
+    if (object->cache == caches)
+        construct(object->start);
+    if (object->cache != NULL) {
+        mm_cache_free(object->cache->cache, object->start);
+        object->cache->live--;
+    } else {
+        mm_kfree(object->start);
+    }
+    *object = objects[--object_count];
+}
+
+static void resize(struct object *object, size_t size)
+{
+    void *const start = mm_krealloc(object->start, size, 0);
+    if (start == NULL) {
+        require_no_room(size, 0, (struct source){0, -1, -1});
+        return;
+    }
+    REQUIRE(is_filled(start, min_size(size, object->size), object->fill));
+    REQUIRE(mm_ksize(start) >= size);
+    object->start = start;
+    object->size = size;
+    fill(object);
+}
+
+static void create_or_destroy(struct fuzz_input *input, struct cache *cache)
+{
+    if (cache->cache == NULL) {
+        cache->size = 1 + take_size(input, 15);
+        cache->align = (size_t)1 << take(input, 1) % 14 >> 1;
+        cache->cache =
+            mm_cache_create("fuzz", cache->size, cache->align, cache == caches ? construct : NULL);
+    } else {
+        REQUIRE(mm_cache_destroy(cache->cache) == (cache->live == 0));
+        if (cache->live == 0)
+            cache->cache = NULL;
+    }
+}
+
+static void compare_counts(void)
+{
+    REQUIRE(mm_check());
+    size_t counted = 0, live = 0;
+    struct mm_cache_stats stats;
+    for (unsigned i = 0; mm_get_cache_stats(i, &stats); i++)
+        counted += strcmp(stats.name, "fuzz") == 0 ? stats.live_objects : 0;
+    for (size_t i = 0; i < CACHES; i++)
+        live += caches[i].live;
+    REQUIRE(counted == live);
+}
+
+static void make_call(struct fuzz_input *input)
+{
+    unsigned cpu;
+    const unsigned call = next_call(input, 9, &cpu);
+    const size_t operand = take(input, 1), repeats = operand < 128 ? 1 : operand - 127;
+    struct cache *const cache = &caches[operand % CACHES];
+    if (call <= 1) {
+        const size_t size = take_size(input, repeats == 1 ? 16 : 12);
+        const size_t align = call == 0 ? 0 : (size_t)1 << take(input, 1) % 16;
+        const struct source source = take_source(input);
+        for (size_t i = 0; i < repeats; i++)
+            allocate(NULL, size, align, source);
+    } else if (call == 2 && cache->cache != NULL) {
+        const struct source source = take_source(input);
+        for (size_t i = 0; i < repeats; i++)
+            allocate(cache, cache->size, cache->align, source);
+    } else if (call <= 3) {
+        create_or_destroy(input, cache);
+    } else if (call <= 5) {
+        const size_t first = take(input, 2);
+        for (size_t i = 0; i < repeats && object_count != 0; i++)
+            release(&objects[(first + i) % object_count]);
+    } else if (call == 6 && object_count != 0 && objects[operand % object_count].cache == NULL) {
+        resize(&objects[operand % object_count], 1 + take_size(input, 16));
+    } else if (call == 7) {
+        compare_counts();
+    } else if (operand % 2 == 0) {
+        mm_drain_cpu(cpu);
+    } else {
+        mm_drain();
+    }
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
+{
+    struct fuzz_input input = {data, size};
+    if (!start_machine(&input))
+        return 0;
+    const size_t free_pages = mm_nr_free_pages();
+    while (input.size > 0)
+        make_call(&input);
+    compare_counts();
+    while (object_count != 0)
+        release(&objects[object_count - 1]);
+    for (struct cache *cache = caches; cache < caches + CACHES; cache++) {
+        REQUIRE(mm_cache_destroy(cache->cache) || cache->cache == NULL);
+        cache->cache = NULL;
+    }
+    mm_drain();
+    REQUIRE(mm_check() && mm_nr_free_pages() == free_pages);
+    return 0;
+}
