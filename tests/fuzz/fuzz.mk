@@ -12,6 +12,9 @@ FUZZ_FLAGS := -O1 -fsanitize=fuzzer-no-link $(if $(filter 1,$(DEBUG)),\
                 $(CHECKED) $(ASAN),$(NORMAL) $(filter-out -DSIM_ASAN,$(ASAN)))
 $(eval $(call host_variant,$(FUZZ_VARIANT),clang,$(FUZZ_FLAGS),clang clang-runtime))
 
+# The search should follow the code under test, not the checks.
+$(FUZZ_FOLDER)/tests/%.o: OBJECT_CFLAGS := -fno-sanitize=fuzzer-no-link
+
 fuzz_with = $(FUZZ_FOLDER)/tests/fuzz/$1: $(call objects,$(FUZZ_VARIANT),$2)
 $(eval $(call fuzz_with,tree,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))

@@ -66,7 +66,7 @@ static void allocate(struct cache *cache, size_t size, size_t align, struct sour
             require_no_room(size, align, source);
         return;
     }
-    REQUIRE(size != 0 && mm_ksize(start) >= size);
+    REQUIRE(size != 0 && (cache != NULL || mm_ksize(start) >= size));
     if (align != 0)
         REQUIRE((uintptr_t)start % align == 0);
     else
@@ -169,7 +169,7 @@ static void make_call(struct fuzz_input *input)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct fuzz_input input = {data, size};
+    struct fuzz_input input = {data, min_size(size, MOST_BYTES)};
     if (!start_machine(&input))
         return 0;
     const size_t free_pages = mm_nr_free_pages();

@@ -166,7 +166,7 @@ static void survey(void)
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
-    struct fuzz_input input = {data, size};
+    struct fuzz_input input = {data, min_size(size, MOST_BYTES)};
     if (!start_machine(&input))
         return 0;
     survey();

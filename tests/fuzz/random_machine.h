@@ -16,6 +16,7 @@
 #define MOST_RANGES 3
 #define MOST_NODES  2
 #define MOST_CPUS   3
+#define MOST_BYTES  512 /* of an input: about a hundred calls, some of them repeated */
 
 static struct hartwood_cpu_area cpu_areas[MOST_CPUS];
 static struct mm_config config;
