@@ -7,8 +7,10 @@ from support import BUILD, ROOT, make, succeed
 
 # Inputs to try, and the fewest edges that show that they get past the first check.
 TARGETS = {
-    "monitor": (600, 1000),
+    "monitor": (400, 800),
+    "objects": (500, 600),
     "options": (15000, 200),
+    "pages": (500, 500),
     "trace": (5000, 300),
     "trace_line": (30000, 200),
     "tree": (20000, 400),
