@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from support import BUILD, ROOT, run
+from support import BUILD, ROOT, make, run
 
 INSPECT = BUILD / "asan/tests/discovery/inspect"
 
@@ -100,3 +100,8 @@ def test_the_manual_lists_exactly_the_options():
     known = re.findall(r'^    \{"(\w+)", (KERNEL \| HOST|KERNEL|HOST),', (ROOT / "kernel/lib/options.c").read_text(), re.M)
     listed = re.findall(r"^\| `(\w+)=\S*` \| (\w+) \|", (ROOT / "docs/options.md").read_text(), re.M)
     assert listed and set(listed) == {(name, "both" if "|" in where else where.lower()) for name, where in known}
+
+
+def test_the_manual_has_every_variable_that_make_help_names():
+    named = set(re.findall(r"\b([A-Z][A-Z_]*)=", make("help").stdout))
+    assert "SMP" in named and named <= set(re.findall(r"`(\w+)`", (ROOT / "docs/options.md").read_text()))

@@ -15,7 +15,8 @@ $(eval $(call host_variant,$(FUZZ_VARIANT),clang,$(FUZZ_FLAGS),clang clang-runti
 # The search should follow the code under test, not the checks.
 $(FUZZ_FOLDER)/tests/%.o: OBJECT_CFLAGS := -fno-sanitize=fuzzer-no-link
 # Tracing comparisons finds a parser's magic words. The allocator has none, and is faster without.
-$(FUZZ_FOLDER)/mm/%.o $(FUZZ_FOLDER)/sync/%.o: OBJECT_CFLAGS := -fno-sanitize-coverage=trace-cmp
+$(FUZZ_FOLDER)/mm/%.o $(FUZZ_FOLDER)/sync/%.o: OBJECT_CFLAGS := \
+    -fno-sanitize=fuzzer-no-link -fsanitize-coverage=inline-8bit-counters,pc-table
 
 fuzz_with = $(FUZZ_FOLDER)/tests/fuzz/$1: $(call objects,$(FUZZ_VARIANT),$2)
 $(eval $(call fuzz_with,tree,$(DISCOVERY_SOURCES)))
