@@ -51,8 +51,11 @@ void mm_cache_init(struct mm_cache *cache, const char *name)
     cache->stack_max = (uint32_t)max_size(min_size(objects, STACK_OBJECTS_MAX), STACK_OBJECTS_MIN);
     cache->slab_pages = choose_slab_pages(cache);
 
+    const size_t end = mm_slab_objects(cache, cache->slab_pages) * cache->stride;
+    const struct mm_cache_cpu local = {.magic = cache->magic,
+                                       .bound = (uint16_t)(end * cache->magic)};
     for (unsigned id = 0; id < sync_cpu_count(); id++)
-        *mm_cache_cpu(cache, mm_cpu_of(id)) = (struct mm_cache_cpu){.magic = cache->magic};
+        *mm_cache_cpu(cache, mm_cpu_of(id)) = local;
     for (unsigned node = 0; node < mm_state.node_limit; node++)
         cache->nodes[node] =
             (struct mm_cache_node){.lock = SYNC_LOCK_INIT(cache->name, SYNC_RANK_CACHE)};

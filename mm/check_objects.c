@@ -16,7 +16,7 @@ static bool free_list_is_sound(const struct mm_cache *cache, const struct mm_pag
     size_t seen = mm_word_out(word);
     uint32_t offset = mm_word_head(word);
     for (; offset != MM_SLAB_END && seen < objects; seen++) {
-        if (!mm_is_object_start(slab, cache->magic, offset))
+        if (!mm_is_object_start(cache, slab, offset))
             return false;
         const struct mm_free_header header = mm_read_header(cache, first + offset);
         if (!mm_header_is_sound(cache, slab, first + offset, header))
@@ -44,14 +44,12 @@ static void check_slab(struct mm_findings *findings, struct mm_run run, struct c
     census->objects += objects;
 
     const char *fault = NULL;
-    const uint32_t end = (uint32_t)objects * cache->stride;
     for (const struct mm_page *page = slab; page != slab + run.pages; page++) {
         if (sync_load(&page->state) != sync_load(&slab->state) ||
             mm_object_offset(page, mm_slab_first_object(cache, slab)) != 0)
             fault = "has a page that is not its own";
-        else if (mm_is_object_start(page, cache->magic, end) ||
-                 !mm_is_object_start(page, cache->magic, end - cache->stride))
-            fault = "has a wrong bound on its objects";
+        else if (page->class_offset != mm_slab_class_offset(cache, run.pages))
+            fault = "has a page that leads to another size class";
     }
     if (!free_list_is_sound(cache, slab))
         fault = "has a damaged free list, or an object on it is also cached";

@@ -94,6 +94,9 @@ static void check_each_page_has_one_place(struct mm_findings *findings, size_t f
             if (claimed != (walk.use == MM_USE_NONE))
                 mm_found(findings, "pfn 0x%llx is %s", (unsigned long long)first_pfn + i,
                          claimed ? "in two places" : "lost: neither free nor in use");
+            if (walk.use < MM_USE_NAMED && page->class_offset != 0)
+                mm_found(findings, "pfn 0x%llx has a stale size class",
+                         (unsigned long long)first_pfn + i);
             tags += page->free_tag != 0;
         }
         struct mm_report report;

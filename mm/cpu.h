@@ -27,9 +27,10 @@ struct mm_page_cache {
 /* One CPU's part of one object cache. */
 struct mm_cache_cpu {
     _Alignas(CACHE_LINE) struct mm_stack stack; /* free objects */
-    uint32_t magic;                             /* the cache's, copied for mm_kfree */
-    uint32_t fetched;                           /* objects refilled since the last flush */
-    struct mm_page *slab;                       /* the one that this CPU owns, or NULL */
+    uint32_t magic;                             /* see mm_is_usual_object */
+    uint16_t bound;
+    uint16_t fetched;     /* objects refilled since the last flush */
+    struct mm_page *slab; /* the one that this CPU owns, or NULL */
     /* Made here minus destroyed here. They wrap; only their sums over all CPUs mean anything. */
     size_t slabs, pages, objects;
 };
@@ -58,12 +59,24 @@ struct mm_cpu {
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */
     uint8_t zone_order[MM_MAX_ZONES]; /* their zones, in fallback order */
 
-    /* Where in this struct the class of each (size - 1) / MM_CLASS_STEP lies. */
-    uint16_t class_offsets[MM_CLASS_MAX / MM_CLASS_STEP];
+    uint16_t class_offsets[MM_CLASS_MAX / MM_CLASS_STEP]; /* by (size - 1) / MM_CLASS_STEP */
 
-    /* Indexed by mm_use. Entries below MM_USE_CLASS stay zero, and so always look full. */
-    struct mm_cache_cpu classes[MM_USES];
+    /* The first stays zero, and so accepts no object. */
+    struct mm_cache_cpu classes[1 + MM_SIZE_CLASSES];
 };
+
+/* The fast paths find a size class by its offset in bytes, which spares them a multiplication. */
+static inline uint16_t mm_class_offset(unsigned index)
+{
+    return (uint16_t)((1 + index) * sizeof(struct mm_cache_cpu));
+}
+
+ALWAYS_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset)
+{
+    struct mm_cpu *shifted = (struct mm_cpu *)((char *)cpu + offset);
+    KEEP(shifted);
+    return shifted->classes;
+}
 
 _Static_assert(sizeof(struct mm_cpu) <= sizeof(struct hartwood_cpu_area), "it must fit its area");
 

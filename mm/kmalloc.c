@@ -13,13 +13,12 @@ void mm_size_classes_init(struct mm_cache_node *nodes)
     size_t step = 0;
     for (unsigned index = 0; index < MM_SIZE_CLASSES; index++) {
         const uint32_t size = class_sizes[index];
-        const unsigned use = MM_USE_CLASS + index;
         struct mm_cache *const cache = &mm_state.classes[index];
         *cache = (struct mm_cache){
-            .identity = use,
+            .identity = MM_USE_CLASS + index,
             .size = size,
             .align = is_power_of_two(size) ? size : 16,
-            .cpus = (unsigned char *)&mm_cpu_of(0)->classes[use],
+            .cpus = (unsigned char *)mm_class_at(mm_cpu_of(0), mm_class_offset(index)),
             .cpu_stride = sizeof(struct hartwood_cpu_area),
             .nodes = nodes + (size_t)index * mm_state.node_limit,
             .next = index + 1 < MM_SIZE_CLASSES ? cache + 1 : NULL,
@@ -30,29 +29,20 @@ void mm_size_classes_init(struct mm_cache_node *nodes)
 
         for (; step < size / MM_CLASS_STEP; step++) {
             for (unsigned id = 0; id < sync_cpu_count(); id++)
-                mm_cpu_of(id)->class_offsets[step] =
-                    (uint16_t)offsetof(struct mm_cpu, classes[use]);
+                mm_cpu_of(id)->class_offsets[step] = mm_class_offset(index);
         }
     }
 }
 
-ALWAYS_INLINE struct mm_cache_cpu *local_of_size(struct mm_cpu *cpu, size_t size)
+ALWAYS_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
 {
     const uint16_t *const offsets = cpu->class_offsets;
-    return (struct mm_cache_cpu *)((char *)cpu + offsets[(size - 1) / MM_CLASS_STEP]);
+    return offsets[(size - 1) / MM_CLASS_STEP];
 }
 
-/* &cpu->classes[use], in a form that compiles to one shift and one addition. */
-ALWAYS_INLINE struct mm_cache_cpu *local_of_page(struct mm_cpu *cpu, const struct mm_page *page)
+static struct mm_cache *class_of_size(size_t size)
 {
-    struct mm_cpu *shifted = (struct mm_cpu *)((struct mm_cache_cpu *)cpu + mm_page_use(page));
-    KEEP(shifted);
-    return shifted->classes;
-}
-
-static unsigned use_of_size(struct mm_cpu *cpu, size_t size)
-{
-    return (unsigned)(local_of_size(cpu, size) - cpu->classes);
+    return &mm_state.classes[offset_of_size(mm_cpu_of(0), size) / sizeof(struct mm_cache_cpu) - 1];
 }
 
 static struct mm_cache *class_of_use(unsigned use)
@@ -101,7 +91,7 @@ OUT_OF_LINE static void *alloc(size_t size, unsigned flags, size_t align, const 
         return NULL;
     if (size > MM_CLASS_MAX || align > MM_CLASS_MAX)
         return alloc_large(size, align, flags, site);
-    struct mm_cache *cache = class_of_use(use_of_size(mm_cpu_of(0), size));
+    struct mm_cache *cache = class_of_size(size);
     while (cache->align < align)
         cache++;
     return mm_alloc_object(cache, size, flags, site);
@@ -112,8 +102,9 @@ FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
     if (!HARTWOOD_DEBUG && LIKELY(size - 1 < MM_CLASS_MAX && flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
+        struct mm_cache_cpu *const local = mm_class_at(cpu, offset_of_size(cpu, size));
         void *object;
-        if (LIKELY(mm_try_pop_object(cpu, local_of_size(cpu, size), 0, &object))) {
+        if (LIKELY(mm_try_pop_object(cpu, local, 0, &object))) {
             mm_leave(section);
             return object;
         }
@@ -178,7 +169,8 @@ FAST_PATH void mm_kfree(void *object)
         const struct mm_page *page;
         if (UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
             mm_unpin(section);
-        } else if (LIKELY(mm_try_push_object(cpu, local_of_page(cpu, page), 0, page, object))) {
+        } else if (LIKELY(mm_try_push_object(cpu, mm_class_at(cpu, page->class_offset), 0, page,
+                                             object))) {
             mm_leave(section);
             return;
         } else {
@@ -214,7 +206,7 @@ static bool is_right_size(struct found found, size_t size)
 {
     if (size > MM_CLASS_MAX)
         return found.cache == NULL && found.page->large.pages == mm_pages_for(size);
-    return found.cache == class_of_use(use_of_size(mm_cpu_of(0), size));
+    return found.cache == class_of_size(size);
 }
 
 void *mm_krealloc(void *object, size_t size, unsigned flags)

@@ -90,7 +90,8 @@ void mm_cache_free(struct mm_cache *cache, void *object)
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const struct mm_page *page;
-        if (!mm_find_at_home(cpu, object, &page) || mm_slab_identity(page) != cache->identity) {
+        if (!mm_find_at_home(cpu, object, &page) ||
+            sync_load(&page->state) != mm_slab_state(cache, cache->slab_pages)) {
             mm_unpin(section);
         } else {
             const bool done = mm_try_push_object(cpu, mm_cache_cpu(cache, cpu),

@@ -59,7 +59,7 @@ static void refill(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_c
     refill_from_depot(home_node(cpu, cache), stack);
     if (mm_stack_is_empty(stack))
         stack->top += mm_slab_take(cpu, cache, stack->top, batch_size(stack), 0);
-    local->fetched = (uint32_t)min_size(local->fetched + mm_stack_count(stack), cache->stack_max);
+    local->fetched = (uint16_t)min_size(local->fetched + mm_stack_count(stack), cache->stack_max);
     cpu->objects.refills += !mm_stack_is_empty(stack);
 }
 

@@ -31,7 +31,7 @@ ALWAYS_INLINE bool mm_try_push_object(struct mm_cpu *cpu, struct mm_cache_cpu *l
                                       size_t header_offset, const struct mm_page *page,
                                       void *object)
 {
-    if (UNLIKELY(!mm_is_object_start(page, local->magic, mm_object_offset(page, object)) ||
+    if (UNLIKELY(!mm_is_usual_object(local, mm_object_offset(page, object)) ||
                  !sync_gate_try_enter(&cpu->sync) || mm_stack_is_full(&local->stack)))
         return false;
     uint32_t *const mark = mm_mark_of(object, header_offset);

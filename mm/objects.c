@@ -39,7 +39,7 @@ static void explain_in_slab(struct mm_report *report, const struct mm_cache *own
 {
     const uint32_t offset = mm_object_offset(page, pointer);
     const uint32_t inside = offset % owner->stride;
-    if (offset >= MM_SLAB_END || !mm_is_object_start(page, owner->magic, offset - inside)) {
+    if (!mm_is_object_start(owner, page, offset - inside)) {
         mm_report_add(report, "it points between the objects of %s", owner->name);
         return;
     }

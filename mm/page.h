@@ -22,7 +22,6 @@ enum mm_use {
     MM_USE_INTERNAL, /* the first page of an object stack or of a named cache's header */
     MM_USE_NAMED,    /* a slab of a named cache; detail: see mm/slab.h */
     MM_USE_CLASS,    /* a slab of size class 0, and so on for the others; detail: as NAMED */
-    MM_USES = MM_USE_CLASS + MM_SIZE_CLASSES,
 };
 
 #define MM_USE_BITS 8
@@ -36,7 +35,7 @@ struct mm_page {
     struct sync_u32 state; /* written by whoever holds the page */
     uint8_t zone;          /* constant */
     uint8_t free_tag;      /* guarded by the zone lock; nonzero only at the ends of a free block */
-    uint16_t slab_bound;   /* on each page of a slab; see mm_is_object_start */
+    uint16_t class_offset; /* on each page of a slab, else 0; see mm_slab_class_offset */
     union {
         struct mm_links list; /* a free buddy block; a partial slab */
         struct {

@@ -54,8 +54,8 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cach
     char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < pages; i++) {
         slab[i].slab.start = (uint32_t)(uintptr_t)first;
-        slab[i].slab_bound = (uint16_t)(objects * cache->stride * cache->magic);
-        sync_store(&slab[i].state, cache->identity | (uint32_t)pages << MM_USE_BITS);
+        slab[i].class_offset = mm_slab_class_offset(cache, pages);
+        sync_store(&slab[i].state, mm_slab_state(cache, pages));
     }
     build_objects(cpu, cache, first, objects);
     sync_store(&slab->slab.word, MM_SLAB_OWNED);
@@ -77,8 +77,10 @@ static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struc
 
     if (HARTWOOD_DEBUG)
         mm_debug_slab_ending(cache, slab);
-    for (size_t i = 0; i < pages; i++)
+    for (size_t i = 0; i < pages; i++) {
+        slab[i].class_offset = 0;
         sync_store(&slab[i].state, MM_USE_NONE);
+    }
     mm_give_pages(cpu, (struct mm_run){slab, pages});
 }
 

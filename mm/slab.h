@@ -69,16 +69,6 @@ static inline void mm_write_header(const struct mm_cache *cache, void *object, u
     HARTWOOD_PORT_HIDE(at, sizeof(*at));
 }
 
-/*
- * Whether an object starts `offset` bytes after a slab's first, without dividing. With magic =
- * 2^32 / stride + 1, the kth object's product wraps to k * (stride * magic), which is small, and
- * any other offset below 2^16 gives at least magic. slab_bound is the product past the last object.
- */
-ALWAYS_INLINE bool mm_is_object_start(const struct mm_page *page, uint32_t magic, uint32_t offset)
-{
-    return offset * magic < page->slab_bound;
-}
-
 /* `page` is the one that the object starts in. */
 ALWAYS_INLINE uint32_t mm_object_offset(const struct mm_page *page, const void *object)
 {
@@ -96,17 +86,49 @@ ALWAYS_INLINE uint32_t mm_slab_identity(const struct mm_page *page)
     return sync_load(&page->state) & ~MM_SLAB_PAGES_MASK;
 }
 
+static inline size_t mm_slab_pages(const struct mm_page *slab)
+{
+    return (sync_load(&slab->state) & MM_SLAB_PAGES_MASK) >> MM_USE_BITS;
+}
+
+/*
+ * Whether an object starts `offset` bytes after a slab's first, without dividing. With magic =
+ * 2^32 / stride + 1, the kth object's product wraps to k * (stride * magic), which is small, and
+ * any other offset below 2^16 gives at least magic.
+ */
+static inline bool mm_is_object_start(const struct mm_cache *cache, const struct mm_page *page,
+                                      uint32_t offset)
+{
+    return offset * cache->magic < cache->magic &&
+           (uint64_t)offset + cache->lead + cache->stride <= mm_slab_pages(page) * MM_PAGE_SIZE;
+}
+
+/* The same in a slab of the usual length, for which `bound` is the product past the last object. */
+ALWAYS_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
+{
+    return offset * local->magic < local->bound;
+}
+
+/* What leads mm_kfree from a page to its stack. Other slabs get 0, and take the general path. */
+static inline uint16_t mm_slab_class_offset(const struct mm_cache *cache, size_t pages)
+{
+    const unsigned use = mm_state_use(cache->identity);
+    return use != MM_USE_NAMED && pages == cache->slab_pages ? mm_class_offset(use - MM_USE_CLASS)
+                                                             : 0;
+}
+
+/* The state of each page of a slab of that length. */
+static inline uint32_t mm_slab_state(const struct mm_cache *cache, size_t pages)
+{
+    return cache->identity | (uint32_t)pages << MM_USE_BITS;
+}
+
 /* `page` is the one that the address lies in, or NULL. */
 static inline bool mm_is_object_of(const struct mm_cache *cache, const struct mm_page *page,
                                    const void *object)
 {
     return page != NULL && mm_slab_identity(page) == cache->identity &&
-           mm_is_object_start(page, cache->magic, mm_object_offset(page, object));
-}
-
-static inline size_t mm_slab_pages(const struct mm_page *slab)
-{
-    return (sync_load(&slab->state) & MM_SLAB_PAGES_MASK) >> MM_USE_BITS;
+           mm_is_object_start(cache, page, mm_object_offset(page, object));
 }
 
 static inline size_t mm_slab_objects(const struct mm_cache *cache, size_t pages)
@@ -134,8 +156,7 @@ static inline bool mm_header_is_sound(const struct mm_cache *cache, const struct
                                       const void *object, struct mm_free_header header)
 {
     return header.mark == mm_free_mark(object) &&
-           (header.next == MM_SLAB_END ||
-            (header.next < MM_SLAB_END && mm_is_object_start(slab, cache->magic, header.next)));
+           (header.next == MM_SLAB_END || mm_is_object_start(cache, slab, header.next));
 }
 
 /* Stores up to `most` free objects, from the nearest node that has any, and returns how many. */

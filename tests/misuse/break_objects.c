@@ -64,16 +64,17 @@ static void slab_page_start(void)
     SPOIL(slab[1].slab.start, slab->slab.start + 16);
 }
 
-static void slab_bound_high(void)
+static void slab_page_class(void)
 {
     make_partial_slab();
-    SPOIL(slab[1].slab_bound, UINT16_MAX);
+    SPOIL(slab[1].class_offset, mm_class_offset(0));
 }
 
-static void slab_bound_low(void)
+static void free_page_class(void)
 {
-    make_partial_slab();
-    SPOIL(slab[1].slab_bound, 1);
+    struct mm_page *const page = mm_alloc_pages(1, 0);
+    mm_free_pages(page, 1);
+    SPOIL(page->class_offset, mm_class_offset(0));
 }
 
 static void list_head(void)
@@ -216,8 +217,8 @@ const struct breakage object_breakages[] = {
     {"slab-orphan", slab_orphan},
     {"slab-page-state", slab_page_state},
     {"slab-page-start", slab_page_start},
-    {"slab-bound-high", slab_bound_high},
-    {"slab-bound-low", slab_bound_low},
+    {"slab-page-class", slab_page_class},
+    {"free-page-class", free_page_class},
     {"list-head", list_head},
     {"list-link", list_link},
     {"list-link-wild", list_link_wild},
