@@ -42,16 +42,16 @@ static struct model *model_of(const struct mm_zone_stats *zone)
 static uint64_t expected_pfn(unsigned cpu, size_t n, size_t align, struct source source,
                              uint64_t chosen)
 {
-    for (unsigned turn = 0; turn < 2 * zone_count; turn++) {
-        const struct mm_zone_stats *const zone = &zones[turn % zone_count];
-        if ((zone->node == config.cpu_nodes[cpu]) != (turn < zone_count) ||
-            !allows(source, turn % zone_count, zone))
-            continue;
-        struct model *const model = model_of(zone);
-        model_prefer(model, chosen);
-        const uint64_t pfn = model_alloc(model, n, align);
-        if (pfn != MODEL_NONE)
-            return pfn;
+    for (unsigned remote = 0; remote <= 1; remote++) {
+        for (unsigned i = 0; i < zone_count; i++) {
+            if ((zones[i].node != config.cpu_nodes[cpu]) != remote || !allows(source, i, &zones[i]))
+                continue;
+            struct model *const model = model_of(&zones[i]);
+            model_prefer(model, chosen);
+            const uint64_t pfn = model_alloc(model, n, align);
+            if (pfn != MODEL_NONE)
+                return pfn;
+        }
     }
     return MODEL_NONE;
 }
@@ -129,7 +129,9 @@ static void use_held(struct fuzz_input *input, unsigned call)
     } else if (call == 2) {
         free_run(index, take_size(input, 11));
     } else {
-        for (size_t i = index, end = index + take(input, 1); i <= end && i < MOST_PAGES; i++)
+        /* One by one. Skipping some leaves equal holes, so that ties must be broken. */
+        const size_t byte = take(input, 1), end = min_size(index + byte + 1, MOST_PAGES);
+        for (size_t i = index; i < end; i += 1 + byte % 3)
             if (references[i] == 1)
                 free_run(i, 1);
     }
@@ -181,7 +183,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
             mm_drain_cpu(cpu);
         } else if (call == 6) {
             const size_t n = (size_t)1 << take(&input, 1) % 4;
-            for (size_t count = take(&input, 1) % 64 + 1; count > 0; count--)
+            for (size_t count = take(&input, 1) % 32 + 1; count > 0 && free_count >= n; count--)
                 allocate(cpu, n, 1, (struct source){0, -1, -1});
         } else {
             const size_t n = take_size(&input, 11);

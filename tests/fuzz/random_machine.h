@@ -21,6 +21,13 @@
 static struct hartwood_cpu_area cpu_areas[MOST_CPUS];
 static struct mm_config config;
 
+/* A number below 2^bits, with small ones as likely as large ones. */
+static inline size_t take_size(struct fuzz_input *input, unsigned bits)
+{
+    const uint64_t word = take(input, 3);
+    return word >> 8 & (((size_t)2 << (word & 0xff) % bits) - 1);
+}
+
 /* False if the allocator refuses the machine as too small. */
 static inline bool start_machine(struct fuzz_input *input)
 {
@@ -57,7 +64,7 @@ static inline bool start_machine(struct fuzz_input *input)
     unsigned node = 0; /* it only rises, so that no zone spans another's pages */
     for (size_t i = 0; i < config.range_count; i++) {
         const uint64_t place = take(input, 1), start = end + place / MOST_NODES % 16;
-        end = start + 1 + take(input, 2) % (MOST_PAGES / MOST_RANGES - 16);
+        end = start + 24 + take_size(input, 11) % (MOST_PAGES / MOST_RANGES - 40);
         node = (unsigned)max_size(node, place % MOST_NODES);
         ranges[i] = (struct mm_range){start * MM_PAGE_SIZE, end * MM_PAGE_SIZE, node};
     }
@@ -72,13 +79,6 @@ static inline unsigned next_call(struct fuzz_input *input, unsigned kinds, unsig
     *cpu = byte % MOST_CPUS;
     sim_become(&cpu_areas[*cpu]);
     return byte / MOST_CPUS % kinds;
-}
-
-/* A number below 2^bits, with small ones as likely as large ones. */
-static inline size_t take_size(struct fuzz_input *input, unsigned bits)
-{
-    const uint64_t word = take(input, 3);
-    return word >> 8 & (((size_t)2 << (word & 0xff) % bits) - 1);
 }
 
 /* Where a request may be served from. Some name a zone or a node that does not exist. */

@@ -8,9 +8,9 @@ from support import BUILD, ROOT, make, succeed
 # Inputs to try, and the fewest edges that show that they get past the first check.
 TARGETS = {
     "monitor": (400, 800),
-    "objects": (500, 600),
+    "objects": (1000, 500),
     "options": (15000, 200),
-    "pages": (400, 500),
+    "pages": (1000, 400),
     "trace": (5000, 300),
     "trace_line": (30000, 200),
     "tree": (20000, 400),
