@@ -119,5 +119,5 @@ def test_stress_shows_progress_latency_the_table_and_the_seed():
 def test_suite_passes(program, options):
     output = succeed(BUILD / program, "seconds=1", *options.split())
     assert {"caches.sleeping-cpus", "stress.exhaust"} <= set(names_in(output))
-    if not options:
-        assert len(re.findall("# SKIP", output)) <= 4, output
+    if (program, options) == ("host/hartwood-sim", ""):
+        assert re.findall(r"(\S+) # SKIP", output) == ["faults.injected", "stress.interrupts"]

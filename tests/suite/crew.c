@@ -119,19 +119,21 @@ static void free_neighbours_blocks(unsigned cpu, void *crew)
     worker_free_all(((struct crew *)crew)->workers[cpu]->next);
 }
 
+static void add_to_table(const struct worker *worker)
+{
+    CHECK(worker->operations != 0);
+    rows[worker->cpu].operations += worker->operations;
+    add_counters(worker->cpu, 1);
+}
+
 void crew_end(struct crew *crew)
 {
     hartwood_run_on_all(free_neighbours_blocks, crew);
     struct worker *const sum = crew->workers[0];
-    for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++) {
-        const struct worker *const worker = crew->workers[cpu];
-        if (worker == NULL)
-            continue;
-        CHECK(worker->operations != 0);
-        rows[cpu].operations += worker->operations;
-        add_counters(cpu, 1);
-        if (worker != sum)
-            add_work(sum, worker);
+    add_to_table(sum);
+    for (const struct worker *other = sum->next; other != sum; other = other->next) {
+        add_to_table(other);
+        add_work(sum, other);
     }
     sync_printf("# %s: %llu operations; latency in ns: p50 %llu, p99 %llu, p99.9 %llu\n",
                 suite_test_name(), (unsigned long long)sum->operations,

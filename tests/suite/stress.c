@@ -200,17 +200,22 @@ static void warm_up(unsigned cpu, void *arg)
         crew->step(crew->workers[cpu]);
 }
 
+/* The count leaves out the progress lines, which take the console's lock. */
 static void work_and_count_locks(unsigned cpu, void *arg)
 {
-    const struct worker *const worker = ((struct crew *)arg)->workers[cpu];
+    struct crew *const crew = arg;
+    struct worker *const worker = crew->workers[cpu];
     const struct sync_u64 *const locks_taken = &sync_cpu_of(cpu)->locks_taken;
-    const uint64_t calls = worker->operations, locks = sync_load64(locks_taken);
-    crew_work(cpu, arg);
-    crew_count_hits(cpu, worker->operations - calls, sync_load64(locks_taken) - locks);
-    CHECK(sync_load64(locks_taken) == locks);
+    do {
+        const uint64_t calls = worker->operations, locks = sync_load64(locks_taken);
+        for (unsigned i = 0; i < 256; i++)
+            crew->step(worker);
+        crew_count_hits(cpu, worker->operations - calls, sync_load64(locks_taken) - locks);
+        CHECK(sync_load64(locks_taken) == locks);
+    } while (!crew_time_is_up(crew, cpu));
 }
 
-/* Whether each CPU's nearest node has memory to spare: what comes from afar is not cached. */
+/* Objects that had to come from another node are not cached. */
 static bool every_node_has_room(void)
 {
     size_t free_pages[MM_MAX_NODES] = {0}, total_pages[MM_MAX_NODES] = {0};
