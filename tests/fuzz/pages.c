@@ -88,9 +88,12 @@ static void note_free(size_t index)
     free_count++;
 }
 
-/* Frees up to `most` pages in a row, however many allocations and zones they came from. */
+/* Frees up to `most` pages in a row on one node, whichever allocations and zones they are from. */
 static void free_run(size_t first, size_t most)
 {
+    for (unsigned i = 1; i < zone_count; i++)
+        if (zones[i].node != zones[i - 1].node && FIRST_PFN + first < zones[i].first_pfn)
+            most = min_size(most, zones[i].first_pfn - (FIRST_PFN + first));
     size_t n = 0;
     for (; n < most && first + n < MOST_PAGES && references[first + n] == 1; n++)
         note_free(first + n);
