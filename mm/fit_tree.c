@@ -82,6 +82,9 @@ static struct mm_page **descend(struct mm_pool *pool, const struct mm_page *bloc
     struct mm_page **link = &pool->root;
     path->depth = 0;
     while (*link != NULL && *link != block) {
+        /* repair will read the other child too; in a large tree, the two misses then overlap. */
+        __builtin_prefetch((*link)->fit.child[0]);
+        __builtin_prefetch((*link)->fit.child[1]);
         path->link[path->depth++] = link;
         link = &(*link)->fit.child[pool->policy->prefers(*link, block)];
     }

@@ -3,9 +3,7 @@
  *
  *     | free fragment, 1 to 3 pages | held, the rest of 4 pages | held guard, 1 page |
  *
- * An operation frees the held part of a random cell, which merges with the fragment; allocates 4
- * pages, which only that cell can give; and frees the fragment again. So it removes, finds and
- * inserts a block at a random place, and the number of fragments stays as it is.
+ * Each operation is an allocation and two frees, and leaves the fragments as they were.
  */
 #include "tests/bench/host.h"
 
@@ -42,14 +40,37 @@ static void free_held(const struct field *field, size_t cell, size_t end)
     field->allocator.release(page_of(field, cell, start), end - start);
 }
 
-static size_t step(struct bench_lane *lane)
+static const struct field *field_of(const struct bench_lane *lane)
 {
-    const struct field *const field = &fields[lane->allocator.allocate != bench_pages.allocate];
+    return &fields[lane->allocator.allocate != bench_pages.allocate];
+}
+
+static void allocate_at(const struct field *field, size_t cell)
+{
+    if (field->allocator.allocate(BLOCK, 0) != page_of(field, cell, 0))
+        sync_panic("bench: %s passed over the block that fits", field->allocator.name);
+}
+
+/* Asks for more than any fragment holds, and frees it in two parts. */
+static size_t step_past(struct bench_lane *lane)
+{
+    const struct field *const field = field_of(lane);
+    for (size_t i = 0; i < OPERATIONS; i++) {
+        allocate_at(field, field->cells);
+        free_fragment(field, field->cells);
+        free_held(field, field->cells, BLOCK);
+    }
+    return OPERATIONS;
+}
+
+/* Makes a random cell the only one that fits, so it removes, finds and inserts a block there. */
+static size_t step_among(struct bench_lane *lane)
+{
+    const struct field *const field = field_of(lane);
     for (size_t i = 0; i < OPERATIONS; i++) {
         const size_t cell = lane->script[lane->cursor++ % BENCH_SCRIPT_LENGTH].slot;
         free_held(field, cell, BLOCK);
-        if (field->allocator.allocate(BLOCK, 0) != page_of(field, cell, 0))
-            sync_panic("bench: %s passed over the block that fits", field->allocator.name);
+        allocate_at(field, cell);
         free_fragment(field, cell);
     }
     return OPERATIONS;
@@ -70,8 +91,10 @@ static void clear(const struct field *field)
         free_held(field, cell, CELL);
 }
 
-static void measure(const char *label, enum mm_policy_id policy, unsigned cells)
+static void measure(const char *label, enum mm_policy_id policy,
+                    const struct bench_workload *workload)
 {
+    const unsigned cells = workload->slots;
     char options[32];
     sync_format(options, sizeof(options), "zones=%s pcp=off", mm_policy_name(policy));
     bench_start_machine(4 * GIB, 1, options);
@@ -82,10 +105,9 @@ static void measure(const char *label, enum mm_policy_id policy, unsigned cells)
     fields[0] = (struct field){bench_pages, 0, stride, cells};
     fields[1] = (struct field){bench_textbook_start(policy, mm_nr_free_pages()), 0, 1, cells};
 
-    const struct bench_workload workload = {"growth", step, BENCH_TRANSIENT, true, 1, 1, cells};
     struct bench_player players[] = {
-        {.allocator = fields[0].allocator, .workload = &workload, .cpus = 1},
-        {.allocator = fields[1].allocator, .workload = &workload, .cpus = 1},
+        {.allocator = fields[0].allocator, .workload = workload, .cpus = 1},
+        {.allocator = fields[1].allocator, .workload = workload, .cpus = 1},
         bench_unit(1),
     };
     lay_out(&fields[0]);
@@ -97,14 +119,21 @@ static void measure(const char *label, enum mm_policy_id policy, unsigned cells)
     bench_stop_machine();
 }
 
+static void grow(enum mm_policy_id policy, const char *name, size_t (*step)(struct bench_lane *))
+{
+    for (unsigned cells = 1000; cells <= 100000; cells *= 10) {
+        const struct bench_workload workload = {name, step, BENCH_TRANSIENT, true, 1, 1, cells};
+        char label[BENCH_LABEL_SIZE];
+        if (bench_row(label, "growth/%s/%s/%u", mm_policy_name(policy), name, cells))
+            measure(label, policy, &workload);
+    }
+}
+
 void bench_growth(void)
 {
     static const enum mm_policy_id policies[] = {MM_FIRST_FIT, MM_BEST_FIT};
     for (size_t i = 0; i < COUNT_OF(policies); i++) {
-        for (unsigned cells = 1000; cells <= 100000; cells *= 10) {
-            char label[BENCH_LABEL_SIZE];
-            if (bench_row(label, "growth/%s/%u", mm_policy_name(policies[i]), cells))
-                measure(label, policies[i], cells);
-        }
+        grow(policies[i], "past", step_past);
+        grow(policies[i], "among", step_among);
     }
 }

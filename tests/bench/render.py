@@ -8,8 +8,8 @@ from typing import TextIO
 
 from figures import Chart, Row, Table
 
-COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777"]
-POINTS = [7, 4, 8, 12, 2]  # shapes differ too, for those who cannot tell the colours apart
+COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777", "#e69f00", "#56b4e9", "#000000"]
+POINTS = [7, 4, 8, 12, 2, 6, 10, 1]  # for those who cannot tell the colours apart
 
 
 def number(value: float) -> str:

@@ -84,9 +84,9 @@ def pages(samples: Samples) -> Table:
 
 def growth(samples: Samples) -> Table:
     rows = []
-    for policy, by_count in grouped(samples, "growth").items():
+    for case, by_count in grouped(samples, "growth").items():
         for name in ("hartwood", "textbook"):
-            row = Row(f"{policy}/{name}", {})
+            row = Row(f"{case}/{name}", {})
             for count, times in by_count.items():
                 row.figures[count] = ratio(times[name], times["tcmalloc"])
             if {"1000", "100000"} <= by_count.keys():

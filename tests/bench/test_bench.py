@@ -44,7 +44,7 @@ def make_bench(tmp_path, *settings):
         ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
         ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
         ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
-        ("growth", "best-fit", ["best-fit/hartwood", "best-fit/textbook"], ["1000", "slowdown"]),
+        ("growth", "best-fit/a", ["best-fit/among/hartwood", "best-fit/among/textbook"], ["slowdown"]),
         ("locks", "handoff-64/4", ["handoff-64"], ["4 CPUs"]),
         ("metadata", "default", ["default"], ["4 CPUs", "64 CPUs"]),
         ("start-up", "", ["default"], ["1 GiB", "10 over 1"]),
