@@ -119,6 +119,13 @@ static void fill_caches(unsigned cpu, void *unused)
     (void)cpu;
     (void)unused;
     const size_t share = mm_nr_free_pages() / online_cpus() / 2;
+    for (size_t n = 1; n <= 8; n *= 2) {
+        struct hoard *hoard = NULL;
+        for (size_t pages = 0; pages < min_size(share, 600); pages += n)
+            hoard_take(&hoard, n, 0);
+        hoard_free(hoard);
+    }
+    /* Objects come last: if the pages ran short, the reclaim would have taken them back. */
     for (size_t size = 16; size <= MM_PAGE_SIZE; size *= 4) {
         void *objects[FILL_COUNT];
         const size_t count = min_size(FILL_COUNT, 1 + share);
@@ -126,12 +133,6 @@ static void fill_caches(unsigned cpu, void *unused)
             objects[i] = mm_kmalloc(size, 0);
         for (size_t i = 0; i < count; i++)
             mm_kfree(objects[i]);
-    }
-    for (size_t n = 1; n <= 8; n *= 2) {
-        struct hoard *hoard = NULL;
-        for (size_t pages = 0; pages < min_size(share, 600); pages += n)
-            hoard_take(&hoard, n, 0);
-        hoard_free(hoard);
     }
 }
 
@@ -167,7 +168,7 @@ static void drain(void)
     CHECK(machine_stats().cached_pages == 0 && machine_stats().slab_pages == slab_pages);
 }
 
-/* One at a time, so that nothing but the request for the very last pages can cause a reclaim. */
+/* One at a time, so that no long run fails and causes an early reclaim. */
 static void take_every_page(size_t expected)
 {
     struct hoard *hoard = NULL;
