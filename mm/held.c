@@ -87,7 +87,8 @@ void mm_unmark_held(struct mm_run run)
     const struct mm_bank *const bank = mm_bank_of(run.first);
     const uint64_t pfn = mm_bank_pfn(bank, run.first);
     if (run.pages > bank->first_pfn + bank->count - pfn)
-        sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory",
+        sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
+                   "or into another node",
                    run.pages, mm_page_address(run.first), (unsigned long long)pfn);
     if (run.pages == 1 && sync_load(&run.first->state) != MM_USE_NONE) {
         unmark_single(run.first);

@@ -40,6 +40,9 @@ void sim_fence_all_threads(void);
 #define HARTWOOD_PORT_FENCE_HEAVY() sim_fence_all_threads()
 
 #ifdef SIM_ASAN
+#if !HARTWOOD_DEBUG
+#error "SIM_ASAN needs HARTWOOD_DEBUG=1, which tells ASan of every allocation"
+#endif
 #include <sanitizer/asan_interface.h>
 #define HARTWOOD_PORT_HIDE(start, size)   __asan_poison_memory_region(start, size)
 #define HARTWOOD_PORT_EXPOSE(start, size) __asan_unpoison_memory_region(start, size)

@@ -50,9 +50,9 @@ struct mm_page *mm_alloc_pages(size_t n, unsigned flags);
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags);
 
 /*
- * Frees any run of allocated pages: one allocation, a part of one, or several neighbours.
- * n = 0 does nothing. Cost: as mm_alloc_pages. Panics if one of the pages is free, is reserved,
- * holds objects or has more than one reference.
+ * Frees any run of allocated pages on one node: one allocation, a part of one, or several
+ * neighbours. n = 0 does nothing. Cost: as mm_alloc_pages. Panics if one of the pages is free, is
+ * reserved, holds objects or has more than one reference.
  */
 void mm_free_pages(struct mm_page *first, size_t n);
 
