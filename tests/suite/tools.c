@@ -131,7 +131,7 @@ bool pages_are_cached(void)
 {
     struct mm_zone_stats stats;
     for (unsigned zone = 0; mm_get_zone_stats(zone, &stats); zone++) {
-        if (stats.total_pages / sync_cpu_count() < 32)
+        if (stats.total_pages / sync_cpu_count() < 128)
             return false;
     }
     return !suite_options()->no_page_caches;

@@ -38,7 +38,7 @@ unsigned zone_of_object(const void *object);
 unsigned online_cpus(void);
 unsigned last_online_cpu(void);
 
-/* Whether page caches are on, and each zone is large enough for every CPU to have one. */
+/* Whether page caches are on, and each zone is large enough for every CPU to move batches. */
 bool pages_are_cached(void);
 
 /* Runs of pages, listed in their own first bytes. NULL is an empty hoard. */
