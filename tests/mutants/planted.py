@@ -67,7 +67,8 @@ MUTANTS = [
     Mutant("gate-looks-before-entering", "explore drain-fast-path",
            "sync/gate.h", "sync_gate_knock",
            {"sync_store(&cpu->inside, bits);":
-            "if (sync_load(&cpu->closed)) return 0; sync_store(&cpu->inside, bits); return 1;"}),
+            "if (sync_load(&cpu->closed)) return 0;"
+            "sync_store(&cpu->inside, bits); return 1;"}),
     Mutant("waiting-inside-the-gate", "explore drain-fast-path",
            "sync/gate.c", "sync_gate_wait", {"inside, SYNC_GATE_WAITING": "inside, SYNC_GATE_INSIDE"}),
     Mutant("pauses-starve-a-waiter", "explore pause-again",
