@@ -1,77 +1,65 @@
-/* One thread for each CPU but the first, asleep until it is handed a job. */
+/*
+ * One thread for each CPU but the first, asleep until it is handed a job. Each direction has its
+ * own semaphore. A mutex would also order CPU 0's part of a job before that of a thread which wakes
+ * late, and so hide their races from ThreadSanitizer.
+ */
 #include "host-sim/lib/sim_private.h"
 
 #include <pthread.h>
+#include <semaphore.h>
 
 struct worker {
     pthread_t thread;
     struct hartwood_cpu_area *area;
-    pthread_mutex_t mutex; /* guards the rest; one each, so that it orders no two other CPUs */
-    pthread_cond_t changed;
-    sim_job *job; /* NULL while idle */
+    sem_t started, finished;
+    sim_job *job; /* written before `started`; NULL ends the thread */
     void *arg;
-    bool stopping;
+    bool busy; /* CPU 0 only: it has yet to wait for `finished` */
 };
 
 static struct worker workers[HARTWOOD_MAX_CPUS];
 static unsigned worker_end; /* workers 1 to worker_end - 1 are running */
 
+static void await(sem_t *semaphore)
+{
+    while (sem_wait(semaphore) != 0) { /* a signal interrupted it */
+    }
+}
+
 static void *work(void *self)
 {
     struct worker *const worker = self;
     sim_become(worker->area);
-    pthread_mutex_lock(&worker->mutex);
-    while (!worker->stopping) {
-        if (worker->job == NULL) {
-            pthread_cond_wait(&worker->changed, &worker->mutex);
-            continue;
-        }
-        pthread_mutex_unlock(&worker->mutex);
+    for (await(&worker->started); worker->job != NULL; await(&worker->started)) {
         worker->job((unsigned)(worker - workers), worker->arg);
-        pthread_mutex_lock(&worker->mutex);
-        worker->job = NULL;
-        pthread_cond_broadcast(&worker->changed);
+        sem_post(&worker->finished);
     }
-    pthread_mutex_unlock(&worker->mutex);
     return NULL;
-}
-
-static void lock_when_idle(struct worker *worker)
-{
-    pthread_mutex_lock(&worker->mutex);
-    while (worker->job != NULL)
-        pthread_cond_wait(&worker->changed, &worker->mutex);
-}
-
-static void wake_and_unlock(struct worker *worker)
-{
-    pthread_mutex_unlock(&worker->mutex);
-    pthread_cond_broadcast(&worker->changed);
-}
-
-void sim_start_on(unsigned cpu, sim_job *job, void *arg)
-{
-    lock_when_idle(&workers[cpu]);
-    workers[cpu].job = job;
-    workers[cpu].arg = arg;
-    wake_and_unlock(&workers[cpu]);
 }
 
 void sim_wait_for(unsigned cpu)
 {
-    lock_when_idle(&workers[cpu]);
-    pthread_mutex_unlock(&workers[cpu].mutex);
+    if (workers[cpu].busy)
+        await(&workers[cpu].finished);
+    workers[cpu].busy = false;
+}
+
+void sim_start_on(unsigned cpu, sim_job *job, void *arg)
+{
+    sim_wait_for(cpu);
+    workers[cpu].job = job;
+    workers[cpu].arg = arg;
+    workers[cpu].busy = true;
+    sem_post(&workers[cpu].started);
 }
 
 int sim_threads_start(struct hartwood_cpu_area *areas, unsigned count)
 {
     for (worker_end = 1; worker_end < count; worker_end++) {
         struct worker *const worker = &workers[worker_end];
-        *worker = (struct worker){
-            .area = &areas[worker_end],
-            .mutex = PTHREAD_MUTEX_INITIALIZER,
-            .changed = PTHREAD_COND_INITIALIZER,
-        };
+        *worker = (struct worker){.area = &areas[worker_end]};
+        sem_init(&worker->started, 0, 0);
+        sem_init(&worker->finished, 0, 0);
         const int error = pthread_create(&worker->thread, NULL, work, worker);
         if (error != 0)
             return error;
@@ -83,11 +71,9 @@ void sim_threads_stop(void)
 {
     for (; worker_end > 1; worker_end--) {
         struct worker *const worker = &workers[worker_end - 1];
-        lock_when_idle(worker);
-        worker->stopping = true;
-        wake_and_unlock(worker);
+        sim_start_on(worker_end - 1, NULL, NULL);
         pthread_join(worker->thread, NULL);
-        pthread_mutex_destroy(&worker->mutex);
-        pthread_cond_destroy(&worker->changed);
+        sem_destroy(&worker->started);
+        sem_destroy(&worker->finished);
     }
 }

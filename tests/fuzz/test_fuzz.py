@@ -5,16 +5,16 @@ import re
 import pytest
 from support import BUILD, ROOT, make, succeed
 
-# Inputs to try, and the fewest edges that show that they get past the first check.
+# Inputs to try, and the fewest edges: more than the seeds reach alone, and well under the usual.
 TARGETS = {
-    "monitor": (400, 800),
+    "monitor": (400, 1170),
     "objects": (1000, 500),
-    "options": (15000, 200),
+    "options": (15000, 225),
     "pages": (1000, 400),
-    "trace": (5000, 300),
+    "trace": (5000, 370),
     "trace_line": (30000, 200),
-    "tree": (20000, 400),
-    "uefi": (30000, 150),
+    "tree": (20000, 370),
+    "uefi": (30000, 90),
 }
 
 

@@ -90,6 +90,18 @@ def test_flavour_finds_a_users_mistake(prefix, tmp_path, package, mistake, words
     assert result.returncode != 0 and re.search(words, result.stdout + result.stderr)
 
 
+def test_a_race_shows_even_if_the_second_cpu_starts_after_the_first_is_done(prefix, tmp_path):
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        result = run_program(
+            prefix, HERE / "mistakes.c", tmp_path, "race", package="hartwood-sim-tsan"
+        )
+    finally:
+        os.sched_setaffinity(0, cores)
+    assert "data race" in result.stderr
+
+
 def test_command_and_packages_have_one_version(prefix):
     (version,) = set(pkg_config(prefix, "--modversion", *PACKAGES))
     assert version in succeed(prefix / "bin" / "hartwood-sim", "--version", cwd="/")

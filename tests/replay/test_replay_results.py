@@ -90,7 +90,7 @@ def test_sample_matches_its_description_and_every_page_comes_back(replay, sample
         assert 0 < policy["page_alloc_p50_ns"] <= policy["page_alloc_p99_ns"]
 
 
-@pytest.mark.parametrize("words", [(), ("pcp=off",), ("mem=4M",)])
+@pytest.mark.parametrize("words", [("mem=128M",), ("mem=128M", "pcp=off"), ("mem=4M",)])
 def test_random_overlapping_events_agree_with_the_model(replay, words):
     rng = random.Random(1)
     lines = []
