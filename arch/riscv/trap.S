@@ -58,6 +58,12 @@ riscv_trap_entry:
     addi    a0, sp, FRAME
     call    kernel_trap
 
+    /*
+     * A swap that failed in the handler leaves a reservation, which sret need not drop. An
+     * interrupted swap could succeed on it although its word has changed. This aims at the padding.
+     */
+    sc.d    zero, zero, (sp)
+
     ld      t0, PC(sp)
     csrw    sepc, t0
     ld      t0, STATUS(sp)

@@ -138,3 +138,9 @@ def test_every_read_modify_write_in_the_kernel_releases(kernel):
     ]
     assert len(found) > 10
     assert [name for name, ordered in found if not ordered] == []
+
+
+def test_a_trap_ends_by_dropping_its_reservation():
+    """QEMU drops it in sret, which a real hart need not do."""
+    code = succeed(CROSS + "objdump", "--disassemble=riscv_trap_entry", BUILD / "kernel/kernel.elf")
+    assert re.search(r"<kernel_trap>.*\tsc\.d\t.*\tsret", code, re.S)
