@@ -91,7 +91,8 @@ static uint32_t held_state(const struct mm_page *page, bool *in_run)
     const uint64_t pfn = mm_bank_pfn(bank, page);
     /* In this order: mm_page_get sets the state before it clears the bit, which this acquires. */
     const bool bit = (sync_fetch_or64(mm_held_word(bank, pfn), 0) & mm_held_bit(pfn)) != 0;
-    const uint32_t state = sync_load(&page->state);
+    /* Pairs with the swap in mm_page_put, for a caller who learns that it is the last holder. */
+    const uint32_t state = sync_load_acquire(&page->state);
     *in_run = bit && state == MM_USE_NONE;
     return *in_run ? MM_USE_PAGE : state;
 }

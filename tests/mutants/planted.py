@@ -128,6 +128,7 @@ MUTANTS = [
     Mutant("unlock-relaxed", "tsan", "sync/spinlock.c", "sync_unlock", NO_RELEASE),
     Mutant("pause-wait-relaxed", "tsan", "sync/gate.c", "wait_until_none_is", NO_ACQUIRE),
     Mutant("gate-leave-relaxed", "tsan", "sync/gate.h", "sync_gate_leave", NO_RELEASE),
+    Mutant("last-holder-relaxed", "tsan", "mm/pages.c", "held_state", NO_ACQUIRE),
     Mutant("pause-fence-left-out", "disassembly",
            "sync/gate.c", "sync_pause", {"HARTWOOD_PORT_FENCE_HEAVY();": ";"}),
     Mutant("gate-fence-left-out", "disassembly",

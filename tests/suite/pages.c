@@ -159,6 +159,31 @@ static void share_references(void)
     mm_free_pages(first, 2);
 }
 
+static void read_or_take_over(unsigned cpu, void *page)
+{
+    uint64_t *const word = mm_page_address(page);
+    if (cpu != 0) {
+        CHECK(*word == 0);
+        CHECK(!mm_page_put(page));
+        return;
+    }
+    for (unsigned long spins = 0; mm_page_refs(page) != 1; spins++)
+        hartwood_port_relax(spins);
+    *word = 1;
+}
+
+/* As in copy-on-write. ThreadSanitizer checks that the count alone orders the write. */
+static void write_as_last_holder(void)
+{
+    struct mm_page *const page = mm_alloc_pages(1, MM_ZERO);
+    if (!CHECK(page != NULL))
+        return;
+    for (unsigned i = 1; i < online_cpus(); i++)
+        mm_page_get(page);
+    hartwood_run_on_all(read_or_take_over, page);
+    CHECK(mm_page_put(page));
+}
+
 const struct test page_tests[] = {
     {"pages.exactly-n", take_exactly_n},
     {"pages.bad-requests", refuse_bad_requests},
@@ -169,5 +194,6 @@ const struct test page_tests[] = {
     {"pages.aligned", align},
     {"pages.references", count_references},
     {"pages.shared-references", share_references},
+    {"pages.last-holder", write_as_last_holder},
     {NULL, NULL},
 };
