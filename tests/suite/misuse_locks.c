@@ -2,6 +2,8 @@
 #include "sync/spinlock.h"
 #include "tests/suite/misuse_kinds.h"
 
+#include <hartwood/mm.h>
+
 static struct sync_lock outer = SYNC_LOCK_INIT("outer", SYNC_RANK_CALLER);
 static struct sync_lock inner = SYNC_LOCK_INIT("inner", SYNC_RANK_CALLER + 1);
 
@@ -34,6 +36,18 @@ static void lock_order(void)
     sync_lock(&outer);
 }
 
+static void take_outer(void *object)
+{
+    (void)object;
+    sync_unlock_irq(&outer, sync_lock_irq(&outer));
+}
+
+/* A CPU that held the lock and paused would wait for this one for ever. */
+static void lock_in_constructor(void)
+{
+    mm_cache_alloc(mm_cache_create("inode", 64, 0, take_outer), 0);
+}
+
 static void lock_too_many(void)
 {
     static struct sync_lock nested[SYNC_MAX_HELD_LOCKS + 1];
@@ -59,6 +73,7 @@ const struct test lock_misuses[] = {
     {"lock-stranger", lock_stranger},
     {"lock-not-held", lock_not_held},
     {"lock-order", lock_order},
+    {"lock-in-constructor", lock_in_constructor},
     {"lock-too-many", lock_too_many},
     {"lock-interrupts-on", lock_interrupts_on},
     {"unlock-interrupts-on", unlock_interrupts_on},
