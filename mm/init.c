@@ -264,6 +264,7 @@ static const char *build(const struct mm_config *config)
     survey.tables_pages = tables.pages;
 
     sync_cpus_init(config->cpu_areas, config->cpus);
+    sync_pause_reset_counters();
     mm_banks.bank = tables.banks;
     mm_state.zones = tables.zones;
     mm_state.classes = tables.classes;

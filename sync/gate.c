@@ -4,6 +4,11 @@
 
 static struct sync_lock pause_lock = SYNC_LOCK_INIT("pause", SYNC_RANK_PAUSE);
 
+void sync_pause_reset_counters(void)
+{
+    pause_lock.acquired = pause_lock.contended = 0;
+}
+
 static void check_not_forbidden(const struct sync_cpu *cpu)
 {
     if (sync_load(&cpu->closed) >= SYNC_GATE_FORBIDDEN)
@@ -14,6 +19,7 @@ void sync_gate_wait(struct sync_cpu *cpu)
 {
     check_not_forbidden(cpu);
     do {
+        /* A release, as in sync_gate_leave: this may be the store that the pause sees. */
         sync_store_release(&cpu->inside, SYNC_GATE_WAITING);
         for (unsigned long spins = 0; sync_load(&cpu->closed) != 0; spins++)
             hartwood_port_relax(spins);

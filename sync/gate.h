@@ -62,7 +62,8 @@ void sync_gate_allow(struct sync_cpu *cpu);
 void sync_pause(void);
 void sync_resume(void);
 
-/* For its counters, which may be read during a pause. */
+/* For its counters, which may be read during a pause, and reset while no other CPU runs. */
 const struct sync_lock *sync_pause_lock(void);
+void sync_pause_reset_counters(void);
 
 #endif

@@ -170,6 +170,15 @@ static void refuse_alignment_beyond_the_direct_map(void)
     REQUIRE(mm_kmalloc_aligned(1, PAGE(1), 0) != NULL && mm_kmalloc_aligned(1, PAGE(2), 0) == NULL);
 }
 
+static void count_pauses_afresh(void)
+{
+    mm_drain();
+    REQUIRE(start((struct mm_config){ORDINARY}) == NULL);
+    struct mm_stats stats;
+    mm_get_stats(&stats);
+    REQUIRE(stats.pause_lock.acquired == 1); /* by that very call */
+}
+
 int main(void)
 {
     void *const mapping =
@@ -182,5 +191,6 @@ int main(void)
     use_odd_maps();
     leave_out_frame_zero();
     refuse_alignment_beyond_the_direct_map();
+    count_pauses_afresh();
     return 0;
 }
