@@ -10,8 +10,7 @@
 
 #include <hartwood/mm.h>
 
-/* `size` bytes, contiguous only virtually, with a guard page on each side. NULL: 0, or no memory.
- */
+/* `size` bytes, contiguous only virtually, between two guard pages. NULL: 0, or no memory. */
 void *vmalloc(size_t size, unsigned mm_flags);
 
 /* NULL is ignored. Panics on any other pointer that vmalloc did not return, or that is free. */

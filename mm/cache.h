@@ -21,7 +21,9 @@ struct mm_cache_node {
     struct sync_u32 depot_count;
 };
 
-/* Constant but for `next`. Each slot of a slab is laid out as mm/debug.h shows, or is the object.
+/*
+ * Constant but for `next`. A slot of a slab is the object, followed by its header if there is a
+ * constructor. In debug builds it is laid out as mm/debug.h shows.
  */
 struct mm_cache {
     uint32_t identity;      /* the state of its slabs' pages, less their length */

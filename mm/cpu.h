@@ -1,7 +1,7 @@
 /*
- * The allocator's per-CPU data. All that mm/ does, slow paths included, happens inside the calling
- * CPU's gate or during a pause (sync/gate.h). So the gate guards every field here, and a pause sees
- * the whole allocator at rest.
+ * The allocator's per-CPU data. Memory changes hands, on slow paths too, only inside the calling
+ * CPU's gate or during a pause (sync/gate.h). So the gate guards every field here that changes
+ * after mm_init, and a pause sees the whole allocator at rest.
  *
  * Lock order: pause, gate, a cache's lock, a zone's lock. A CPU leaves its gate before it pauses.
  */
@@ -52,7 +52,7 @@ struct mm_cpu {
     struct mm_page_cache *page_caches; /* indexed by zone */
     struct mm_page_cache *nearest;     /* that of the first zone in zone_order */
 
-    const void *site;      /* debug builds: who made the current call */
+    const void *site;      /* debug builds: who made the current call; this CPU only */
     size_t fail_countdown; /* debug builds: see mm_fail_nth */
 
     unsigned node;

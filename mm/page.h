@@ -32,10 +32,10 @@ struct mm_links {
 };
 
 struct mm_page {
-    struct sync_u32 state; /* written by whoever holds the page */
+    struct sync_u32 state; /* stored by whoever holds the page; swapped while it is shared */
     uint8_t zone;          /* constant */
     uint8_t free_tag;      /* guarded by the zone lock; nonzero only at the ends of a free block */
-    uint16_t class_offset; /* on each page of a slab, else 0; see mm_slab_class_offset */
+    uint16_t class_offset; /* mm_slab_class_offset on each page of a slab, else 0 */
     union {
         struct mm_links list; /* a free buddy block; a partial slab */
         struct {

@@ -8,7 +8,8 @@
  * Any CPU pushes objects on a slab's free list with one compare-and-swap of the slab's word. Only
  * one CPU at a time pops: the owner, or for a partial slab the holder of the node's lock. So the
  * list has no ABA problem. A push that makes a full slab partial, or a partial slab empty, also
- * holds that lock, which keeps the word and the list in step. An empty slab is destroyed at once.
+ * holds that lock, which keeps the word and the list in step. An empty slab is destroyed as soon
+ * as it has no owner.
  */
 #ifndef MM_SLAB_H
 #define MM_SLAB_H

@@ -30,8 +30,7 @@ static void publish(uint64_t *slot, uint64_t entry)
     HARTWOOD_PORT_STORE_RELEASE(slot, entry);
 }
 
-/* The link is page-aligned, so to a hart that still walks a retired table it is an invalid entry.
- */
+/* The link is page-aligned: to a hart that still walks a retired table, an invalid entry. */
 static void retire(struct sv39_space *space, void *page)
 {
     *(void **)page = space->retired;

@@ -26,8 +26,8 @@ extern "C" {
 
 /*
  * Flags for every allocation call. Without MM_ZONE or MM_NODE, memory comes from the CPU's own
- * node first and then by distance. A zone or node that does not exist gives NULL. Objects asked
- * for by zone or node always cost a miss.
+ * node first and then by distance. The flags have room for numbers from 0 to 4,094; a zone or node
+ * among those that does not exist gives NULL. Objects asked for by zone or node always cost a miss.
  */
 #define MM_ZERO       1U                              /* fill with zeros */
 #define MM_ZONE(zone) (((unsigned)(zone) + 1U) << 8)  /* only this zone; see <hartwood/stats.h> */
@@ -39,7 +39,8 @@ struct mm_page;
 
 /*
  * Exactly n physically contiguous pages. Cost: usually a hit for 1, 2, 4, 8 or 512 pages, else a
- * miss of O(log free blocks). NULL: n is 0, or no zone has such a run.
+ * miss of O(log free blocks). NULL: n is 0, or no zone has such a run. A buddy zone needs an
+ * aligned run of the next power of two, and gives at most 1 GiB.
  */
 struct mm_page *mm_alloc_pages(size_t n, unsigned flags);
 
@@ -71,7 +72,8 @@ struct mm_page *mm_address_to_page(const void *address);
 /*
  * Each allocated page starts with one reference. mm_page_put drops one; on the last it frees that
  * single page and returns true. Cost: an atomic operation. Both panic on a page that is not
- * allocated, and mm_page_get past 2^24 references. mm_page_refs is 0 for such a page.
+ * allocated, and mm_page_get past 2^24 references. mm_page_refs is 0 for such a page. A
+ * holder who sees it return 1 has the page alone: all that the others did with it has happened.
  */
 void mm_page_get(struct mm_page *page);
 bool mm_page_put(struct mm_page *page);
@@ -117,8 +119,9 @@ struct mm_cache;
 
 /*
  * `align` is a power of two up to a page, or 0 for mm_kmalloc's 16 or 8. `construct` may be NULL.
- * It runs once for each object when its slab is made, with interrupts off, and must not call the
- * allocator. Cost: a short pause. NULL: a bad name, size or alignment, or no memory.
+ * It runs once for each object when its slab is made, with interrupts off. It must not call the
+ * allocator, nor take a lock under which any CPU does: a pause would wait for it for ever.
+ * Cost: a short pause. NULL: a bad name, size or alignment, or no memory.
  */
 struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
                                  void (*construct)(void *object));

@@ -13,7 +13,8 @@
  *   void hartwood_port_relax(unsigned long spins);
  *       Called in each turn of a wait loop; `spins` counts the turns from 0. May do nothing.
  *   void hartwood_port_print(const char *text, size_t length);
- *       Writes to the console. Must not call the allocator.
+ *       Writes to the console. Must not call the allocator, nor take a lock under which any CPU
+ *       does.
  *   _Noreturn void hartwood_port_panic(const char *message);
  *       Shows the message, which has no final newline, and stops the machine.
  *
