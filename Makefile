@@ -12,6 +12,10 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 ifeq ($(filter 0 1,$(DEBUG)),)
 $(error DEBUG is 0 or 1, not "$(DEBUG)")
 endif
+# `clean` removes this folder, so it must not be the checkout.
+ifneq ($(words $(BUILD))$(wildcard $(BUILD)/mm/include),1)
+$(error BUILD names a folder of its own, without spaces, not "$(BUILD)")
+endif
 
 .PHONY: all setup clean help FORCE
 all: ## build the kernel (kernel.elf, Image) and hartwood-sim, in build/

@@ -3,9 +3,10 @@
 PREFIX ?= /usr/local
 PUBLIC_HEADERS := $(wildcard $(addsuffix /include/hartwood/*.h,mm sync host-sim))
 # share/hartwood/ is laid out as the checkout is, so a kernel can be built against either.
-SHARED_FILES := $(wildcard sync/*.[ch] mm/*.[ch] $(addsuffix /include/hartwood/*.h,mm sync) \
-                           kernel/ucore/* docs/*.* docs/examples/*.c \
-                           $(addprefix docs/examples/*/,*.[ch] *.ld Makefile))
+LINKED_FROM_DOCS := docs/charts/* arch/riscv/port/* host-sim/check-pmm/ucore/* tests/replay/README.md
+SHARED_FILES := $(wildcard sync/*.[ch] mm/*.[ch] $(PUBLIC_HEADERS) kernel/ucore/* docs/*.* \
+                           docs/examples/*.c $(addprefix docs/examples/*/,*.[ch] *.ld Makefile) \
+                           $(LINKED_FROM_DOCS))
 
 # What a program needs so that reports can name its lines.
 TRACEABLE := -g -fno-omit-frame-pointer -fno-optimize-sibling-calls

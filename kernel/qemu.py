@@ -18,6 +18,7 @@ import sys
 import termios
 import time
 import tty
+from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
@@ -65,8 +66,9 @@ def memory_bytes(text: str) -> int:
     size = 0
     if re.fullmatch(r"0x[0-9a-f]+", text.lower()):
         size = int(text, 16)
-    elif match := re.fullmatch(r"([0-9]{1,20})(?:([kmgt])(?:i?b)?)?", text.lower()):
-        size = int(match[1]) * UNITS[match[2] or ("m" if int(match[1]) < 1 << 20 else "")]
+    elif match := re.fullmatch(r"([0-9]{1,20}(?:\.[0-9]+)?)(?:([kmgt])(?:i?b)?)?", text.lower()):
+        number = Fraction(match[1])
+        size = int(number * UNITS[match[2] or ("m" if number < 1 << 20 else "")])
     if size < MIN_MEMORY:
         raise Failure(f"MEM is a size of at least 8M, such as 128M or 8G, not {text!r}")
     return size
@@ -228,6 +230,8 @@ def main() -> int:
     arguments = parser.parse_args()
     for number in (signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.default_int_handler)
+    if sys.stdin is None:  # closed, so the lowest free descriptor, which a pipe would get
+        os.open(os.devnull, os.O_RDONLY)
 
     transcript = Transcript(arguments.folder / "kernel.elf")
     try:

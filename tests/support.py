@@ -6,7 +6,9 @@ import subprocess
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
-BUILD = Path(os.environ.get("BUILD", ROOT / "build"))
+# For make, the folder keeps the spelling that it was given: the checkout's path may hold spaces.
+BUILD_AS_GIVEN = os.environ.get("BUILD", "build")
+BUILD = ROOT / BUILD_AS_GIVEN
 SIM = BUILD / "host" / "hartwood-sim"
 
 # A make inside a test must not inherit the variables or the job server of `make test`.
@@ -48,4 +50,4 @@ def succeed(*command, **options):
 
 def make(*arguments, **options):
     """Runs make in the checkout, on the build folder under test."""
-    return run("make", f"BUILD={BUILD}", *arguments, **options)
+    return run("make", f"BUILD={BUILD_AS_GIVEN}", *arguments, **options)

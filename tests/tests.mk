@@ -1,6 +1,6 @@
 # pytest drives every test. Those marked `slow` are outside the quick set.
 
-PYTEST = BUILD=$(abspath $(BUILD)) $(PYTHON) -B -m pytest -c tests/pytest.ini --rootdir=tests
+PYTEST = BUILD=$(BUILD) $(PYTHON) -B -m pytest -c tests/pytest.ini --rootdir=tests
 
 .PHONY: test test-slow
 test: $(TEST_NEEDS) | need-pytest ## run the quick tests; K=WORD picks some by name

@@ -3,6 +3,7 @@
 usage: check_pmm.py CHECKER.a ADAPTER.a, with the file's path in $PMM_FILE
 """
 
+import codecs
 import os
 import re
 import subprocess
@@ -34,6 +35,8 @@ class Failure(Exception):
 
 
 def decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:

@@ -114,7 +114,7 @@ static enum cause cause_of(unsigned feature, const struct outcome *found,
     case ANY_SIZE:
         return ODD_REQUEST;
     case RAGGED:
-        return ODD_RANGE;
+        return found->fault == OUTSIDE ? ROUNDED_UP : ODD_RANGE;
     case UNALIGNED:
         return layout->origin != 0 ? LAID_OUT_FROM_BASE : UNALIGNED_RANGE;
     default:

@@ -75,6 +75,12 @@ static bool is_past_the_end(const struct outcome *found)
            offset >= found->range.count && offset < power_above(found->range.count);
 }
 
+/* A failed search may stray there too, but it returns no block. */
+static bool cut_a_block_past_the_end(const struct outcome *found)
+{
+    return is_past_the_end(found) && (found->fault == OUTSIDE || !found->may_fail);
+}
+
 static void record_blocks(struct layout *layout, const struct outcome *drained)
 {
     layout->block_count = drained->call_count;
@@ -151,7 +157,7 @@ static void judge_drain(struct survey *survey, struct outcome *fault)
 {
     struct layout *const layout = &survey->layout;
     enum cause cause = UNKNOWN_CAUSE;
-    if (is_past_the_end(fault) && (fault->fault == OUTSIDE || !fault->may_fail) && layout->rounds)
+    if (cut_a_block_past_the_end(fault) && layout->rounds)
         cause = ROUNDED_UP;
     else if (fault->fault != TRESPASS &&
              (fault->may_fail || (layout->rounds && fault->fault != OVERLAP)))
@@ -178,13 +184,16 @@ struct survey survey_range(struct range range, bool buddy)
     struct outcome *fault = NULL;
     layout->capacity = take_everything(layout, 0, &fault);
     struct outcome *const drained = outcome_copy();
+    /* A block past the end cuts the taking short, and then its totals mean nothing. */
+    const bool overran = fault != NULL && cut_a_block_past_the_end(fault);
     /* A size that passes a test against the free count, yet fits no block of a buddy. */
     if (!grants(layout, power_below(range.count) + 1) && outcome->fault != NO_FAULT &&
         fault == NULL)
         fault = outcome_copy();
     if (grants(layout, 3)) {
         const bool counts_four = outcome->first_count - outcome->last_count == 4;
-        layout->rounds = take_everything(layout, 3, NULL) + 1 == layout->capacity;
+        layout->rounds =
+            (overran && counts_four) || take_everything(layout, 3, NULL) + 1 == layout->capacity;
         layout->hides_rounding = layout->rounds && !counts_four;
     }
     layout->any_run = !buddy && !layout->rounds && grants(layout, layout->capacity);
@@ -193,7 +202,7 @@ struct survey survey_range(struct range range, bool buddy)
     layout->usable = layout->capacity != 0;
     if (fault != NULL)
         judge_drain(&survey, fault);
-    if (layout->usable)
+    if (layout->usable && !overran)
         judge_totals(&survey, drained);
     else
         free(drained);

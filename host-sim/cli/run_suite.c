@@ -11,7 +11,8 @@
 static int commit_misuse(const char *kind)
 {
     if (suite_commit_misuse(kind)) {
-        fprintf(stderr, "hartwood-sim: crash=%s went unnoticed\n", kind);
+        fprintf(stderr, "hartwood-sim: crash=%s went unnoticed%s\n", kind,
+                HARTWOOD_DEBUG ? "" : "; it takes the checking build: make DEBUG=1");
         return 1;
     }
     fprintf(stderr, "hartwood-sim: crash= takes a misuse from docs/debugging.md, not \"%s\"\n",

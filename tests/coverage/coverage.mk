@@ -27,4 +27,4 @@ FLUSH_ON_ABORT := $(BUILD)/host/tests/coverage/flush_on_abort.o
 coverage: $(FLUSH_ON_ABORT) | need-gcovr need-pytest ## count the lines and branches that tests reach
 	$(Q)$(MAKE) BUILD=$(COVERAGE) COUNT_COVERAGE=1 LDFLAGS='--coverage $(FLUSH_ON_ABORT)' \
 		$(COUNTED_PROGRAMS)
-	$(Q)tests/coverage/measure.sh $(PYTHON) $(abspath $(COVERAGE))
+	$(Q)tests/coverage/measure.sh $(PYTHON) $(COVERAGE)

@@ -40,6 +40,10 @@ def test_bad_word_is_named_and_nothing_runs(word):
     assert word.split("=")[0] in result.stderr
 
 
+def test_a_mistake_that_only_the_checking_build_sees_says_so():
+    assert "make DEBUG=1" in run(SIM, "crash=leaks").stderr
+
+
 def test_too_little_memory_is_refused():
     result = run(SIM, "mem=8K")
     assert result.returncode != 0 and "mem" in result.stderr and "ok 1" not in result.stdout

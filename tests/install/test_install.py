@@ -8,7 +8,7 @@ import stat
 import tarfile
 
 import pytest
-from support import BUILD, ROOT, make, run, succeed
+from support import BUILD, BUILD_AS_GIVEN, ROOT, make, run, succeed
 
 HERE = ROOT / "tests" / "install"
 SOURCES = "share/hartwood"
@@ -102,6 +102,23 @@ def test_a_race_shows_even_if_the_second_cpu_starts_after_the_first_is_done(pref
     assert "data race" in result.stderr
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_somewhere_in_the_checkout_and_once_installed(prefix):
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *prefix.rglob("*.md")]
+    links = [
+        (page, page.parent / (path or page.name), anchor)
+        for page in pages
+        for path, anchor in re.findall(r"\]\(([^):#]*)(?:#([^)]*))?\)", page.read_text())
+    ]
+    assert len(links) > 100
+    for page, target, anchor in links:
+        assert target.exists() and (not anchor or anchor in anchors(target)), (page, target, anchor)
+
+
 def test_command_and_packages_have_one_version(prefix):
     (version,) = set(pkg_config(prefix, "--modversion", *PACKAGES))
     assert version in succeed(prefix / "bin" / "hartwood-sim", "--version", cwd="/")
@@ -181,10 +198,11 @@ def test_kalloc_for_xv6(prefix, tmp_path):
 def test_adapter_for_ucore_needs_only_what_a_lab_has(prefix, tmp_path):
     for name in ("hartwood_pmm.c", "hartwood_pmm.h", "hartwood_bridge.h"):
         shutil.copy(prefix / SOURCES / "kernel" / "ucore" / name, tmp_path)
+    (tmp_path / "libs").symlink_to(ROOT / "host-sim" / "check-pmm" / "ucore")
     (tmp_path / "Makefile").write_text(
         f"kernel = kernel.o\nKOBJS = hartwood_pmm.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc "
-        f"-I{ROOT}/host-sim/check-pmm/ucore\n"
+        "-Ilibs\n"
         f"$(kernel): $(KOBJS)\n\t{CROSS}ld -r -o $@ $(KOBJS)\n"
         + lines_of_the_guide("Switching a ucore kernel", prefix)
     )
@@ -195,7 +213,7 @@ def test_adapter_for_ucore_needs_only_what_a_lab_has(prefix, tmp_path):
 
 def test_destdir_stages_and_leaves_no_trace(tmp_path):
     stage, final = tmp_path / "a stage", tmp_path / "it's #1 `touch ran`"
-    succeed("sh", "-c", 'umask 077; exec make "$@"', "sh", f"BUILD={BUILD}", "install",
+    succeed("sh", "-c", 'umask 077; exec make "$@"', "sh", f"BUILD={BUILD_AS_GIVEN}", "install",
             f"DESTDIR={stage}", f"PREFIX={final}")
     assert not final.exists() and not (ROOT / "ran").exists()
     (stage / final.relative_to("/")).rename(final)
@@ -221,10 +239,10 @@ def test_installing_again_drops_old_sources_only(tmp_path):
 def unpack(folder):
     result = make("dist")
     assert result.returncode == 0, result.stderr
-    archive = result.stdout.splitlines()[-1]
+    archive = ROOT / result.stdout.splitlines()[-1]
     with tarfile.open(archive) as members:
         (top,) = {name.split("/")[0] for name in members.getnames()}
-    assert archive == f"{BUILD}/{top}.tar.gz" and re.fullmatch(r"hartwood-[\d.]+", top)
+    assert archive == BUILD / f"{top}.tar.gz" and re.fullmatch(r"hartwood-[\d.]+", top)
     succeed("tar", "-xf", archive, cwd=folder)
     return folder / top
 
@@ -234,6 +252,17 @@ def test_archive_makes_itself_again(tmp_path):
     assert not (tree / "build").exists() and not (tree / ".git").exists()
     again = tree / succeed("make", "dist", cwd=tree).strip()
     assert again.read_bytes() == (BUILD / again.name).read_bytes()
+
+
+def test_the_tests_run_in_a_checkout_with_an_awkward_path(tmp_path):
+    tree = unpack(tmp_path).rename(tmp_path / "it's my (copy)")
+    succeed("make", "test", "TEST_NEEDS=", "K=test_archive_makes_itself_again", cwd=tree)
+
+
+@pytest.mark.parametrize("folder", ["", ".", "two words"])
+def test_clean_refuses_a_build_folder_that_is_not_its_own(folder):
+    result = run("make", "--dry-run", "clean", f"BUILD={folder}")
+    assert result.returncode != 0 and "BUILD names a folder" in result.stderr
 
 
 def clone(folder):

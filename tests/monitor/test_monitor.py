@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 from kernel.booting import Machine, boot
-from support import BUILD, SIM, make, run, succeed
+from support import BUILD, BUILD_AS_GIVEN, SIM, make, run, succeed
 
 PROMPT = "hartwood> "
 
@@ -208,3 +208,9 @@ def test_help_and_scripts():
 def test_a_script_saved_on_windows(encoding):
     output = succeed(SIM, "monitor", stdin="\ufeffalloc 2\r\nheld\r\n".encode(encoding))
     assert output == succeed(SIM, "monitor", stdin="alloc 2\nheld\n")
+
+
+def test_make_monitor_with_standard_input_closed_and_a_fraction_of_memory():
+    command = 'exec make "$@" monitor SMP=1 MEM=0.25G <&-'
+    output = succeed("sh", "-c", command, "sh", f"BUILD={BUILD_AS_GIVEN}")
+    assert "node 0, 256 MiB" in output and output.endswith("RESULT: PASS\n")

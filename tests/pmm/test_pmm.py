@@ -4,7 +4,7 @@ import re
 import shutil
 
 import pytest
-from support import BUILD, ROOT, make, run
+from support import BUILD, BUILD_AS_GIVEN, ROOT, make, run
 
 HERE = ROOT / "tests" / "pmm"
 ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
@@ -37,6 +37,8 @@ KEEP_FIRST_PAGE = ("origin = base;", "origin = ++base; n--;")
 ROUND_DOWN = (FIRST_LINE, "    n = 1UL << (order_for(n + 1) - 1);\n" + FIRST_LINE)
 ROUND_UP = (FIRST_LINE, "    n = 1UL << order_for(n);\n" + FIRST_LINE)
 COUNT_ROUNDED_UP = ("origin = base;", "origin = base; n = 1UL << order_for(n);")
+LISTS_ROUNDED_UP = ("    free_count += n;\n", "    free_count += n;\n    n = 1UL << order_for(n);\n")
+LARGEST_ORDER_14 = ("static list_entry_t", "#undef ORDERS\n#define ORDERS 15\nstatic list_entry_t")
 WRONG_ORIGIN = ("origin = base;", "origin = pages;")
 NOT_LISTED = ("    }\n    push(block, order);", "    }\n    if (order == order_for(n)) push(block, order);")
 ANY_ORDER = (" || buddy->property != order", "")
@@ -103,6 +105,7 @@ def case(name, *values, marks=()):
         case("best-fit", "fit", [BEST], "policy:    best-fit\n"),
         case("buddy", "buddy", [], "policy:    buddy, rounding"),
         case("metadata", "buddy", [*LISTS_IN_MEMORY, KEEP_FIRST_PAGE], "hands out 31897 of 31898"),
+        case("tree", "tree", [], "policy:    buddy, rounding", marks=slow),
         case("worst-fit", "fit", [WORST], "policy:    worst-fit\n", marks=slow),
         case("last-fit", "fit", [LAST], "policy:    none", marks=slow),
         case("aligned by array", "buddy", ALIGNED_BY_ARRAY, "policy:    buddy", marks=slow),
@@ -137,6 +140,13 @@ def test_correct_manager_passes(tmp_path, base, edits, expected):
              "crashes In alloc_pages at .* a failed search does not return NULL", 1),
         case("linked to itself", "fit", [NO_BREAK], r"linked to itself.* at fit_pmm.c:\d+", 5, marks=slow),
         case("count rounded up", "buddy", [COUNT_ROUNDED_UP], "32768.* rounded up past its end", 2, marks=slow),
+        case("rounded up, in two blocks", "buddy", [COUNT_ROUNDED_UP, LARGEST_ORDER_14], "rounded up past its end", 2,
+             marks=slow),
+        case("rounded up, but counted right", "buddy", [LISTS_ROUNDED_UP, LARGEST_ORDER_14],
+             "rounded up past its end", 2),
+        case("rounded up, hidden by the count", "buddy", [LISTS_ROUNDED_UP], "rounded up past its end", 6,
+             marks=slow),
+        case("rounded up, in a tree", "tree", [("i < n;", "i < round_up(n);")], "rounded up past its end", 2),
         case("metadata handed out", "buddy", LISTS_IN_MEMORY, "memory of page 870, which it has handed out", 3,
              marks=slow),
         case("free not rounded", "buddy", [("free_count += 1UL << order;", "free_count += n;")],
@@ -222,6 +232,12 @@ static int used_below;
     assert not (ROOT / "ran").exists()
 
 
+def test_file_saved_as_utf_16(tmp_path):
+    path = write(tmp_path, "fit")
+    path.write_bytes(path.read_text().encode("utf-16"))
+    assert "policy:    first-fit\n" in check(path, passes=True)
+
+
 @slow
 def test_additions_to_memlayout_are_used(tmp_path):
     ours = (ROOT / "host-sim" / "check-pmm" / "ucore" / "memlayout.h").read_text()
@@ -248,7 +264,7 @@ def test_bad_input_is_explained(tmp_path, text, words):
 
 
 def test_a_closed_pipe_ends_it_quietly():
-    result = run("sh", "-c", 'make "$@" | true', "sh", f"BUILD={BUILD}", "check-pmm", "PMM=missing.c")
+    result = run("sh", "-c", 'make "$@" | true', "sh", f"BUILD={BUILD_AS_GIVEN}", "check-pmm", "PMM=missing.c")
     assert "Error" in result.stderr and "BrokenPipe" not in result.stderr
 
 
