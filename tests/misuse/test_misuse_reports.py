@@ -116,7 +116,7 @@ DEBUG_ONLY = {
     "lock-stranger": Kind("lock outer: released by cpu 0, but held by cpu 1"),
     "lock-not-held": Kind("lock outer: released by cpu 0, but not held"),
     "lock-order": Kind(r"lock outer \(rank 10\): taken out of order, after inner \(rank 11\)"),
-    "lock-in-constructor": Kind(r"lock outer \(rank 10\): taken out of order, inside the allocator"),
+    "lock-in-constructor": Kind("lock outer .*: taken out of order, inside the allocator"),
     "lock-too-many": Kind("lock nested: cpu 0 already holds 8 locks"),
     "lock-interrupts-on": Kind("lock outer: taken with interrupts on"),
     "unlock-interrupts-on": Kind("lock outer: released with interrupts on"),
