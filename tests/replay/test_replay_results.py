@@ -12,7 +12,7 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import SIM, run, succeed
+from support import ROOT, SIM, run, succeed
 
 PAGE = 4096
 PR_SET_THP_DISABLE = 41
@@ -256,3 +256,10 @@ def test_work_is_linear_at_ten_times_the_sample(sample, tmp_path):
         return int((tmp_path / "counts").read_text().split("summary:")[1])
 
     assert instructions(10) < 11 * instructions(1)
+
+
+@pytest.mark.slow
+def test_the_manual_shows_a_real_table(sample):
+    shown = (ROOT / "docs" / "replay.md").read_text()
+    rows = succeed(SIM, "replay", "-", "pcp=off", stdin=sample).splitlines()
+    assert len(rows) > 30 and [row for row in rows if not row.endswith(" ns") and row not in shown] == []
