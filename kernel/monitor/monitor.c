@@ -85,7 +85,10 @@ static void stress(const struct request *request)
     }
     const bool passed = suite_run(&options, NULL);
     healthy = healthy && passed;
-    sync_printf("stress: %s\n", passed ? "passed" : "FAILED");
+    if (suite_tests_done() == 0)
+        monitor_error("no stress test could run; each line above says why");
+    else
+        sync_printf("stress: %s\n", passed ? "passed" : "FAILED");
 }
 
 static void drain(const struct request *request)

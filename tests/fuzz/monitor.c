@@ -15,6 +15,11 @@ bool suite_run(const struct hartwood_options *options, const struct test *own_te
     return true;
 }
 
+unsigned suite_tests_done(void)
+{
+    return 1;
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
     FILE *const keyboard = stdin;

@@ -172,6 +172,11 @@ def test_mistakes_get_a_message_and_change_nothing(place):
     assert "did you mean #1?" in replies[len(setup) + mistakes.index("free 1")]
 
 
+def test_a_stress_that_cannot_run_has_not_passed():
+    (reply,) = piped("stress", options="mem=256K")
+    assert "passed" not in reply and "\nerror: no stress test could run" in reply
+
+
 def test_an_interior_pointer_is_refused():
     with Session("host") as ask:
         assert "is inside #1" in ask(f"kfree {address(ask('kmalloc 100')) + 8}")

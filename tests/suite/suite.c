@@ -20,6 +20,7 @@ static struct hartwood_options run_options;
 static const struct test *running;
 static struct sync_u32 failures; /* of the running test */
 static const char *skip_reason;  /* CPU 0 only */
+static unsigned tests_done;      /* likewise */
 
 void suite_fail(const char *text, const char *file, int line)
 {
@@ -35,6 +36,11 @@ bool suite_has_failed(void)
 void suite_skip(const char *reason)
 {
     skip_reason = reason;
+}
+
+unsigned suite_tests_done(void)
+{
+    return tests_done;
 }
 
 const struct hartwood_options *suite_options(void)
@@ -149,6 +155,7 @@ static bool run_test(const struct test *test, unsigned number)
         sync_printf("# %zu pages were free before, and %zu after\n", free_before, free_after);
 
     const bool passed = !suite_has_failed(), skipped = passed && skip_reason != NULL;
+    tests_done += !skipped;
     sync_printf("%s %u - %s%s%s\n", passed ? "ok" : "not ok", number, test->name,
                 skipped ? " # SKIP " : "", skipped ? skip_reason : "");
     return passed;
@@ -157,6 +164,7 @@ static bool run_test(const struct test *test, unsigned number)
 bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
 {
     run_options = *options;
+    tests_done = 0;
     if (!options->has_seed)
         run_options.seed = hartwood_nanoseconds() % 1000000007;
 

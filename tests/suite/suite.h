@@ -17,6 +17,9 @@ struct test {
  */
 bool suite_run(const struct hartwood_options *options, const struct test *own_tests);
 
+/* How many tests of the latest run were not skipped. */
+unsigned suite_tests_done(void);
+
 /* Fails the running test, from any CPU, unless `condition` holds. Evaluates to `condition`. */
 #define CHECK(condition) suite_check((condition), #condition, __FILE__, __LINE__)
 
