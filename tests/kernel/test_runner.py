@@ -13,9 +13,9 @@ from pathlib import Path
 
 import pytest
 from kernel.booting import Machine, boot
-from support import BUILD, ROOT, make, succeed
+from support import BUILD, BUILD_AS_GIVEN, ROOT, make, succeed
 
-MAKE = ["make", "--no-print-directory", "-C", ROOT, f"BUILD={BUILD}", "DEBUG=0"]
+MAKE = ["make", "--no-print-directory", "-C", ROOT, f"BUILD={BUILD_AS_GIVEN}", "DEBUG=0"]
 
 
 def test_make_qemu():

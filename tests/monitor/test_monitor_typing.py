@@ -54,7 +54,12 @@ def test_the_terminal_is_restored(ending):
             assert time.monotonic() < deadline
             time.sleep(0.01)
 
-    process = subprocess.Popen([SIM, "monitor"], stdin=terminal, stdout=terminal, preexec_fn=os.setpgrp)
+    def as_a_foreground_job():
+        os.setpgrp()
+        for number in signal.SIGINT, signal.SIGTSTP:  # a shell's background jobs inherit them ignored
+            signal.signal(number, signal.SIG_DFL)
+
+    process = subprocess.Popen([SIM, "monitor"], stdin=terminal, stdout=terminal, preexec_fn=as_a_foreground_job)
     try:
         wait_until_taken()
         process.send_signal(signal.SIGTSTP)
