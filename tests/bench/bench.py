@@ -78,7 +78,8 @@ def chosen_tables() -> list[str]:
 
 
 def run(build: Path, for_docs: bool) -> None:
-    names, row, csv = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("CSV", "")
+    names, row = chosen_tables(), os.environ.get("ROW", "")
+    csv = os.path.expanduser(os.environ.get("CSV", ""))  # not every shell expands CSV=~/FILE
     if for_docs and (row or names != list(TABLES)):
         raise Failure("the page's figures come from one whole run, so leave out TABLE and ROW")
     if row and (len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):

@@ -106,6 +106,11 @@ def test_the_csv_agrees_with_the_table(tmp_path):
     assert re.search(rf"^buddy +{float(line['value']):.2f} +{line['result']}$", output, re.M)
 
 
+def test_a_tilde_in_the_csv_path_is_the_home_folder(tmp_path):
+    result = make("bench", "TABLE=metadata", "ROW=buddy/4", "CSV=~/f.csv", env={"HOME": str(tmp_path)})
+    assert result.returncode == 0 and (tmp_path / "f.csv").read_text().startswith("table,row,")
+
+
 def test_instruction_counts_repeat_exactly():
     first, second = (bench.measure(BUILD, "instructions", "pair-page").rows for _ in range(2))
     assert first == second

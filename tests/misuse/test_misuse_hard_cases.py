@@ -41,7 +41,7 @@ def test_leaks_beyond_the_table_are_summed_up():
     lines = succeed(program("debug"), "leaks-of-many-kinds", env=NO_TOOLS).splitlines()
     assert len(lines) == 66 and lines[-1] == "140 in all"
     assert re.fullmatch(r"mm: leak: \d+ bytes in 76 more, allocated at other places", lines[-2])
-    assert re.search(r"allocated at \[<0x\w+>\] \S*hard-cases\+0x\w+$", lines[0])
+    assert re.search(r"allocated at \[<0x\w+>\] .*hard-cases\+0x\w+$", lines[0])
 
 
 def test_a_normal_build_lists_no_leaks():

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 
 import pytest
 from support import BUILD, BUILD_AS_GIVEN, ROOT, make, run
@@ -80,7 +81,7 @@ def check(path, passes, through_make=False):
         result = make("check-pmm", f"PMM={path}")
     else:
         script = ROOT / "host-sim" / "check-pmm" / "check_pmm.py"
-        result = run("python3", script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
+        result = run(sys.executable, script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
     assert (result.returncode == 0) == passes, result.stdout + result.stderr
     assert result.stdout.endswith("RESULT: PASS\n" if passes else "RESULT: FAIL\n")
     return result.stdout

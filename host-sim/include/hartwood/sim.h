@@ -13,9 +13,8 @@ extern "C" {
 #endif
 
 struct sim_config {
-    size_t
-        mem_bytes; /* including the allocator's metadata; untouched pages cost the host nothing */
-    unsigned cpus; /* 1 to 64 */
+    size_t mem_bytes; /* metadata included; untouched pages cost the host nothing */
+    unsigned cpus;    /* 1 to 64 */
     const char *args; /* options such as "zones=best-fit pcp=off nodes=2", or NULL */
 };
 
