@@ -169,7 +169,6 @@ static void rehearse(struct bench_player *player)
     const uint64_t end = hartwood_nanoseconds() + PAGE_REHEARSAL;
     for (unsigned step = 0; step < REHEARSAL_STEPS; step++) {
         bench_run_steps(player, 1);
-        run_on(player->cpus, bench_settle, NULL);
         if (player->workload->pages && hartwood_nanoseconds() > end)
             break;
     }

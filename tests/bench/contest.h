@@ -52,7 +52,4 @@ void bench_expect_free_pages(size_t pages);
 void *bench_take_scratch(size_t bytes);
 void bench_give_scratch(void *scratch, size_t bytes);
 
-/* Each program supplies this job too. It runs on each CPU after an untimed first step. */
-void bench_settle(unsigned cpu, void *arg);
-
 #endif

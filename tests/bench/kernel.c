@@ -1,6 +1,7 @@
 #include "tests/bench/kernel.h"
 
 #include "arch/riscv/cpu.h"
+#include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
@@ -10,6 +11,8 @@
 
 #define WARM_STEPS    2
 #define COUNTED_STEPS 4
+#define TLB_PAGES     16384
+#define TLB_FLUSHES   10
 
 static const char INSTRUCTIONS[] = "instructions/", THROUGHPUT[] = "throughput/";
 
@@ -36,15 +39,33 @@ void bench_give_scratch(void *scratch, size_t bytes)
     mm_free_pages(mm_address_to_page(scratch), pages_for(bytes));
 }
 
+struct span {
+    const volatile char *bytes;
+    size_t pages;
+};
+
 /*
- * QEMU fits a hart's software TLB to its work only at a flush. Without one, each hart would keep
- * whatever size the boot left it, and the number of harts would decide the cost of a load.
+ * QEMU's software TLB is direct-mapped, holds 4 KiB pages only, and doubles at a flush that finds
+ * it well filled. Left small, its conflicts would make the cost of a load depend on where pages
+ * lie, and so on the number of harts. This brings it to the same large size in every boot.
  */
-void bench_settle(unsigned cpu, void *arg)
+static void grow_tlb(unsigned cpu, void *arg)
 {
     (void)cpu;
-    (void)arg;
-    riscv_flush_tlb();
+    const struct span *const span = arg;
+    for (unsigned flush = 0; flush < TLB_FLUSHES; flush++) {
+        for (size_t i = 0; i < span->pages; i++)
+            (void)span->bytes[i * MM_PAGE_SIZE];
+        riscv_flush_tlb();
+    }
+}
+
+static void grow_tlbs(void)
+{
+    const size_t pages = min_size(TLB_PAGES, mm_nr_free_pages() / 8);
+    void *const scratch = bench_take_scratch(pages * MM_PAGE_SIZE);
+    hartwood_run_on_all(grow_tlb, &(struct span){scratch, pages});
+    bench_give_scratch(scratch, pages * MM_PAGE_SIZE);
 }
 
 /* Two functions of a known length: the second is one instruction, and the first is eleven. */
@@ -170,6 +191,8 @@ bool bench_run(const struct hartwood_options *options)
         sync_printf("bench: instret is not exact; QEMU needs -icount shift=0\n");
         return false;
     }
+    if (table == THROUGHPUT)
+        grow_tlbs();
     mm_drain();
     const size_t free_pages = mm_nr_free_pages();
     unsigned rows = run_rows(table, part, bench_object_workloads);

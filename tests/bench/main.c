@@ -95,12 +95,6 @@ void bench_give_scratch(void *scratch, size_t bytes)
     munmap(scratch, bytes);
 }
 
-void bench_settle(unsigned cpu, void *arg)
-{
-    (void)cpu;
-    (void)arg;
-}
-
 static int usage(void)
 {
     fputs("usage: hartwood-bench TABLE [row=TEXT] [only=CONTENDER] [rounds=N]\n"
