@@ -63,7 +63,12 @@ ALWAYS_INLINE bool try_cache_page(struct mm_cpu *cpu, struct mm_page *page)
     if (((uintptr_t)page - (uintptr_t)cpu->home_pages) / sizeof(*page) >= cpu->home_count ||
         sync_load(&page->state) != MM_USE_PAGE || !sync_gate_try_enter(&cpu->sync))
         return false;
-    struct mm_stack *const stack = &cpu->page_caches[page->zone].runs[0];
+    /* A branch and not an index, so that later calls need not wait for a cold descriptor. */
+    struct mm_stack *stack = cpu->nearest->runs;
+    if (UNLIKELY(page->zone != cpu->zone_order[0])) {
+        stack = cpu->page_caches[page->zone].runs;
+        KEEP(stack);
+    }
     if (mm_stack_is_full(stack))
         return false;
     sync_store(&page->state, MM_USE_NONE);
