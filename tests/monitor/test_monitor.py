@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 import pytest
-from kernel.booting import Machine, boot
+from kernel.booting import Machine
 from support import BUILD, BUILD_AS_GIVEN, SIM, make, run, succeed
 
 PROMPT = "hartwood> "
@@ -44,11 +44,17 @@ def address(reply):
 
 
 def piped(*commands, options="", place="host"):
-    """The reply to each command, from the debug build, whose checks are the strictest."""
+    """The reply to each command, from the debug build, whose checks are the strictest.
+
+    BOOT in a command stands for the boot hart, which the firmware picks at random.
+    """
     script = "".join(command + "\n" for command in commands)
     if place == "qemu":
-        output = boot(f"run=monitor {options}", debug=True, stdin=script).passed().text
+        with Machine(f"run=monitor {options}", debug=True) as kernel:
+            hart = kernel.expect(r"on hart \d+,").split()[-1].rstrip(",")
+            output = kernel.finish(script.replace("BOOT", hart)).passed().text
     else:
+        script = script.replace("BOOT", "0")
         output = succeed(BUILD / "debug/hartwood-sim", "monitor", *options.split(), stdin=script)
     return [part.split("\n", 1)[1] for part in output.split(PROMPT)[1:]][: len(commands)]
 
@@ -158,7 +164,7 @@ MISTAKES = """allok|alloc x|alloc 0|alloc -1|alloc 1 2|alloc 0xffffffffffffffff|
     |alloc 0K|alloc zone=3|alloc zone=|alloc hart=4|alloc hart=x|alloc colour=red|free|free #9|free #|free 1
     |free #2|free #1 0|free #1 4|free #1 zone=0|free all 1|free #3|kfree|kfree 0|kfree #1|kfree #4
     |kmalloc|kmalloc 0|kmalloc 1T|kmalloc 0xffffffffffffffff|map 7|map #9|map 0xffffffffffffffff
-    |hart|hart 0 off|hart 9 off|hart 1 sideways|stress 0|stress x|help me|quit now|%n%s|\xe9"""
+    |hart|hart BOOT off|hart 9 off|hart 1 sideways|stress 0|stress x|help me|quit now|%n%s|\xe9"""
 
 
 @pytest.mark.parametrize("place", ["host", "qemu"])
