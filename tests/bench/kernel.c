@@ -3,6 +3,7 @@
 #include "arch/riscv/cpu.h"
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
+#include "mm/page.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
 #include "tests/bench/contest.h"
@@ -21,14 +22,9 @@ static const struct bench_schedule few_harts = {.rounds = 8, .warm_up = 2000000,
 static const struct bench_schedule many_harts = {
     .rounds = 3, .warm_up = 6000000, .timed = 24000000};
 
-static size_t pages_for(size_t bytes)
-{
-    return align_up(bytes, MM_PAGE_SIZE) / MM_PAGE_SIZE;
-}
-
 void *bench_take_scratch(size_t bytes)
 {
-    const struct mm_page *const first = mm_alloc_pages(pages_for(bytes), MM_ZERO);
+    const struct mm_page *const first = mm_alloc_pages(mm_pages_for(bytes), MM_ZERO);
     if (first == NULL)
         sync_panic("bench: the machine has too little memory");
     return mm_page_address(first);
@@ -36,7 +32,7 @@ void *bench_take_scratch(size_t bytes)
 
 void bench_give_scratch(void *scratch, size_t bytes)
 {
-    mm_free_pages(mm_address_to_page(scratch), pages_for(bytes));
+    mm_free_pages(mm_address_to_page(scratch), mm_pages_for(bytes));
 }
 
 struct span {

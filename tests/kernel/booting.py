@@ -12,6 +12,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / os.environ.get("BUILD", "build")
@@ -126,19 +127,7 @@ class BareQemu(Machine):
         self.start(["qemu-system-riscv64", *console, *flags], {}, 240)
 
 
-def boot(
-    args: str = "",
-    *,
-    smp: int | str = 4,
-    mem: str = "128M",
-    machine: str = "virt",
-    flags: Sequence[object] = (),
-    debug: bool = False,
-    timeout: int | None = 240,
-    stdin: str = "",
-) -> Run:
-    """One whole run. `stdin` is for run=monitor."""
-    with Machine(
-        args, smp=smp, mem=mem, machine=machine, flags=flags, debug=debug, timeout=timeout
-    ) as kernel:
+def boot(args: str = "", *, stdin: str = "", **settings: Any) -> Run:
+    """One whole run, with Machine's `settings`. `stdin` is for run=monitor."""
+    with Machine(args, **settings) as kernel:
         return kernel.finish(stdin)

@@ -4,6 +4,7 @@
 #include "kernel/vm.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"
+#include "tests/suite/tools.h"
 
 #include <hartwood/stats.h>
 
@@ -71,13 +72,6 @@ static void see_stress_go_on(void)
     for (unsigned long spins = 0; harts_count_online() > 2 && sync_load(&stress_rounds) == before;
          spins++)
         hartwood_port_relax(spins);
-}
-
-static size_t cached_by(unsigned cpu)
-{
-    struct mm_cpu_stats stats;
-    CHECK(mm_get_cpu_stats(cpu, &stats));
-    return stats.pages.cached + stats.objects.cached;
 }
 
 void test_offline_under_stress(void)

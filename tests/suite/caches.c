@@ -136,12 +136,6 @@ static void fill_caches(unsigned cpu, void *unused)
     }
 }
 
-static size_t cached_by(unsigned cpu)
-{
-    const struct mm_cpu_stats stats = cpu_stats(cpu);
-    return stats.pages.cached + stats.objects.cached;
-}
-
 static void stay_within_limits(void)
 {
     hartwood_run_on_all(fill_caches, NULL);

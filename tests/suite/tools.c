@@ -88,6 +88,12 @@ struct mm_cpu_stats cpu_stats(unsigned cpu)
     return stats;
 }
 
+size_t cached_by(unsigned cpu)
+{
+    const struct mm_cpu_stats stats = cpu_stats(cpu);
+    return stats.pages.cached + stats.objects.cached;
+}
+
 struct mm_cache_stats cache_stats(const char *name)
 {
     struct mm_cache_stats stats = {0};

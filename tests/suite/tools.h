@@ -31,6 +31,7 @@ struct mm_stats machine_stats(void);
 struct mm_zone_stats zone_stats(unsigned zone);
 struct mm_cpu_stats cpu_stats(unsigned cpu);
 struct mm_cache_stats cache_stats(const char *name);
+size_t cached_by(unsigned cpu); /* pages plus objects */
 
 struct mm_page *page_after(const struct mm_page *first, size_t pages);
 unsigned zone_of_page(const struct mm_page *page);
