@@ -1,5 +1,7 @@
 #include "host-sim/explore/scenario.h"
 
+#include "host-sim/explore/schedule.h"
+
 #include <string.h>
 
 #define MEMORY_START ((uint64_t)0x80000000)
@@ -63,4 +65,6 @@ void scenario_run(const struct scenario *scenario)
     cpus_run(scenario->cpus, scenario->run, scenario->interrupt);
     run_alone(scenario->verify);
     run_alone(audit);
+    if (schedule_overflowed())
+        fail("the scenario has too many choices to try them all");
 }

@@ -1,6 +1,5 @@
 #include "host-sim/explore/schedule.h"
 
-#include "host-sim/explore/failure.h"
 #include "kernel/lib/options.h"
 
 #include <ctype.h>
@@ -19,7 +18,7 @@ static struct choice {
 static struct {
     size_t planned; /* choices whose answer is fixed; later ones take option 0 */
     size_t made;
-    bool strayed;
+    bool strayed, overflowed;
 
     bool is_random;
     uint64_t number, generator;
@@ -118,8 +117,10 @@ static unsigned answer(unsigned options, bool preempts)
     if (current.is_random)
         return random_below(current.rarity) == 0 ? 1 + random_below(options - 1) : 0;
 
-    if (current.made == SCHEDULE_MAX_CHOICES || options > UINT8_MAX)
-        fail("the scenario has too many choices to try them all");
+    if (current.made == SCHEDULE_MAX_CHOICES || options > UINT8_MAX) {
+        current.overflowed = true;
+        return 0;
+    }
     struct choice *const choice = &choices[current.made];
     const uint8_t taken = current.made++ < current.planned ? choice->taken : 0;
     *choice = (struct choice){taken, (uint8_t)options, preempts};
@@ -140,6 +141,11 @@ unsigned schedule_choose(unsigned options)
 bool schedule_was_followed(void)
 {
     return !current.strayed && current.made >= current.planned;
+}
+
+bool schedule_overflowed(void)
+{
+    return current.overflowed;
 }
 
 void schedule_print(FILE *stream)

@@ -33,6 +33,8 @@ unsigned schedule_choose(unsigned options);
 
 /* After the run: whether it offered every option that the schedule names. */
 bool schedule_was_followed(void);
+/* After the run: whether it had more choices, or wider ones, than a schedule can record. */
+bool schedule_overflowed(void);
 void schedule_print(FILE *stream);
 
 #endif

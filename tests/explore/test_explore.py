@@ -69,6 +69,7 @@ def test_there_is_no_false_alarm(options):
         ("scribble", "overwritten while held"),
         ("twice", "handed out twice"),
         ("too-much", "false out-of-memory"),
+        ("too-wide", "too many choices"),
     ],
 )
 def test_a_failure_is_named_and_its_seed_replays_it(toy, verdict):

@@ -111,6 +111,11 @@ static void ask_too_much(unsigned cpu)
     take_pages(100 + cpu, 0);
 }
 
+static void choose_too_widely(unsigned cpu)
+{
+    (void)schedule_choose(1000 + cpu);
+}
+
 #define TOY(title, count, ...)                                                                     \
     &(const struct scenario)                                                                       \
     {                                                                                              \
@@ -134,5 +139,6 @@ const struct scenario *const scenarios[] = {
     TOY("scribble", 1, .run = scribble),
     TOY("twice", 1, .run = hand_out_twice),
     TOY("too-much", 1, .run = ask_too_much),
+    TOY("too-wide", 1, .run = choose_too_widely),
     NULL,
 };
