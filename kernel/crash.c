@@ -1,26 +1,25 @@
 #include "kernel/crash.h"
 
-#include "kernel/halt.h"
-#include "kernel/harts.h"
+#include "kernel/base/cpus.h"
+#include "kernel/base/halt.h"
+#include "kernel/base/watchdog.h"
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
-#include "kernel/timer.h"
-#include "kernel/vm.h"
+#include "kernel/runners.h"
+#include "kernel/vm/vm.h"
 #include "sync/barrier.h"
 #include "sync/spinlock.h"
-#include "tests/suite/misuse.h"
-#include "tests/suite/suite.h"
 
 static const uint64_t constant = 1;
 static uint32_t code_in_data = 0x00008067; /* ret */
 
 static struct sync_barrier meeting;
-static struct sync_lock held_for_ever = SYNC_LOCK_INIT("held for ever", SYNC_RANK_CALLER);
+static struct sync_lock never_unlocked = SYNC_LOCK_INIT("held for ever", SYNC_RANK_CALLER);
 
 /* A fault on a started hart proves more than one on the boot hart. */
 static unsigned last_cpu(void)
 {
-    return floor_log2(harts_online());
+    return floor_log2(cpus_online());
 }
 
 static void call(unsigned cpu, void *function)
@@ -45,7 +44,7 @@ static void panic_together(unsigned cpu, void *unused)
 
 static void commit_panic_on_all(void)
 {
-    sync_barrier_init(&meeting, harts_count_online());
+    sync_barrier_init(&meeting, cpus_count_online());
     hartwood_run_on_all(panic_together, NULL);
 }
 
@@ -61,7 +60,7 @@ static void lock_and_meet(unsigned cpu, void *unused)
 {
     (void)cpu, (void)unused;
     sync_barrier_wait(&meeting);
-    sync_lock_irq(&held_for_ever);
+    sync_lock_irq(&never_unlocked);
     watchdog_set_limit(1);
     sync_barrier_wait(&meeting);
 }
@@ -70,7 +69,7 @@ static void commit_deadlock(void)
 {
     if (last_cpu() == 0)
         halt_with_error("crash=deadlock needs two harts");
-    sync_barrier_init(&meeting, harts_count_online());
+    sync_barrier_init(&meeting, cpus_count_online());
     hartwood_run_on_all(lock_and_meet, NULL);
 }
 
@@ -153,11 +152,6 @@ static void vfree_twice(void)
     vfree(page);
 }
 
-static void fail_check(void)
-{
-    CHECK(last_cpu() == HARTWOOD_MAX_CPUS);
-}
-
 static const struct crash {
     const char *kind;
     void (*commit)(void);
@@ -180,21 +174,16 @@ static const struct crash {
 
 bool crash_run(const struct hartwood_options *options)
 {
-    if (text_equal(options->crash, "check")) {
-        static const struct test failing[] = {{"crash", fail_check}, {NULL, NULL}};
-        return suite_run(&(struct hartwood_options){.test = "crash"}, failing);
-    }
-
-    bool known = false;
     for (const struct crash *crash = crashes; crash < crashes + COUNT_OF(crashes); crash++) {
         if (text_equal(options->crash, crash->kind)) {
             void (*commit)(void) = crash->commit;
             hartwood_run_on(crash->on_cpu_0 ? 0 : last_cpu(), call, &commit);
-            known = true;
+            halt_with_error("crash=%s went unnoticed", options->crash);
         }
     }
-    if (known || suite_commit_misuse(options->crash))
-        halt_with_error("crash=%s went unnoticed", options->crash);
+    const enum hartwood_verdict verdict = kernel_runner(KERNEL_RUNS_CRASH)(options);
+    if (verdict != HARTWOOD_ALL_SKIPPED)
+        return verdict == HARTWOOD_PASSED;
 
     char kinds[256];
     size_t length = 0;

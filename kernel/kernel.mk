@@ -4,7 +4,8 @@
 CROSS ?= riscv64-unknown-elf-
 
 KERNEL_BENCH_SOURCES := $(addprefix tests/bench/,kernel.c contest.c workloads.c)
-KERNEL_OWN_SOURCES := $(wildcard arch/riscv/*.c kernel/*.c tests/kernel/*.c)
+KERNEL_OWN_SOURCES := $(wildcard arch/riscv/*.c $(addsuffix /*.c,kernel kernel/base kernel/smp kernel/vm) \
+                        tests/kernel/*.c)
 KERNEL_SOURCES := $(wildcard arch/riscv/*.S) $(KERNEL_OWN_SOURCES) $(CORE_SOURCES) \
                   $(SHARED_SOURCES) $(KERNEL_BENCH_SOURCES)
 
@@ -34,7 +35,7 @@ $(BUILD)/$1/kernel.elf: arch/riscv/kernel.ld $(KERNEL_SOURCES:%=$(BUILD)/$1/%.o)
 $(BUILD)/$1/Image: $(BUILD)/$1/kernel.elf
 	$(Q)$(CROSS)objcopy -O binary $$< $$@
 
-$(BUILD)/$1/arch/riscv/efi.c.o $(BUILD)/$1/kernel/string.c.o: KERNEL_OBJECT_CFLAGS := -mno-relax
+$(BUILD)/$1/arch/riscv/efi.c.o $(BUILD)/$1/kernel/base/string.c.o: KERNEL_OBJECT_CFLAGS := -mno-relax
 # A tail call would leave the place of a fault out of its backtrace.
 $(BUILD)/$1/kernel/crash.c.o: KERNEL_OBJECT_CFLAGS := -fno-optimize-sibling-calls
 endef

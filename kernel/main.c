@@ -2,18 +2,20 @@
 #include "arch/riscv/cpu.h"
 #include "arch/riscv/layout.h"
 #include "arch/riscv/sbi.h"
+#include "kernel/base/clock.h"
+#include "kernel/base/cpus.h"
+#include "kernel/base/halt.h"
+#include "kernel/base/watchdog.h"
 #include "kernel/crash.h"
-#include "kernel/direct_map.h"
-#include "kernel/discover.h"
-#include "kernel/halt.h"
-#include "kernel/harts.h"
-#include "kernel/jobs.h"
-#include "kernel/lib/report.h"
+#include "kernel/lib/summary.h"
 #include "kernel/monitor/monitor.h"
-#include "kernel/timer.h"
+#include "kernel/runners.h"
+#include "kernel/smp/harts.h"
+#include "kernel/smp/jobs.h"
+#include "kernel/smp/timer.h"
+#include "kernel/survey.h"
+#include "kernel/vm/direct_map.h"
 #include "sync/cpu.h"
-#include "tests/bench/kernel.h"
-#include "tests/kernel/tests.h"
 
 /* How long the console may be silent. Under an emulator, each hart slows all the others. */
 #define QUIET_SECONDS          60
@@ -42,15 +44,16 @@ static void start_allocator(void)
 
 void kernel_boot(uint64_t hart_id, uint64_t tree)
 {
-    harts_set_boot_hart(hart_id);
+    cpus_set_boot_hart(hart_id);
     sbi_init(image_offset);
     sync_printf("\nHartwood " HARTWOOD_VERSION "%s: loaded at 0x%lx on hart %lu, SBI %lu.%lu%s\n",
                 HARTWOOD_DEBUG ? " (debug)" : "", image_to_physical(image_start), hart_id,
                 sbi_version() >> 24, sbi_version() & 0xffffff,
                 efi_handover.map_size != 0 ? ", from UEFI" : "");
-    discover_machine(tree);
-    timer_init(machine.board.timebase);
-    direct_map_init();
+    survey_machine(tree);
+    clock_init(machine.board.timebase);
+    timer_start();
+    direct_map_init(&machine.map, tree, machine.board.tree_size);
     start_allocator();
     harts_leave_boot_stack();
 }
@@ -61,11 +64,11 @@ static bool run_program(const struct hartwood_options *options)
         return crash_run(options);
     switch (options->program) {
     case HARTWOOD_RUN_MONITOR:
-        return monitor_run(options);
+        return monitor_run(options, kernel_runner(KERNEL_RUNS_TESTS));
     case HARTWOOD_RUN_BENCH:
-        return bench_run(options);
+        return kernel_runner(KERNEL_RUNS_BENCH)(options) == HARTWOOD_PASSED;
     default:
-        return suite_run(options, kernel_tests);
+        return kernel_runner(KERNEL_RUNS_TESTS)(options) == HARTWOOD_PASSED;
     }
 }
 

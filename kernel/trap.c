@@ -1,9 +1,10 @@
 /* What a trap means: a tick, a call from another hart, or a fault to explain. */
 #include "arch/riscv/cpu.h"
-#include "kernel/halt.h"
-#include "kernel/harts.h"
-#include "kernel/timer.h"
-#include "kernel/vm.h"
+#include "kernel/base/halt.h"
+#include "kernel/base/park.h"
+#include "kernel/base/stacks.h"
+#include "kernel/smp/timer.h"
+#include "kernel/vm/vm.h"
 
 static const char *name_of(uint64_t cause)
 {
@@ -28,7 +29,7 @@ static const char *explain(const struct trap_frame *frame)
     if (frame->cause != CAUSE_FETCH_PAGE_FAULT && frame->cause != CAUSE_LOAD_PAGE_FAULT &&
         frame->cause != CAUSE_STORE_PAGE_FAULT)
         return "";
-    if (harts_is_own_guard(frame->address))
+    if (stacks_is_own_guard(frame->address))
         return ": stack overflow";
     if (frame->address < PAGE_SIZE)
         return ": null pointer";
@@ -47,13 +48,13 @@ static const char *explain(const struct trap_frame *frame)
 void kernel_trap(struct trap_frame *frame)
 {
     if (frame->cause == CAUSE_TIMER) {
-        halt_if_asked(frame);
+        park_if_asked(frame);
         timer_tick();
     } else if (frame->cause == CAUSE_IPI) {
         /* An IPI only says "look again". Clear it first, so that the next one is not lost. */
         CSR_CLEAR(sip, INTERRUPT_IPI);
         riscv_fence();
-        halt_if_asked(frame);
+        park_if_asked(frame);
         timer_follow_tick_job();
     } else if (!riscv_recover(frame)) {
         char message[160];

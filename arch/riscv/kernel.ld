@@ -22,6 +22,9 @@ SECTIONS {
 
     .rodata : ALIGN(4K) {
         text_end = .;
+        runners_start = .;
+        KEEP(*(.runners))
+        runners_end = .;
         *(.rodata .rodata.* .srodata .srodata.*)
     } :constants
 

@@ -1,5 +1,5 @@
 /*
- * Sv39 page tables. Nothing here locks, allocates or touches a TLB: kernel/vm.c does.
+ * Sv39 page tables. Nothing here locks, allocates or touches a TLB: kernel/vm/vm.c does.
  * Addresses and sizes are multiples of PAGE_SIZE. No table but the root is ever left empty.
  */
 #ifndef ARCH_RISCV_SV39_H

@@ -1,6 +1,6 @@
 /* hartwood-sim memmap: the kernel's own device-tree reader, run on a file. */
 #include "host-sim/cli/commands.h"
-#include "kernel/lib/devicetree.h"
+#include "kernel/discover/devicetree.h"
 #include "kernel/lib/text.h"
 
 #include <errno.h>

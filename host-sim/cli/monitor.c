@@ -1,8 +1,9 @@
 /* hartwood-sim monitor: the kernel's monitor, on a terminal that is always left as it was found. */
 #include "kernel/monitor/monitor.h"
 #include "host-sim/cli/commands.h"
-#include "kernel/lib/report.h"
+#include "kernel/lib/summary.h"
 #include "sync/base.h"
+#include "tests/suite/suite.h"
 
 #include <hartwood/sim.h>
 
@@ -62,6 +63,11 @@ static void take_terminal(void)
     tcsetattr(STDIN_FILENO, TCSANOW, &unbuffered);
 }
 
+static enum hartwood_verdict run_tests(const struct hartwood_options *options)
+{
+    return suite_judge(options, NULL);
+}
+
 int command_monitor(int argc, char *const *argv)
 {
     for (int i = 0; i < argc; i++) {
@@ -76,7 +82,7 @@ int command_monitor(int argc, char *const *argv)
         return status;
     take_terminal();
     hartwood_print_zones();
-    const bool healthy = monitor_run(&options);
+    const bool healthy = monitor_run(&options, run_tests);
     sim_stop();
     return healthy ? 0 : 1;
 }

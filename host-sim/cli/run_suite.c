@@ -1,6 +1,6 @@
 /* hartwood-sim without a subcommand: the suite that `make qemu` runs in the kernel. */
 #include "host-sim/cli/commands.h"
-#include "kernel/lib/report.h"
+#include "kernel/lib/summary.h"
 #include "tests/suite/misuse.h"
 #include "tests/suite/suite.h"
 

@@ -1,7 +1,9 @@
 /* Draws memory with a character for each page, or for each 2^n pages. */
+#include "kernel/monitor/map.h"
+
 #include "kernel/lib/options.h"
-#include "kernel/lib/report.h"
-#include "kernel/monitor/commands.h"
+#include "kernel/lib/summary.h"
+#include "kernel/monitor/holdings.h"
 #include "sync/base.h"
 
 #define COLUMNS       64

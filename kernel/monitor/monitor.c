@@ -2,38 +2,15 @@
 
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
-#include "kernel/monitor/commands.h"
+#include "kernel/monitor/holdings.h"
 #include "kernel/monitor/line.h"
+#include "kernel/monitor/map.h"
+#include "kernel/monitor/tables.h"
 #include "sync/cpu.h"
-#include "tests/suite/suite.h"
 
 static const struct hartwood_options *boot_options;
+static hartwood_runner *test_runner;
 static bool running, healthy;
-
-bool monitor_error(const char *format, ...)
-{
-    char message[256];
-    va_list arguments;
-    va_start(arguments, format);
-    sync_vformat(message, sizeof(message), format, arguments);
-    va_end(arguments);
-    sync_printf("error: %s\n", message);
-    return false;
-}
-
-bool monitor_parse_zone(const char *word, unsigned *zone)
-{
-    uint64_t number = UINT64_MAX;
-    enum mm_policy_id policy;
-    const bool by_policy = hartwood_parse_policy(word, &policy);
-    hartwood_parse_number(word, &number);
-    struct mm_zone_stats stats;
-    for (*zone = 0; mm_get_zone_stats(*zone, &stats); ++*zone)
-        if (*zone == number || (by_policy && stats.policy == policy))
-            return true;
-    return monitor_error("there is no zone \"%s\"; give 0 to %u, or a zone's policy", word,
-                         *zone - 1);
-}
 
 static bool parse_hart(const char *word, unsigned *cpu)
 {
@@ -83,12 +60,12 @@ static void stress(const struct request *request)
         monitor_error("%s", error);
         return;
     }
-    const bool passed = suite_run(&options, NULL);
-    healthy = healthy && passed;
-    if (suite_tests_done() == 0)
+    const enum hartwood_verdict verdict = test_runner(&options);
+    healthy = healthy && verdict != HARTWOOD_FAILED;
+    if (verdict == HARTWOOD_ALL_SKIPPED)
         monitor_error("no stress test could run; each line above says why");
     else
-        sync_printf("stress: %s\n", passed ? "passed" : "FAILED");
+        sync_printf("stress: %s\n", verdict == HARTWOOD_PASSED ? "passed" : "FAILED");
 }
 
 static void drain(const struct request *request)
@@ -238,11 +215,12 @@ static void execute(struct line *line)
         command->run(&request);
 }
 
-bool monitor_run(const struct hartwood_options *options)
+bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_tests)
 {
     static struct line line; /* too large for a kernel stack's comfort */
     __builtin_memset(&line, 0, sizeof(line));
     boot_options = options;
+    test_runner = run_tests;
     running = healthy = true;
     sync_printf("Hartwood monitor. `help` lists the commands; `quit` leaves.\n");
     while (running && monitor_read_line(&line, "hartwood> "))

@@ -2,12 +2,12 @@
 #ifndef KERNEL_MONITOR_MONITOR_H
 #define KERNEL_MONITOR_MONITOR_H
 
-#include "kernel/lib/options.h"
+#include "kernel/lib/verdict.h"
 
 /*
  * Reads commands with hartwood_read_byte until `quit` or the end of the input. Call it on CPU 0.
- * Returns false if a `check` or `stress` failed.
+ * `stress` calls `run_tests`. Returns false if a `check` or `stress` failed.
  */
-bool monitor_run(const struct hartwood_options *options);
+bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_tests);
 
 #endif

@@ -1,6 +1,7 @@
 /* The statistics, laid out like the files of the same names in Linux's /proc. */
+#include "kernel/monitor/tables.h"
+
 #include "kernel/lib/machine.h"
-#include "kernel/monitor/commands.h"
 #include "sync/base.h"
 
 #define KB_PER_PAGE (MM_PAGE_SIZE / 1024)

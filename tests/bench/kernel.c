@@ -1,8 +1,8 @@
-#include "tests/bench/kernel.h"
-
+/* The benchmarks that run in the kernel, for run=bench. */
 #include "arch/riscv/cpu.h"
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
+#include "kernel/runners.h"
 #include "mm/page.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
@@ -178,14 +178,18 @@ static unsigned run_rows(const char *table, const char *part, const struct bench
     return rows;
 }
 
-bool bench_run(const struct hartwood_options *options)
+/*
+ * Times the workloads that have the text of test= in their names, or with test=instructions/TEXT
+ * counts their instructions, and prints the samples. If it cannot, it says why.
+ */
+static enum hartwood_verdict run_bench(const struct hartwood_options *options)
 {
     const char *const counted_part = text_after(options->test, INSTRUCTIONS);
     const char *const table = counted_part != NULL ? INSTRUCTIONS : THROUGHPUT;
     const char *const part = counted_part != NULL ? counted_part : options->test;
     if (table == INSTRUCTIONS && !counts_are_exact()) {
         sync_printf("bench: instret is not exact; QEMU needs -icount shift=0\n");
-        return false;
+        return HARTWOOD_FAILED;
     }
     if (table == THROUGHPUT)
         grow_tlbs();
@@ -196,5 +200,6 @@ bool bench_run(const struct hartwood_options *options)
     bench_expect_free_pages(free_pages);
     if (rows == 0)
         sync_printf("bench: no workload has \"%s\" in its name\n", part);
-    return rows != 0;
+    return rows != 0 ? HARTWOOD_PASSED : HARTWOOD_FAILED;
 }
+KERNEL_RUNNER(KERNEL_RUNS_BENCH, run_bench);

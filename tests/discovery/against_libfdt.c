@@ -3,7 +3,7 @@
  * libfdt into a plain table that has an entry for every 256 bytes. The two must agree.
  *   against_libfdt FIRST_SEED COUNT
  */
-#include "kernel/lib/devicetree.h"
+#include "kernel/discover/devicetree.h"
 #include "sync/base.h"
 
 #include <libfdt.h>

@@ -1,4 +1,4 @@
-DISCOVERY_SOURCES := $(filter-out kernel/lib/options.c,$(wildcard kernel/lib/*.c))
+DISCOVERY_SOURCES := $(wildcard kernel/discover/*.c) kernel/lib/summary.c
 DISCOVERY_TESTS := $(addprefix $(BUILD)/asan/tests/discovery/,inspect against_libfdt)
 
 $(DISCOVERY_TESTS): %: %.o $(call objects,asan,$(DISCOVERY_SOURCES)) $(BUILD)/asan/libhartwood-sim.a

@@ -5,9 +5,9 @@
  *   inspect uefi FILE.dtb MAP DESCRIPTOR_SIZE
  *   inspect devices FILE.dtb START END
  */
-#include "kernel/lib/devicetree.h"
+#include "kernel/discover/devicetree.h"
+#include "kernel/discover/uefi_map.h"
 #include "kernel/lib/options.h"
-#include "kernel/lib/uefi_map.h"
 
 #include <stdio.h>
 #include <stdlib.h>

@@ -23,7 +23,7 @@ $(eval $(call fuzz_with,tree,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,pages,tests/suite/model.c))
 $(eval $(call fuzz_with,monitor,\
-    $(wildcard kernel/monitor/*.c) kernel/lib/report.c host-sim/cli/machine.c))
+    $(wildcard kernel/monitor/*.c) kernel/lib/summary.c host-sim/cli/machine.c))
 $(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c))
 $(eval $(call fuzz_with,trace,\
     $(patsubst %,host-sim/replay/%.c,console input live match parse spool trace)))

@@ -2,7 +2,7 @@
 #ifndef TESTS_FUZZ_MEMMAP_RULES_H
 #define TESTS_FUZZ_MEMMAP_RULES_H
 
-#include "kernel/lib/memmap.h"
+#include "kernel/discover/memmap.h"
 #include "tests/fuzz/fuzz.h"
 
 static inline void clear_map(struct hartwood_memmap *map)

@@ -2,22 +2,15 @@
 #include "kernel/monitor/monitor.h"
 #include "kernel/lib/machine.h"
 #include "tests/fuzz/fuzz.h"
-#include "tests/suite/suite.h"
 
 #include <hartwood/sim.h>
 #include <hartwood/stats.h>
 
 /* Stands in for the suite, whose stress would take seconds for each input. */
-bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
+static enum hartwood_verdict skip_stress(const struct hartwood_options *options)
 {
-    (void)own_tests;
     REQUIRE(strcmp(options->test, "stress*") == 0);
-    return true;
-}
-
-unsigned suite_tests_done(void)
-{
-    return 1;
+    return HARTWOOD_PASSED;
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
@@ -28,7 +21,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     REQUIRE(sim_start(&(struct sim_config){4 << 20, 3, size % 2 ? "nodes=2" : "pcp=off"}) == 0);
     const size_t free_pages = mm_nr_free_pages();
 
-    REQUIRE(monitor_run(&(struct hartwood_options){0}));
+    REQUIRE(monitor_run(&(struct hartwood_options){0}, skip_stress));
 
     for (unsigned cpu = 1; cpu < 3; cpu++)
         hartwood_set_cpu_online(cpu, true);

@@ -1,5 +1,5 @@
 /* The input is a device tree blob. */
-#include "kernel/lib/devicetree.h"
+#include "kernel/discover/devicetree.h"
 #include "tests/fuzz/memmap_rules.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,5 +1,5 @@
 /* The input is a descriptor size, a cap, two banks for the NUMA nodes, and a UEFI memory map. */
-#include "kernel/lib/uefi_map.h"
+#include "kernel/discover/uefi_map.h"
 #include "tests/fuzz/memmap_rules.h"
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)

@@ -1,7 +1,8 @@
-#include "kernel/harts.h"
 #include "arch/riscv/trap.h"
+#include "kernel/base/cpus.h"
+#include "kernel/base/stacks.h"
 #include "kernel/lib/machine.h"
-#include "kernel/vm.h"
+#include "kernel/vm/vm.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"
 #include "tests/suite/tools.h"
@@ -17,10 +18,10 @@ static void look_below_stack(unsigned cpu, void *unused)
     uint64_t word;
     uintptr_t page = align_down((uintptr_t)&word, PAGE_SIZE);
     CHECK(this_cpu() == cpu && sync_this_cpu()->id == cpu);
-    CHECK(page < riscv_launches[cpu].stack_top && harts_is_stack(page));
-    while (harts_is_stack(page) && CHECK(riscv_try_read((const void *)page, &word)))
+    CHECK(page < riscv_launches[cpu].stack_top && stacks_contain(page));
+    while (stacks_contain(page) && CHECK(riscv_try_read((const void *)page, &word)))
         page -= PAGE_SIZE;
-    CHECK(harts_is_own_guard(page) && !riscv_try_read((const void *)page, &word));
+    CHECK(stacks_is_own_guard(page) && !riscv_try_read((const void *)page, &word));
 }
 
 void test_stack_guards(void)
@@ -69,7 +70,7 @@ static bool change(unsigned cpu, bool online)
 static void see_stress_go_on(void)
 {
     const uint32_t before = sync_load(&stress_rounds);
-    for (unsigned long spins = 0; harts_count_online() > 2 && sync_load(&stress_rounds) == before;
+    for (unsigned long spins = 0; cpus_count_online() > 2 && sync_load(&stress_rounds) == before;
          spins++)
         hartwood_port_relax(spins);
 }
@@ -78,7 +79,7 @@ void test_offline_under_stress(void)
 {
     CHECK(hartwood_set_cpu_online(0, false) != NULL);
     CHECK(hartwood_set_cpu_online(sync_cpu_count(), true) != NULL);
-    const unsigned victim = floor_log2(harts_online());
+    const unsigned victim = floor_log2(cpus_online());
     if (victim == 0) {
         suite_skip("needs two harts");
         return;

@@ -1,7 +1,7 @@
 /* That the allocator was told the truth about this machine's memory. */
 #include "kernel/lib/machine.h"
 #include "arch/riscv/layout.h"
-#include "kernel/discover.h"
+#include "kernel/survey.h"
 #include "sync/base.h"
 #include "tests/kernel/tests.h"
 

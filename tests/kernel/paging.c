@@ -1,8 +1,8 @@
 #include "arch/riscv/trap.h"
-#include "kernel/discover.h"
-#include "kernel/harts.h"
+#include "kernel/base/cpus.h"
 #include "kernel/lib/machine.h"
-#include "kernel/vm.h"
+#include "kernel/survey.h"
+#include "kernel/vm/vm.h"
 #include "tests/kernel/tests.h"
 
 /* For mappings that are looked up but never touched: no machine has anything here. */
@@ -198,12 +198,12 @@ static void change_or_watch(unsigned cpu, void *watchers)
 /* The last hart changes a page that all the others, with interrupts off, have in their TLBs. */
 void test_shootdown(void)
 {
-    unsigned watchers = harts_count_online() - 1;
+    unsigned watchers = cpus_count_online() - 1;
     if (watchers == 0) {
         suite_skip("needs two harts");
         return;
     }
-    shootdown = (__typeof__(shootdown)){.changer = floor_log2(harts_online()),
+    shootdown = (__typeof__(shootdown)){.changer = floor_log2(cpus_online()),
                                         .page = (uintptr_t)vmalloc(PAGE_SIZE, 0)};
     if (CHECK(shootdown.page != 0))
         hartwood_run_on_all(change_or_watch, &watchers);

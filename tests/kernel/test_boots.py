@@ -6,7 +6,8 @@ import re
 import pytest
 from kernel.booting import boot
 from kernel.machines import MIB, RAM, SHORT, covers, edited_tree
-from support import BUILD, succeed
+from support import BUILD, SIM, succeed
+from support import run as run_command
 
 
 def numa(*nodes):
@@ -173,3 +174,12 @@ def test_the_probe_is_ignored_where_memory_is_described():
 @pytest.mark.parametrize("beyond", ["fault", "mirror", "echo", "rom"])
 def test_probe_on_a_fake_bus(beyond):
     assert succeed(BUILD / "asan" / "probe-test", beyond) == "found 0x80200000-0x81000000\n"
+
+
+def test_a_run_that_skips_every_test_has_not_passed():
+    run = boot("test=stress.offline,paging.shootdown", smp=1).failed()
+    run.line("# every test was skipped")
+    boot("test=stress.offline,paging.bad-requests", smp=1).passed()
+    result = run_command(SIM, "test=stress.interrupts")
+    assert result.returncode == 1 and result.stdout.endswith("nothing has passed\nRESULT: FAIL\n")
+    assert succeed(SIM, "test=none").endswith("RESULT: PASS\n")

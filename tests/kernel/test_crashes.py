@@ -55,7 +55,7 @@ def test_harts_that_fail_at_once_give_one_whole_report(smp):
 def test_failed_check():
     run = boot("crash=check").failed()
     run.line("not ok")
-    assert "kernel/crash.c" in run.text and "panic" not in run.text
+    assert "tests/kernel/list.c" in run.text and "panic" not in run.text
 
 
 def test_the_watchdog_finds_an_endless_loop():

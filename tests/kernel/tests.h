@@ -6,8 +6,6 @@
 
 #include <hartwood/mm.h>
 
-extern const struct test kernel_tests[];
-
 /* A count that a leak of a page, a table or an object lowers. */
 static inline size_t free_pages_after_drain(void)
 {

@@ -1,6 +1,6 @@
 #include "arch/riscv/trap.h"
 #include "kernel/lib/machine.h"
-#include "kernel/vm.h"
+#include "kernel/vm/vm.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"
 

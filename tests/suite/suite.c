@@ -38,11 +38,6 @@ void suite_skip(const char *reason)
     skip_reason = reason;
 }
 
-unsigned suite_tests_done(void)
-{
-    return tests_done;
-}
-
 const struct hartwood_options *suite_options(void)
 {
     return &run_options;
@@ -161,7 +156,8 @@ static bool run_test(const struct test *test, unsigned number)
     return passed;
 }
 
-bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
+enum hartwood_verdict suite_judge(const struct hartwood_options *options,
+                                  const struct test *own_tests)
 {
     run_options = *options;
     tests_done = 0;
@@ -171,10 +167,10 @@ bool suite_run(const struct hartwood_options *options, const struct test *own_te
     sync_printf("TAP version 13\n");
     if (text_equal(options->test, "none")) {
         sync_printf("1..0 # SKIP test=none\n");
-        return true;
+        return HARTWOOD_PASSED;
     }
     if (options->test[0] != '\0' && !every_pattern_matches(own_tests))
-        return false;
+        return HARTWOOD_FAILED;
 
     const struct test *test;
     unsigned planned = 0, run = 0, failed = 0;
@@ -189,5 +185,9 @@ bool suite_run(const struct hartwood_options *options, const struct test *own_te
     crew_print_table();
     sync_printf("# %u of %u tests failed; seed=%llu repeats the random choices\n", failed, run,
                 (unsigned long long)run_options.seed);
-    return failed == 0;
+    if (tests_done == 0) {
+        sync_printf("# every test was skipped, so nothing has passed\n");
+        return HARTWOOD_ALL_SKIPPED;
+    }
+    return failed == 0 ? HARTWOOD_PASSED : HARTWOOD_FAILED;
 }

@@ -2,7 +2,7 @@
 #ifndef TESTS_SUITE_SUITE_H
 #define TESTS_SUITE_SUITE_H
 
-#include "kernel/lib/options.h"
+#include "kernel/lib/verdict.h"
 
 /* A test passes unless a CHECK in it fails. A list of tests ends with a NULL name. */
 struct test {
@@ -12,13 +12,17 @@ struct test {
 
 /*
  * Runs the suite's tests and then `own_tests` (or NULL), as far as test= selects them, and prints
- * TAP. A test also fails if it loses a page or leaves mm_check false. Call it on CPU 0. Returns
- * whether all passed; the caller prints the RESULT line.
+ * TAP. A test also fails if it loses a page or leaves mm_check false. Call it on CPU 0. The
+ * caller prints the RESULT line.
  */
-bool suite_run(const struct hartwood_options *options, const struct test *own_tests);
+enum hartwood_verdict suite_judge(const struct hartwood_options *options,
+                                  const struct test *own_tests);
 
-/* How many tests of the latest run were not skipped. */
-unsigned suite_tests_done(void);
+/* Whether it passed. A run in which every test was skipped has not, except for test=none. */
+static inline bool suite_run(const struct hartwood_options *options, const struct test *own_tests)
+{
+    return suite_judge(options, own_tests) == HARTWOOD_PASSED;
+}
 
 /* Fails the running test, from any CPU, unless `condition` holds. Evaluates to `condition`. */
 #define CHECK(condition) suite_check((condition), #condition, __FILE__, __LINE__)

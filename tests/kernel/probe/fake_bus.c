@@ -3,7 +3,7 @@
  * 16 MiB of RAM `fault`, `mirror` the RAM, `echo` the last write or are `rom`. Prints what it
  * found.
  */
-#include "kernel/probe.h"
+#include "kernel/discover/probe.h"
 
 #include <inttypes.h>
 #include <stdio.h>
