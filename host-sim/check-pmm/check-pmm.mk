@@ -1,6 +1,6 @@
 # `make check-pmm`. The checker is built once; check_pmm.py compiles and links the file under test.
 
-PMM_CHECKER_SOURCES := $(filter-out %/lab.c,$(wildcard host-sim/check-pmm/*.c))
+PMM_CHECKER_SOURCES := $(filter-out %/lab.c,$(wildcard host-sim/check-pmm/*.c host-sim/check-pmm/*/*.c))
 PMM_ARCHIVES := $(BUILD)/check-pmm/checker.a $(BUILD)/check-pmm/adapter.a
 
 # With ucore's port, for the sake of adapter.a: what kernel/ucore/hartwood_pmm.c calls.
@@ -21,7 +21,7 @@ check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore page manager: PMM=path/
 
 TEST_NEEDS += $(PMM_ARCHIVES)
 
-UCORE_LINT := lint/host-sim/check-pmm/lab.c lint/kernel/ucore/hartwood_pmm.c lint/tests/pmm/%
+UCORE_LINT := lint/host-sim/check-pmm/trial/lab.c lint/kernel/ucore/hartwood_pmm.c lint/tests/pmm/%
 $(foreach target,$(UCORE_LINT),\
   $(eval $(target): LINT_FLAGS += -ffreestanding -Ihost-sim/check-pmm/ucore))
 lint/kernel/ucore/%: LINT_PORT = -Ikernel/ucore

@@ -152,7 +152,7 @@ class Workshop:
         return set()
 
     def build(self, checker: Path, adapter: Path) -> Path:
-        objects = [self.compile_with_table(), self.compile(HERE / "lab.c", "lab.o", ["-O1"])]
+        objects = [self.compile_with_table(), self.compile(HERE / "trial" / "lab.c", "lab.o", ["-O1"])]
         while missing := self.link(objects, checker, adapter):
             helpers = [helper for helper in self.helpers(missing) if helper not in objects]
             if not helpers:

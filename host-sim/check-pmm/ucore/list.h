@@ -9,7 +9,7 @@ typedef struct list_entry {
 } list_entry_t;
 
 /* Tells the checker, which mentions it if a fault follows. */
-void trial_note_self_link(void);
+void watch_note_self_link(void);
 
 static inline void __list_del(list_entry_t *before, list_entry_t *after)
 {
@@ -20,7 +20,7 @@ static inline void __list_del(list_entry_t *before, list_entry_t *after)
 static inline void __list_add(list_entry_t *entry, list_entry_t *before, list_entry_t *after)
 {
     if (entry == before || entry == after)
-        trial_note_self_link();
+        watch_note_self_link();
     after->prev = entry;
     before->next = entry;
     entry->next = after;

@@ -8,7 +8,7 @@
 #define LAB_PAGES     32768UL
 #define LAB_PAGE_SIZE 4096UL
 
-/* In lab.c. These are the only names of the file under test that the linker still sees. */
+/* These are the only names of the file under test that the linker still sees. */
 
 unsigned long lab_descriptor_size(void);
 /* Takes LAB_PAGES descriptors and as many pages, and marks them all reserved. */
@@ -26,13 +26,5 @@ void *lab_alloc(unsigned long n);
 void lab_free(void *base, unsigned long n);
 unsigned long lab_count(void);
 void lab_check(void);
-
-/* In trial.c. */
-
-/* Recursive, since a manager may call the global alloc_pages. */
-void trial_lock(void);
-void trial_unlock(void);
-int trial_print(const char *format, __builtin_va_list arguments);
-__attribute__((noreturn)) void trial_panic(const char *format, __builtin_va_list arguments);
 
 #endif

@@ -1,5 +1,8 @@
 /* Learns how a manager divides a range, by taking everything from a fresh one. Nothing is freed. */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/survey.h"
+
+#include "host-sim/check-pmm/pages/scenarios.h"
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -22,7 +25,7 @@ static void play_drain(const void *drain_pointer)
 static bool grants(const struct layout *layout, size_t n)
 {
     const struct plan plan = {&(struct call){.n = n}, 1};
-    return trial_run(layout, FEATURES, replay, &plan) == NO_FAULT &&
+    return model_run(layout, FEATURES, replay, &plan) == NO_FAULT &&
            outcome->calls[0].page != NO_PAGE;
 }
 
@@ -36,15 +39,15 @@ static size_t take_everything(const struct layout *layout, size_t first, struct 
     struct call *const granted = must_allocate(MAX_CALLS * sizeof(*granted));
     granted[0].n = first;
     struct drain drain = {{granted, first != 0}, power_above(layout->range.count)};
-    const bool was_impatient = trial_impatient;
+    const bool was_impatient = watch_impatient;
     size_t pages = 0;
     for (bool done = false; !done;) {
-        done = trial_run(layout, FEATURES, play_drain, &drain) == NO_FAULT;
+        done = model_run(layout, FEATURES, play_drain, &drain) == NO_FAULT;
         size_t count = outcome->call_count;
         if (!done) {
             if (fault != NULL && *fault == NULL)
                 *fault = outcome_copy();
-            trial_impatient |= outcome->fault == ENDLESS;
+            watch_impatient |= outcome->fault == ENDLESS;
             count -= count != 0;
             drain.largest = min_size(drain.largest, outcome->calls[count].n) / 2;
             done = drain.largest == 0;
@@ -57,8 +60,8 @@ static size_t take_everything(const struct layout *layout, size_t first, struct 
             }
         }
     }
-    trial_run(layout, FEATURES, replay, &drain.granted);
-    trial_impatient = was_impatient;
+    model_run(layout, FEATURES, replay, &drain.granted);
+    watch_impatient = was_impatient;
     free(granted);
     return pages;
 }

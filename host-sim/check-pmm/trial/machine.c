@@ -3,7 +3,9 @@
  * opens when the manager first touches it. That shows where it keeps metadata, and stops it at the
  * very line that touches a page which it has handed out.
  */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/trial/machine.h"
+
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -73,7 +75,7 @@ static void check_untouched(size_t first, size_t end)
     while (memcmp(machine_descriptor(first), fresh_descriptors, descriptor_size) == 0)
         first++;
     outcome->stray_page = first;
-    trial_fail(STRAY_DESCRIPTOR, "it has changed pages[%zu], which is not in its range", first);
+    watch_fail(STRAY_DESCRIPTOR, "it has changed pages[%zu], which is not in its range", first);
 }
 
 void machine_check_descriptors(void)
@@ -101,7 +103,7 @@ bool machine_handle_access(uintptr_t address)
     ptrdiff_t index = 0;
     if (locate(address, descriptors, descriptor_size, &index)) {
         outcome->stray_page = (size_t)index;
-        trial_fail(STRAY_DESCRIPTOR, "it uses pages[%td], but the array ends at pages[%lu]", index,
+        watch_fail(STRAY_DESCRIPTOR, "it uses pages[%td], but the array ends at pages[%lu]", index,
                    LAB_PAGES - 1);
     }
     if (!locate(address, memory, LAB_PAGE_SIZE, &index))
@@ -109,9 +111,9 @@ bool machine_handle_access(uintptr_t address)
 
     const size_t page = (size_t)index;
     if (!range_has(&outcome->range, page))
-        trial_fail(TRESPASS, "it uses the memory of page %td, which is not in its range", index);
+        watch_fail(TRESPASS, "it uses the memory of page %td, which is not in its range", index);
     if (is_held[page])
-        trial_fail(TRESPASS, "it uses the memory of page %zu, which it has handed out", page);
+        watch_fail(TRESPASS, "it uses the memory of page %zu, which it has handed out", page);
     if (is_open[page])
         return false;
     outcome->touched[page] = true;

@@ -1,5 +1,9 @@
 /* Cuts a failing sequence down: fewer calls, smaller requests, and then a smaller range. */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/shrink.h"
+
+#include "host-sim/check-pmm/pages/scenarios.h"
+#include "host-sim/check-pmm/pages/survey.h"
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -42,7 +46,7 @@ static bool attempt(struct search *search, size_t count)
 {
     if (search->effort > EFFORT)
         return false;
-    trial_run(search->layout, search->goal.features, replay, &(struct plan){search->calls, count});
+    model_run(search->layout, search->goal.features, replay, &(struct plan){search->calls, count});
     search->effort += outcome->steps + TRIAL_COST;
     const struct outcome *const best = search->best;
     if (!is_same_fault(best, search->goal) || outcome->call_count > best->call_count ||
@@ -102,17 +106,17 @@ struct outcome *shrink_calls(struct outcome *found, const struct layout *layout,
     const size_t size = offsetof(struct outcome, calls) + found->call_count * sizeof(struct call);
     struct search search = {memcpy(must_allocate(size), found, size), layout, goal,
                             must_allocate(found->call_count * sizeof(struct call)), 0};
-    const bool was_impatient = trial_impatient;
-    trial_impatient = true;
+    const bool was_impatient = watch_impatient;
+    watch_impatient = true;
     for (bool improved = true; improved;) {
         improved = drop_calls(&search);
         improved |= resize_requests(&search);
     }
-    trial_impatient = was_impatient;
+    watch_impatient = was_impatient;
 
     /* What was only slow must not pass for endless. */
     const struct plan plan = {search.best->calls, search.best->call_count};
-    if (trial_run(layout, goal.features, replay, &plan) == search.best->fault) {
+    if (model_run(layout, goal.features, replay, &plan) == search.best->fault) {
         free(found);
         found = outcome_copy();
     }
@@ -124,8 +128,8 @@ struct outcome *shrink_calls(struct outcome *found, const struct layout *layout,
 /* Looks for the fault on a tiny range. Returns NULL if it does not show there. */
 static struct outcome *find_on(struct range range, const struct outcome *found, struct goal goal)
 {
-    const bool was_impatient = trial_impatient;
-    trial_impatient = true;
+    const bool was_impatient = watch_impatient;
+    watch_impatient = true;
     struct survey tiny = survey_range(range, goal.buddy);
     /* A manager need not work on such a range; it is used only if this fault is all that is new. */
     bool shows = tiny.layout.usable && tiny.layout.capacity == range.count &&
@@ -134,7 +138,7 @@ static struct outcome *find_on(struct range range, const struct outcome *found, 
     struct outcome *other = outcome_copy();
     if (shows && other->fault != found->fault && goal.culprit != 0)
         shows = run_scenarios(&tiny.layout, goal.features & ~goal.culprit, false) == NO_FAULT;
-    trial_impatient = was_impatient;
+    watch_impatient = was_impatient;
     if (shows) {
         other = shrink_calls(other, &tiny.layout, goal);
     } else {

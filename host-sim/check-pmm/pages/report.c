@@ -1,5 +1,5 @@
 /* Puts a finding into words, with the calls that show it. */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/report.h"
 
 #include <sanitizer/asan_interface.h>
 #include <stdio.h>

@@ -1,5 +1,8 @@
 /* Watches where requests land, and rules out each policy that would have put one elsewhere. */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/policy.h"
+
+#include "host-sim/check-pmm/pages/scenarios.h"
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdio.h>
 #include <string.h>
@@ -84,7 +87,7 @@ static void play(const void *layout_pointer)
     const size_t requests[] = {2, 3, 7, 1};
     for (size_t i = 0; i < COUNT_OF(requests); i++)
         watched_alloc(layout, requests[i]);
-    trial_finish();
+    watch_finish();
 }
 
 static void play_at_length(const void *layout)
@@ -97,18 +100,18 @@ static void play_at_length(const void *layout)
             model_free(*slot - 1);
         *slot = *slot != 0 ? 0 : watched_alloc(layout, 1 + next_random(&random) % 24) + 1;
     }
-    trial_finish();
+    watch_finish();
 }
 
 void policy_watch(const struct layout *layout, bool at_length)
 {
     const unsigned features = ALL_FEATURES & ~(COUNTING | FAILING);
-    trial_run(layout, features, play, layout);
+    model_run(layout, features, play, layout);
     if (!at_length)
         return;
     char against[POLICIES][sizeof(outcome->against[0])];
     memcpy(against, outcome->against, sizeof(against));
-    trial_run(layout, features, play_at_length, layout);
+    model_run(layout, features, play_at_length, layout);
     for (size_t policy = 0; policy < POLICIES; policy++) {
         if (against[policy][0] != '\0')
             memcpy(outcome->against[policy], against[policy], sizeof(against[policy]));

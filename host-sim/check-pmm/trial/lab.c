@@ -4,6 +4,8 @@
  */
 #include "lab.h"
 
+#include "hooks.h"
+
 #include <pmm.h>
 #include <stdio.h>
 
@@ -72,24 +74,24 @@ void lab_init_memmap(void *base, unsigned long n)
 
 void *lab_alloc(unsigned long n)
 {
-    trial_lock();
+    watch_lock();
     struct Page *const page = pmm_manager->alloc_pages(n);
-    trial_unlock();
+    watch_unlock();
     return page;
 }
 
 void lab_free(void *base, unsigned long n)
 {
-    trial_lock();
+    watch_lock();
     pmm_manager->free_pages(base, n);
-    trial_unlock();
+    watch_unlock();
 }
 
 unsigned long lab_count(void)
 {
-    trial_lock();
+    watch_lock();
     const size_t count = pmm_manager->nr_free_pages();
-    trial_unlock();
+    watch_unlock();
     return count;
 }
 
@@ -115,14 +117,14 @@ size_t nr_free_pages(void)
 
 int vcprintf(const char *format, __builtin_va_list arguments)
 {
-    return trial_print(format, arguments);
+    return watch_print(format, arguments);
 }
 
 int cprintf(const char *format, ...)
 {
     __builtin_va_list arguments;
     __builtin_va_start(arguments, format);
-    const int length = trial_print(format, arguments);
+    const int length = watch_print(format, arguments);
     __builtin_va_end(arguments);
     return length;
 }
@@ -142,7 +144,7 @@ void __warn(const char *file, int line, const char *format, ...)
     __builtin_va_list arguments;
     __builtin_va_start(arguments, format);
     cprintf("warning at %s:%d: ", file, line);
-    trial_print(format, arguments);
+    watch_print(format, arguments);
     cprintf("\n");
     __builtin_va_end(arguments);
 }
@@ -154,5 +156,5 @@ void __panic(const char *file, int line, const char *format, ...)
     (void)line;
     __builtin_va_list arguments;
     __builtin_va_start(arguments, format);
-    trial_panic(format, arguments);
+    watch_panic(format, arguments);
 }

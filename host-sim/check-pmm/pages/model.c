@@ -1,10 +1,14 @@
 /*
  * Makes a trial's calls and judges each answer against a map of the pages.
  *
- * A wrong count or a wrong NULL is only a suspicion at first. model_finish then takes all that is
+ * A wrong count or a wrong NULL is only a suspicion at first. `finish` then takes all that is
  * left, which tells whether pages are lost, are handed out twice, or are merely miscounted.
  */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/model.h"
+
+#include "host-sim/check-pmm/trial/machine.h"
+#include "host-sim/check-pmm/trial/trial.h"
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdarg.h>
 #include <stdio.h>
@@ -85,9 +89,10 @@ static struct block room_for(size_t n)
     return (struct block){0};
 }
 
-bool model_last_request_may_fail(void)
+static void note_whether_request_may_fail(void)
 {
-    return requesting && room_for(outcome->calls[outcome->call_count - 1].n).count == 0;
+    outcome->may_fail =
+        requesting && room_for(outcome->calls[outcome->call_count - 1].n).count == 0;
 }
 
 /* The features that freeing this block would use. */
@@ -108,22 +113,21 @@ static unsigned features_of_free(struct block block)
 
 static void read_count(void)
 {
-    trial_enter("nr_free_pages");
+    watch_enter("nr_free_pages");
     outcome->last_count = lab_count();
-    trial_leave();
+    watch_leave();
 }
 
 static void give_range(size_t first, size_t end)
 {
-    trial_enter("init_memmap");
+    watch_enter("init_memmap");
     lab_init_memmap(machine_descriptor(first), end - first);
-    trial_leave();
+    watch_leave();
 }
 
-void model_start(const struct layout *new_layout, unsigned new_features)
+static void start(void)
 {
-    layout = new_layout;
-    features = new_features;
+    watch_on_fault = note_whether_request_may_fail;
     const struct range range = layout->range;
     if (layout->blocks == NULL) {
         for (size_t page = range.first; page < range.first + range.count; page++)
@@ -132,7 +136,7 @@ void model_start(const struct layout *new_layout, unsigned new_features)
     for (size_t i = 0; layout->blocks != NULL && i < layout->block_count; i++)
         memset(is_free + layout->blocks[i].first, true, layout->blocks[i].count);
 
-    trial_enter("init");
+    watch_enter("init");
     lab_init();
     outcome->stage = IN_INIT_MEMMAP;
     if (range.gap != 0)
@@ -148,7 +152,7 @@ static struct call *record(struct call call)
 {
     if (outcome->call_count == MAX_CALLS) {
         outcome->cut_short = true;
-        trial_finish();
+        watch_finish();
     }
     outcome->calls[outcome->call_count] = call;
     return &outcome->calls[outcome->call_count++];
@@ -188,12 +192,12 @@ static void check_block(size_t n, struct block block)
     if (!range_has(range, block.first) || !range_has(range, last) ||
         (range->gap != 0 && range->gap - block.first < block.count)) {
         outcome->stray_page = range_has(range, block.first) ? last : block.first;
-        trial_fail(OUTSIDE, "alloc_pages(%zu) took %s, but the range is %zu to %zu.", n,
+        watch_fail(OUTSIDE, "alloc_pages(%zu) took %s, but the range is %zu to %zu.", n,
                    describe(block), range->first, range->first + range->count - 1);
     }
     const size_t held = find(is_held, true, block.first, block.first + block.count);
     if (held < block.first + block.count)
-        trial_fail(OVERLAP, "alloc_pages(%zu) took %s, but page %zu is still in use.", n,
+        watch_fail(OVERLAP, "alloc_pages(%zu) took %s, but page %zu is still in use.", n,
                    describe(block), held);
 }
 
@@ -221,7 +225,7 @@ size_t model_alloc(size_t n)
     const size_t before = outcome->last_count;
     struct call *const call = record((struct call){false, outcome->call_count, n, NO_PAGE});
     requesting = true;
-    trial_enter("alloc_pages");
+    watch_enter("alloc_pages");
     const void *const descriptor = lab_alloc(n);
     read_count();
     if (descriptor == NULL) {
@@ -232,7 +236,7 @@ size_t model_alloc(size_t n)
 
     ptrdiff_t page = 0;
     if (!machine_page_of(descriptor, &page))
-        trial_fail(BAD_POINTER, "alloc_pages(%zu) returned neither NULL nor an element of pages[].",
+        watch_fail(BAD_POINTER, "alloc_pages(%zu) returned neither NULL nor an element of pages[].",
                    n);
     call->page = (size_t)page;
     const struct block block = {call->page, pages_taken(n, before - outcome->last_count)};
@@ -253,7 +257,7 @@ bool model_free(size_t id)
     const size_t before = outcome->last_count;
     record((struct call){true, id, allocation.n, allocation.page});
     set_held(block, false);
-    trial_enter("free_pages");
+    watch_enter("free_pages");
     lab_free(machine_descriptor(block.first), allocation.n);
     read_count();
     check_count(before, before + block.count, "should give back", block.count);
@@ -268,7 +272,7 @@ void model_take_all(size_t largest)
     }
 }
 
-void model_finish(void)
+static void finish(void)
 {
     machine_check_descriptors();
     if (!model_suspicious())
@@ -282,7 +286,28 @@ void model_finish(void)
     for (struct block run = {0}; model_next_run(&run);)
         lost += run.count;
     if (lost == 0)
-        trial_fail(suspicion.fault, "%s", suspicion.detail);
-    trial_fail(LOST, "%s No request of any size gets page %zu any more (%zu lost in all).",
+        watch_fail(suspicion.fault, "%s", suspicion.detail);
+    watch_fail(LOST, "%s No request of any size gets page %zu any more (%zu lost in all).",
                suspicion.detail, find(is_free, true, 0, LAB_PAGES), lost);
+}
+
+struct body {
+    void (*play)(const void *argument);
+    const void *argument;
+};
+
+static void play_body(const void *body_pointer)
+{
+    const struct body *const body = body_pointer;
+    start();
+    body->play(body->argument);
+    finish();
+}
+
+enum fault model_run(const struct layout *new_layout, unsigned new_features,
+                     void (*body)(const void *), const void *argument)
+{
+    layout = new_layout;
+    features = new_features;
+    return trial_run(layout->range, play_body, &(struct body){body, argument});
 }

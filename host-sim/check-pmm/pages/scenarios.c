@@ -1,5 +1,7 @@
 /* The sequences of calls. They free whole allocations only, with the size that was asked for. */
-#include "host-sim/check-pmm/checker.h"
+#include "host-sim/check-pmm/pages/scenarios.h"
+
+#include "host-sim/check-pmm/trial/watch.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -136,9 +138,9 @@ static void *churn_in_thread(void *scenario_pointer)
     const struct scenario *const scenario = scenario_pointer;
     uint64_t random = scenario->seed;
     for (size_t call = 0; call < scenario->calls; call++) {
-        trial_lock();
+        watch_lock();
         random_call(scenario->size, call < scenario->calls / 2, &random);
-        trial_unlock();
+        watch_unlock();
         if (call % 64 == 0)
             sched_yield();
     }
@@ -201,7 +203,7 @@ enum fault run_scenarios(const struct layout *layout, unsigned features, bool th
     bool cut_short = false;
     for (size_t i = 0; i < COUNT_OF(scenarios) && (thorough || !scenarios[i].is_long); i++) {
         const struct performance performance = {&scenarios[i], layout->capacity};
-        if (trial_run(layout, features, perform, &performance) != NO_FAULT)
+        if (model_run(layout, features, perform, &performance) != NO_FAULT)
             return outcome->fault;
         cut_short |= outcome->cut_short;
     }
