@@ -44,7 +44,7 @@ static void panic_together(unsigned cpu, void *unused)
 
 static void commit_panic_on_all(void)
 {
-    sync_barrier_init(&meeting, cpus_count_online());
+    sync_barrier_init(&meeting, hartwood_count_online());
     hartwood_run_on_all(panic_together, NULL);
 }
 
@@ -69,7 +69,7 @@ static void commit_deadlock(void)
 {
     if (last_cpu() == 0)
         halt_with_error("crash=deadlock needs two harts");
-    sync_barrier_init(&meeting, cpus_count_online());
+    sync_barrier_init(&meeting, hartwood_count_online());
     hartwood_run_on_all(lock_and_meet, NULL);
 }
 

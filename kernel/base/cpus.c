@@ -39,14 +39,6 @@ bool hartwood_cpu_is_online(unsigned cpu)
     return cpu < cpu_count && (cpus_online() & cpu_bit(cpu)) != 0;
 }
 
-unsigned cpus_count_online(void)
-{
-    unsigned count = 0;
-    for (uint64_t rest = cpus_online(); rest != 0; rest &= rest - 1)
-        count++;
-    return count;
-}
-
 void cpus_set_online(bool online)
 {
     if (online)

@@ -3,7 +3,7 @@
 #define KERNEL_BASE_CPUS_H
 
 #include "arch/riscv/boot.h"
-#include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "sync/atomic.h"
 
 static inline unsigned this_cpu(void)
@@ -26,7 +26,6 @@ unsigned cpus_count(void);
 
 /* Only these get work, interrupts and shootdowns. A hart sets and clears its own bit. */
 uint64_t cpus_online(void);
-unsigned cpus_count_online(void);
 void cpus_set_online(bool online);
 
 static inline bool cpus_is_other_online(unsigned cpu)

@@ -137,7 +137,7 @@ void harts_start(void)
             sync_printf("smp: hart %lu is left out: it did not start within %u s\n",
                         hartwood_cpu_hart_id(cpu), PATIENCE_SECONDS);
     }
-    sync_printf("smp: %u harts online\n", cpus_count_online());
+    sync_printf("smp: %u harts online\n", hartwood_count_online());
 }
 
 /* A job that ends only if the firmware refuses. A hart that is started again begins afresh. */

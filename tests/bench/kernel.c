@@ -1,10 +1,9 @@
 /* The benchmarks that run in the kernel, for run=bench. */
 #include "arch/riscv/cpu.h"
-#include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/runners.h"
 #include "mm/page.h"
-#include "sync/cpu.h"
 #include "sync/print.h"
 #include "tests/bench/contest.h"
 
@@ -149,13 +148,13 @@ static void time_throughput(const char *label, const struct bench_workload *work
     struct bench_player players[] = {
         {.allocator = {"control", allocate_nothing, release_nothing},
          .workload = &bench_page_workloads[0],
-         .cpus = sync_cpu_count()},
+         .cpus = hartwood_count_online()},
         {.allocator = workload->pages ? bench_pages : bench_kmalloc,
          .workload = workload,
-         .cpus = sync_cpu_count()},
+         .cpus = hartwood_count_online()},
     };
     bench_contest(label, players, COUNT_OF(players),
-                  sync_cpu_count() <= 2 ? &few_harts : &many_harts);
+                  hartwood_count_online() <= 2 ? &few_harts : &many_harts);
 }
 
 static unsigned run_rows(const char *table, const char *part, const struct bench_workload *work)
@@ -167,7 +166,7 @@ static unsigned run_rows(const char *table, const char *part, const struct bench
             continue;
         char label[BENCH_LABEL_SIZE];
         sync_format(label, sizeof(label), "%s%s", table, work->name);
-        if (work->kind == BENCH_HANDOFF && (counting || sync_cpu_count() == 1))
+        if (work->kind == BENCH_HANDOFF && (counting || hartwood_count_online() == 1))
             sync_printf("bench: %s is left out, since it needs two harts\n", label);
         else if (counting)
             count_instructions(label, work);

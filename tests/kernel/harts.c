@@ -70,8 +70,8 @@ static bool change(unsigned cpu, bool online)
 static void see_stress_go_on(void)
 {
     const uint32_t before = sync_load(&stress_rounds);
-    for (unsigned long spins = 0; cpus_count_online() > 2 && sync_load(&stress_rounds) == before;
-         spins++)
+    for (unsigned long spins = 0;
+         hartwood_count_online() > 2 && sync_load(&stress_rounds) == before; spins++)
         hartwood_port_relax(spins);
 }
 

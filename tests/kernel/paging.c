@@ -198,7 +198,7 @@ static void change_or_watch(unsigned cpu, void *watchers)
 /* The last hart changes a page that all the others, with interrupts off, have in their TLBs. */
 void test_shootdown(void)
 {
-    unsigned watchers = cpus_count_online() - 1;
+    unsigned watchers = hartwood_count_online() - 1;
     if (watchers == 0) {
         suite_skip("needs two harts");
         return;

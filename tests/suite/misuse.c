@@ -1,5 +1,6 @@
 #include "tests/suite/misuse.h"
 
+#include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "sync/base.h"
 #include "sync/print.h"
@@ -11,11 +12,11 @@ void *misuse_announce(void *address)
     return address;
 }
 
-void misuse_on_cpu_1(hartwood_job *job, void *arg)
+void misuse_on_other_cpu(hartwood_job *job, void *arg)
 {
-    if (!hartwood_cpu_is_online(1))
+    if (hartwood_count_online() < 2)
         sync_panic("this mistake takes two CPUs");
-    hartwood_run_on(1, job, arg);
+    hartwood_run_on(hartwood_cpu_of_rank(1), job, arg);
 }
 
 bool suite_commit_misuse(const char *kind)

@@ -13,7 +13,7 @@ extern const struct test page_misuses[], object_misuses[], damage_misuses[], loc
 /* Prints the address that the report must name, and returns it. */
 void *misuse_announce(void *address);
 
-/* Runs a job on CPU 1, and waits for it. */
-void misuse_on_cpu_1(hartwood_job *job, void *arg);
+/* Runs a job on the next CPU that is online, and waits for it. */
+void misuse_on_other_cpu(hartwood_job *job, void *arg);
 
 #endif

@@ -21,7 +21,7 @@ static void take_outer_job(unsigned cpu, void *unused)
 
 static void lock_stranger(void)
 {
-    misuse_on_cpu_1(take_outer_job, NULL);
+    misuse_on_other_cpu(take_outer_job, NULL);
     sync_unlock_irq(&outer, hartwood_port_irq_save());
 }
 

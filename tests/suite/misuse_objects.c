@@ -54,7 +54,7 @@ static void free_object_job(unsigned cpu, void *object)
 static void object_twice_remote(void)
 {
     void *const object = misuse_announce(mm_kmalloc(64, 0));
-    misuse_on_cpu_1(free_object_job, object);
+    misuse_on_other_cpu(free_object_job, object);
     mm_kfree(object);
 }
 

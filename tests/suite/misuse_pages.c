@@ -41,7 +41,7 @@ static void free_page_job(unsigned cpu, void *page)
 static void page_twice_remote(void)
 {
     struct mm_page *const page = announce(mm_alloc_pages(1, 0));
-    misuse_on_cpu_1(free_page_job, page);
+    misuse_on_other_cpu(free_page_job, page);
     mm_free_pages(page, 1);
 }
 
