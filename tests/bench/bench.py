@@ -1,7 +1,7 @@
 """`make bench`: runs the measurements, and shows each figure beside its target.
 
-The settings come from the environment: TABLE, ROW and CSV. A missed target is a result and not an
-error; the exit status is 1 only if a measurement fails.
+The settings come from the environment: TABLE, ROW, ROUNDS and CSV. A missed target is a result and
+not an error; the exit status is 1 only if a measurement fails, and the other tables still run.
 """
 
 import argparse
@@ -14,8 +14,10 @@ import sys
 from itertools import product
 from pathlib import Path
 
+import goals
 import render
 from figures import Samples, Table
+from page import Page
 from programs import ROOT, Failure, boot, output_of
 from tables import TABLES
 
@@ -27,18 +29,21 @@ PROCESSES = {"objects": 5, "pages": 3, "growth": 3, "start-up": 2}
 CACHE_BOOTS = ["on", "on", "off", "on", "on"]  # more of the setting that has targets
 
 
-def measure(build: Path, table: str, row: str) -> Table:
+def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
+    """With `rounds`, one process runs that many, and each setting of the kernel boots once."""
     samples = Samples()
     if table == "instructions":
         samples.read(boot(build, f"test={table}/{row}", 1, "-icount shift=0"))
     elif table == "throughput":
-        for caches, harts in product(CACHE_BOOTS, (1, 2, 4, 8)):
+        for caches, harts in product(["on", "off"] if rounds else CACHE_BOOTS, (1, 2, 4, 8)):
             options = f"pcp={caches} test={row}" if row else f"pcp={caches}"
             # With room for only one hart, QEMU would leave out every fence and bus lock.
             samples.read(boot(build, options, harts, "-smp maxcpus=8"), f"/{caches}/{harts}")
     else:
-        for _ in range(PROCESSES.get(table, 1)):
-            samples.read(output_of(build / "host" / "hartwood-bench", table, f"row={row}"))
+        words = [f"row={row}", f"traces={ROOT / 'tests' / 'replay'}"]
+        words += [f"rounds={rounds}"] if rounds else []
+        for _ in range(1 if rounds else PROCESSES.get(table, 1)):
+            samples.read(output_of(build / "host" / "hartwood-bench", table, *words))
     return TABLES[table](samples)
 
 
@@ -57,18 +62,6 @@ def describe_machine() -> str:
     return ", ".join(parts)
 
 
-def update_page(sections: dict[str, str]) -> None:
-    """Replaces what lies between <!-- NAME --> and <!-- end --> for each section."""
-    text = PAGE.read_text()
-    for name, body in sections.items():
-        before, marker, rest = text.partition(f"<!-- {name} -->\n")
-        _, end, after = rest.partition("<!-- end -->")
-        if not end:
-            raise Failure(f"{PAGE} has no place for {name}")
-        text = f"{before}{marker}{body}\n{end}{after}"
-    PAGE.write_text(text)
-
-
 def chosen_tables() -> list[str]:
     names = os.environ.get("TABLE", "").replace(",", " ").split() or list(TABLES)
     for name in names:
@@ -77,39 +70,55 @@ def chosen_tables() -> list[str]:
     return names
 
 
+def show(name: str, table: Table, charts: Path) -> None:
+    print("\n" + render.as_text(table), flush=True)
+    if table.chart:
+        render.draw(table, table.chart, charts / f"{name}.png")
+        print(f"chart: {os.path.relpath(charts / name)}.png")
+
+
 def run(build: Path, for_docs: bool) -> None:
-    names, row = chosen_tables(), os.environ.get("ROW", "")
+    names, row, rounds = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("ROUNDS", "")
     csv = os.path.expanduser(os.environ.get("CSV", ""))  # not every shell expands CSV=~/FILE
-    if for_docs and (row or names != list(TABLES)):
-        raise Failure("the page's figures come from one whole run, so leave out TABLE and ROW")
+    if for_docs and (row or rounds):
+        raise Failure("the page shows whole tables, fully measured, so leave out ROW and ROUNDS")
     if row and (len(names) != 1 or not re.fullmatch(r"[\w/-]{1,60}", row, re.ASCII)):
         raise Failure("ROW is a part of a row's name, and goes with one TABLE")
+    if rounds and not re.fullmatch(r"[1-9][0-9]{0,3}", rounds):
+        raise Failure(f"ROUNDS is a number from 1 to 9999, not {rounds!r}")
     if csv:
         Path(csv).touch()  # a bad path fails now, and not after the run
-    charts = PAGE.parent / "charts" if for_docs else build / "bench"
+    machine = describe_machine()
+    page = Page(PAGE) if for_docs else None
+    if page:
+        page.check(names, machine)
+    charts = page.charts if page else build / "bench"
     charts.mkdir(exist_ok=True)
-    sections = {"machine": describe_machine()}
-    print(sections["machine"], flush=True)
+    print(machine, flush=True)
 
-    tables = {}
+    tables: dict[str, Table] = {}
     for name in names:
-        table = tables[name] = measure(build, name, row)
-        if not table.rows:
-            raise Failure(f"no row of the table {name} has {row!r} in its name")
-        print("\n" + render.as_text(table), flush=True)
-        sections[name] = render.as_markdown(table)
-        if table.chart:
-            render.draw(table, table.chart, charts / f"{name}.png")
-            print(f"chart: {os.path.relpath(charts / name)}.png")
-            sections[name] += f"\n\n![The table above as a chart](charts/{name}.png)"
+        try:
+            table = measure(build, name, row, rounds)
+            if not table.rows:
+                raise Failure(f"no row of the table {name} has {row!r} in its name")
+            show(name, table, charts)
+            tables[name] = table
+        except (Failure, OSError, subprocess.CalledProcessError) as error:
+            print(f"bench: {name}: {error}", file=sys.stderr, flush=True)
+        if page:
+            page.put(name, tables.get(name), machine)
 
-    sections["summary"] = render.summary(tables)
-    print("\n" + sections["summary"])
+    failed = [name for name in names if name not in tables]
+    headlines = goals.table({} if row else tables)
+    if headlines.rows:
+        show("goals", headlines, charts)
+    print("\n" + render.summary(tables, failed))
     if csv:
         with open(csv, "w", newline="") as file:
-            render.write_csv(tables, file)
-    if for_docs:
-        update_page(sections)
+            render.write_csv(tables | {"goals": headlines}, file)
+    if failed:
+        raise Failure(f"could not measure {', '.join(failed)}")
 
 
 def main() -> int:

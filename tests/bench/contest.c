@@ -34,12 +34,13 @@ static void run_on(unsigned cpus, hartwood_job *job, void *arg)
 static void fill(unsigned cpu, void *arg)
 {
     const struct bench_player *const player = arg;
-    bench_fill(&player->lanes[cpu], player->workload);
+    (player->workload->fill != NULL ? player->workload->fill : bench_fill)(&player->lanes[cpu]);
 }
 
 static void empty(unsigned cpu, void *arg)
 {
-    bench_empty(&((const struct bench_player *)arg)->lanes[cpu]);
+    const struct bench_player *const player = arg;
+    (player->workload->empty != NULL ? player->workload->empty : bench_empty)(&player->lanes[cpu]);
 }
 
 static size_t slots_that_fit(const struct bench_player *player)
@@ -67,11 +68,14 @@ void bench_enter(struct bench_player *player)
     for (unsigned cpu = 0; cpu < player->cpus; cpu++) {
         player->lanes[cpu] = (struct bench_lane){
             .allocator = player->allocator,
+            .workload = workload,
+            .cpu = cpu,
             .script = player->script,
             .slots = bench_take_scratch(slots * sizeof(void *)),
             .slot_count = slots,
             .size = workload->smallest,
             .cursor = cpu * BENCH_SCRIPT_LENGTH / player->cpus,
+            .random = SEED + cpu,
         };
     }
     if (workload->kind == BENCH_RESIDENT)
@@ -89,6 +93,19 @@ void bench_leave(struct bench_player *player)
     bench_give_scratch(player->script, BENCH_SCRIPT_LENGTH * sizeof(*player->script));
 }
 
+/* Scales what was done to the length of the turn, so that it adds up with the other CPUs'. */
+static void play_whole_steps(struct turn *turn, struct bench_lane *lane)
+{
+    const struct bench_workload *const workload = lane->workload;
+    workload->step(lane);
+    uint64_t pairs = 0;
+    const uint64_t before = hartwood_nanoseconds();
+    for (unsigned step = 0; step < workload->steps_per_turn; step++)
+        pairs += workload->step(lane);
+    const uint64_t elapsed = max_size(1, hartwood_nanoseconds() - before);
+    turn->done[lane->cpu].timed_work = pairs * FRACTION * (turn->end - turn->start) / elapsed;
+}
+
 static void play(unsigned cpu, void *arg)
 {
     struct turn *const turn = arg;
@@ -102,6 +119,10 @@ static void play(unsigned cpu, void *arg)
         return;
     if (workload->kind == BENCH_HANDOFF && cpu % 2 == 1) {
         bench_consume(lane - 1);
+        return;
+    }
+    if (workload->steps_per_turn != 0 && turn->least_steps == 0) {
+        play_whole_steps(turn, lane);
         return;
     }
     uint64_t pairs = 0;

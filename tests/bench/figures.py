@@ -40,7 +40,7 @@ class Target:
     bound: float
 
     def __str__(self) -> str:
-        return f"{self.relation} {self.bound:.3g}"
+        return f"{self.relation} {self.bound:.4g}"
 
 
 @dataclass

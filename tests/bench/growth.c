@@ -122,7 +122,8 @@ static void measure(const char *label, enum mm_policy_id policy,
 static void grow(enum mm_policy_id policy, const char *name, size_t (*step)(struct bench_lane *))
 {
     for (unsigned cells = 1000; cells <= 100000; cells *= 10) {
-        const struct bench_workload workload = {name, step, BENCH_TRANSIENT, true, 1, 1, cells};
+        const struct bench_workload workload = {name,          step,         .pages = true,
+                                                .smallest = 1, .largest = 1, .slots = cells};
         char label[BENCH_LABEL_SIZE];
         if (bench_row(label, "growth/%s/%s/%u", mm_policy_name(policy), name, cells))
             measure(label, policy, &workload);

@@ -19,12 +19,23 @@ void bench_page_times(void);
 void bench_growth(void);
 void bench_locks(void);
 void bench_memory(void);
+void bench_touched(void);
 void bench_metadata(void);
 void bench_start_up(void);
 void bench_fragmentation(void);
 
 /* From the command line. */
 extern unsigned bench_rounds;
+extern const char *bench_trace_folder;
+
+/* Objects as programs use them. The list ends with a NULL name, and starts with `lifetimes`. */
+extern const struct bench_workload bench_program_workloads[];
+
+/*
+ * The calls for objects or for pages in the file NAME.txt.xz of bench_trace_folder. Each CPU makes
+ * all of them in each step, and then frees what the trace left live. One is loaded at a time.
+ */
+const struct bench_workload *bench_load_trace(const char *name, bool pages);
 
 /* Formats a row's label, and returns whether the command line selects that row. */
 SYNC_PRINTF(2) bool bench_row(char label[BENCH_LABEL_SIZE], const char *format, ...);
@@ -39,8 +50,15 @@ void bench_compare(const char *label, struct bench_player *players, size_t count
 void bench_start_machine(size_t bytes, unsigned cpus, const char *options);
 void bench_stop_machine(void);
 
-/* tcmalloc, mimalloc, jemalloc and glibc. Exits with the package's name if one is missing. */
-struct bench_allocator bench_peer(unsigned index);
+/*
+ * The peers tcmalloc, mimalloc, jemalloc and glibc, and at BENCH_PEERS Hartwood's objects. Exits
+ * with the package's name if a peer is missing.
+ */
+struct bench_allocator bench_contender(unsigned index);
+
+/* Calls `measure` in a process of its own for each contender, so that its heap starts empty. */
+void bench_each_afresh(const char *label, void (*measure)(const char *, unsigned, const void *),
+                       const void *arg);
 
 /* Starts the program afresh unless the loader already has room for the peers' thread data. */
 void bench_make_room_for_peers(char **argv);

@@ -118,9 +118,10 @@ static void counted_release(void *block, size_t size)
 static void count_instructions(const char *label, const struct bench_workload *workload)
 {
     counted.allocator = workload->pages ? bench_pages : bench_kmalloc;
-    struct bench_player player = {.allocator = {"hartwood", counted_allocate, counted_release},
-                                  .workload = workload,
-                                  .cpus = 1};
+    struct bench_player player = {
+        .allocator = {"hartwood", counted_allocate, counted_release, NULL},
+        .workload = workload,
+        .cpus = 1};
     bench_enter(&player);
     bench_run_steps(&player, WARM_STEPS);
     counted.allocating = counted.freeing = 0;
@@ -146,7 +147,7 @@ static void release_nothing(void *block, size_t size)
 static void time_throughput(const char *label, const struct bench_workload *workload)
 {
     struct bench_player players[] = {
-        {.allocator = {"control", allocate_nothing, release_nothing},
+        {.allocator = {"control", allocate_nothing, release_nothing, NULL},
          .workload = &bench_page_workloads[0],
          .cpus = hartwood_count_online()},
         {.allocator = workload->pages ? bench_pages : bench_kmalloc,

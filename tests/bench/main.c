@@ -23,9 +23,11 @@ static const struct {
     {"pages", bench_page_times},  {"growth", bench_growth},
     {"locks", bench_locks},       {"metadata", bench_metadata},
     {"start-up", bench_start_up}, {"fragmentation", bench_fragmentation},
+    {"touched", bench_touched},
 };
 
 unsigned bench_rounds = 10;
+const char *bench_trace_folder = "tests/replay";
 
 static const char *row_part = "";
 static const char *player_part = "";
@@ -83,8 +85,8 @@ void bench_stop_machine(void)
 /* Not from the machine, whose free memory is what is being measured. */
 void *bench_take_scratch(size_t bytes)
 {
-    void *const scratch =
-        mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *const scratch = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
     if (scratch == MAP_FAILED)
         err(1, "cannot map %zu bytes", bytes);
     return scratch;
@@ -97,7 +99,7 @@ void bench_give_scratch(void *scratch, size_t bytes)
 
 static int usage(void)
 {
-    fputs("usage: hartwood-bench TABLE [row=TEXT] [only=CONTENDER] [rounds=N]\n"
+    fputs("usage: hartwood-bench TABLE [row=TEXT] [only=CONTENDER] [rounds=N] [traces=FOLDER]\n"
           "Prints raw samples for `make bench`, or for a profiler to watch. The tables:\n ",
           stderr);
     for (size_t i = 0; i < COUNT_OF(tables); i++)
@@ -114,6 +116,8 @@ static bool read_option(const char *word)
         row_part = value;
     else if ((value = text_after(word, "only=")) != NULL)
         player_part = value;
+    else if ((value = text_after(word, "traces=")) != NULL)
+        bench_trace_folder = value;
     else if ((value = text_after(word, "rounds=")) != NULL &&
              hartwood_parse_number(value, &rounds) && rounds != 0 && rounds <= MAX_ROUNDS)
         bench_rounds = (unsigned)rounds;

@@ -3,20 +3,24 @@
 
 #include <dlfcn.h>
 #include <err.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 #define STATIC_TLS "glibc.rtld.optional_static_tls=65536"
 
 static const struct peer {
-    const char *name, *library, *package, *allocate, *release;
+    const char *name, *library, *package, *allocate, *release, *resize;
 } peers[BENCH_PEERS] = {
-    {"tcmalloc", "libtcmalloc_minimal.so.4", "libtcmalloc-minimal4", "tc_malloc", "tc_free"},
-    {"mimalloc", "libmimalloc.so", "libmimalloc-dev", "mi_malloc", "mi_free"},
-    {"jemalloc", "libjemalloc.so.2", "libjemalloc2", "malloc", "free"},
-    {"glibc", "libc.so.6", "libc6", "malloc", "free"},
+    {"tcmalloc", "libtcmalloc_minimal.so.4", "libtcmalloc-minimal4", "tc_malloc", "tc_free",
+     "tc_realloc"},
+    {"mimalloc", "libmimalloc.so", "libmimalloc-dev", "mi_malloc", "mi_free", "mi_realloc"},
+    {"jemalloc", "libjemalloc.so.2", "libjemalloc2", "malloc", "free", "realloc"},
+    {"glibc", "libc.so.6", "libc6", "malloc", "free", "realloc"},
 };
 
 void bench_make_room_for_peers(char **argv)
@@ -42,7 +46,7 @@ static void *find(const struct peer *peer, void *library, const char *name)
     return function;
 }
 
-struct bench_allocator bench_peer(unsigned index)
+static struct bench_allocator load_peer(unsigned index)
 {
     const struct peer *const peer = &peers[index];
     void *const library = dlopen(peer->library, RTLD_NOW | RTLD_LOCAL);
@@ -54,7 +58,13 @@ struct bench_allocator bench_peer(unsigned index)
         .name = peer->name,
         .allocate = (bench_allocate *)find(peer, library, peer->allocate),
         .release = (bench_release *)find(peer, library, peer->release),
+        .resize = (bench_resize *)find(peer, library, peer->resize),
     };
+}
+
+struct bench_allocator bench_contender(unsigned index)
+{
+    return index == BENCH_PEERS ? bench_kmalloc : load_peer(index);
 }
 
 struct bench_player bench_unit(unsigned cpus)
@@ -62,5 +72,22 @@ struct bench_player bench_unit(unsigned cpus)
     static struct bench_workload unit;
     unit = bench_page_workloads[0];
     unit.smallest = unit.largest = 64;
-    return (struct bench_player){.allocator = bench_peer(0), .workload = &unit, .cpus = cpus};
+    return (struct bench_player){.allocator = load_peer(0), .workload = &unit, .cpus = cpus};
+}
+
+void bench_each_afresh(const char *label, void (*measure)(const char *, unsigned, const void *),
+                       const void *arg)
+{
+    for (unsigned contender = 0; contender <= BENCH_PEERS; contender++) {
+        fflush(stdout);
+        const pid_t child = fork();
+        if (child == 0) {
+            prctl(PR_SET_PDEATHSIG, SIGKILL); /* or it would outlive a time limit */
+            measure(label, contender, arg);
+            exit(0);
+        }
+        int status;
+        if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0)
+            errx(1, "%s: the measurement failed", label);
+    }
 }

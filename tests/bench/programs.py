@@ -7,10 +7,12 @@ import shlex
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
+TIME_LIMIT = 900  # seconds for one program
 
 
 class Failure(Exception):
@@ -33,10 +35,20 @@ def output_of(
         text=True,
         errors="replace",
     ) as process:
-        for line in process.stdout or ():
-            lines.append(line)
-            if watch:
-                watch(line)
+
+        def give_up() -> None:
+            lines.append(f"it was ended after {TIME_LIMIT} s\n")
+            process.terminate()
+
+        limit = threading.Timer(TIME_LIMIT, give_up)
+        limit.start()
+        try:
+            for line in process.stdout or ():
+                lines.append(line)
+                if watch:
+                    watch(line)
+        finally:
+            limit.cancel()
     if process.returncode != 0:
         words = [line for line in lines if not line.startswith("sample ")]
         raise Failure(f"{shlex.join(map(str, command))} failed:\n{''.join(words[-20:])}".rstrip())

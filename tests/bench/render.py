@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TextIO
 
-from figures import Chart, Row, Table
+from figures import Chart, Row, Table, Target
 
 COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777", "#e69f00", "#56b4e9", "#000000"]
 POINTS = [7, 4, 8, 12, 2, 6, 10, 1]  # for those who cannot tell the colours apart
@@ -70,7 +70,7 @@ def as_markdown(table: Table) -> str:
     return "\n".join([caption(table), "", *lines])
 
 
-def summary(tables: dict[str, Table]) -> str:
+def summary(tables: dict[str, Table], missing: list[str]) -> str:
     """How many rows meet all their targets, and a line for each table in which some do not."""
     judged = [row for table in tables.values() for row in table.rows if row.targets]
     met = sum(not row.missed for row in judged)
@@ -78,6 +78,8 @@ def summary(tables: dict[str, Table]) -> str:
     for name, table in tables.items():
         if missed := [row.name for row in table.rows if row.missed]:
             lines.append(f"- Missed in {name}: {', '.join(missed)}")
+    if missing:
+        lines.append(f"- Not measured: {', '.join(missing)}")
     return "\n".join(lines)
 
 
@@ -90,6 +92,20 @@ def write_csv(tables: dict[str, Table], file: TextIO) -> None:
             for column, value in row.figures.items():
                 target, result = judged.get(column, ["", ""])
                 writer.writerow([name, row.name, column, f"{value:.6g}", target, result])
+
+
+def read_csv(file: TextIO) -> dict[str, Table]:
+    """The rows and targets that write_csv wrote. It keeps no titles."""
+    tables: dict[str, Table] = {}
+    for line in csv.DictReader(file):
+        rows = tables.setdefault(line["table"], Table("", [])).rows
+        if not rows or rows[-1].name != line["row"]:
+            rows.append(Row(line["row"], {}))
+        rows[-1].figures[line["column"]] = float(line["value"])
+        if line["target"]:
+            relation, bound = line["target"].split()
+            rows[-1].targets.append(Target(line["column"], relation, float(bound)))
+    return tables
 
 
 def logarithmic_axis(axis: str, values: list[float]) -> str:

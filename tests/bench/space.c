@@ -10,7 +10,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define LIVE_BYTES   (64 * MIB)
@@ -97,13 +96,13 @@ static size_t held_bytes(void)
     return pages * MM_PAGE_SIZE + pages * stats.metadata_bytes / stats.total_pages;
 }
 
-static void measure_peak(const char *label, unsigned contender, unsigned largest)
+static void measure_peak(const char *label, unsigned contender, const void *largest)
 {
     const bool ours = contender == BENCH_PEERS;
     size_t (*const usage)(void) = ours ? held_bytes : resident_bytes;
-    struct live_set set = {.allocator = ours ? bench_kmalloc : bench_peer(contender),
+    struct live_set set = {.allocator = bench_contender(contender),
                            .smallest = 8,
-                           .largest = largest,
+                           .largest = *(const unsigned *)largest,
                            .goal = LIVE_BYTES};
     bench_start_machine(4 * GIB, 2, "");
     memset(blocks, 1, sizeof(blocks)); /* resident before the first look */
@@ -125,19 +124,8 @@ void bench_memory(void)
 {
     for (unsigned largest = 512; largest <= 32768; largest *= 8) {
         char label[BENCH_LABEL_SIZE];
-        if (!bench_row(label, "memory/8-%u", largest))
-            continue;
-        for (unsigned contender = 0; contender <= BENCH_PEERS; contender++) {
-            /* A process each, so that no heap has memory left from an earlier row. */
-            const pid_t child = fork();
-            if (child == 0) {
-                measure_peak(label, contender, largest);
-                exit(0);
-            }
-            int status;
-            if (child < 0 || waitpid(child, &status, 0) < 0 || status != 0)
-                errx(1, "%s: the measurement failed", label);
-        }
+        if (bench_row(label, "memory/8-%u", largest))
+            bench_each_afresh(label, measure_peak, &largest);
     }
 }
 

@@ -7,25 +7,36 @@
 #define LOCK_WARM_STEPS 4
 #define LOCK_STEPS      16
 
+static void time_objects(const char *label, const struct bench_workload *work, unsigned cpus)
+{
+    struct bench_player players[BENCH_PEERS + 1];
+    for (unsigned i = 0; i <= BENCH_PEERS; i++)
+        players[i] =
+            (struct bench_player){.allocator = bench_contender(i), .workload = work, .cpus = cpus};
+    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+}
+
+static void time_object_workloads(const struct bench_workload *workloads)
+{
+    for (unsigned cpus = 1; cpus <= 2; cpus++) {
+        for (const struct bench_workload *work = workloads; work->name; work++) {
+            char label[BENCH_LABEL_SIZE];
+            if ((cpus == 2 || !work->needs_two_cpus) &&
+                bench_row(label, "objects/%s/%u", work->name, cpus))
+                time_objects(label, work, cpus);
+        }
+    }
+}
+
 void bench_objects(void)
 {
     bench_start_machine(4 * GIB, 2, "");
+    time_object_workloads(bench_object_workloads);
+    time_object_workloads(bench_program_workloads);
     for (unsigned cpus = 1; cpus <= 2; cpus++) {
-        for (const struct bench_workload *work = bench_object_workloads; work->name; work++) {
-            char label[BENCH_LABEL_SIZE];
-            if ((work->kind == BENCH_HANDOFF && cpus == 1) ||
-                !bench_row(label, "objects/%s/%u", work->name, cpus))
-                continue;
-            struct bench_player players[BENCH_PEERS + 1];
-            for (unsigned i = 0; i <= BENCH_PEERS; i++) {
-                players[i] = (struct bench_player){
-                    .allocator = i == BENCH_PEERS ? bench_kmalloc : bench_peer(i),
-                    .workload = work,
-                    .cpus = cpus,
-                };
-            }
-            bench_compare(label, players, COUNT_OF(players), bench_rounds);
-        }
+        char label[BENCH_LABEL_SIZE];
+        if (bench_row(label, "objects/linux-trace/%u", cpus))
+            time_objects(label, bench_load_trace("compile.perf", false), cpus);
     }
     bench_stop_machine();
 }

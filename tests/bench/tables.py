@@ -1,5 +1,6 @@
 """One function for each table: from samples to figures, beside their targets."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable
 from statistics import geometric_mean, median
@@ -7,20 +8,19 @@ from statistics import geometric_mean, median
 from figures import Chart, Columns, Row, Samples, Table, Target, ratio
 
 PEERS = ["tcmalloc", "mimalloc", "jemalloc", "glibc"]
-OBJECT_ROWS = 14
 
-# By workload, on 1 and 2 CPUs, in units. LLFree's times are quoted: this program does not run it.
-PAGE_TARGETS = {
-    "pair-page": (1.5, 1.9),
-    "bulk-pages": (4, 5),
-    "random-pages": (4, 5),
-    "bulk-2MiB": (8, 10),
-}
-LLFREE = {
-    "pair-page": (8, 9),
-    "bulk-pages": (8.5, 11),
-    "random-pages": (10, 20),
-    "bulk-2MiB": (8, 12),
+# The tight loops. The mean is taken over these alone, so that new workloads do not move it.
+BASIC_OBJECT_ROW = r"(pair|bulk|random|handoff)-(64|small|mixed)/\d"
+BASIC_OBJECT_ROWS = 14
+MEAN_TARGET = 0.85
+
+PEAK_TARGETS = {"8-512": 1.15, "8-4096": 1.19, "8-32768": 1.222}  # what release 0.1.0 took
+
+# By workload, on 1 and 2 CPUs, in units.
+PAGE_TARGETS: dict[str, tuple[float, float]] = {
+    **dict.fromkeys(["pair-page", "pair-hinted"], (1.25, 1.25)),
+    **dict.fromkeys(["bulk-pages", "bulk-hinted", "random-pages", "random-hinted"], (2, 2.5)),
+    "bulk-2MiB": (4, 5),
 }
 INSTRUCTION_TARGETS = {"pair-64": 70, "pair-mixed": 70, "pair-page": 80}
 
@@ -44,10 +44,11 @@ def objects(samples: Samples) -> Table:
         workers = 1 if workload.startswith("handoff") else int(cpus)
         figures = {name: nanoseconds(times[name], workers) for name in ["hartwood", *PEERS]}
         figures["ratio"] = max(ratio(times["hartwood"], times[peer]) for peer in PEERS)
-        rows.append(Row(f"{workload}/{cpus}", figures, [Target("ratio", "<=", 1.25)]))
-    if len(rows) == OBJECT_ROWS:
-        mean = geometric_mean(row.figures["ratio"] for row in rows)
-        rows.append(Row("geometric mean", {"ratio": mean}, [Target("ratio", "<=", 1.0)]))
+        rows.append(Row(f"{workload}/{cpus}", figures, [Target("ratio", "<=", 1.05)]))
+    basic = [row.figures["ratio"] for row in rows if re.fullmatch(BASIC_OBJECT_ROW, row.name)]
+    if len(basic) == BASIC_OBJECT_ROWS:
+        mean = {"ratio": geometric_mean(basic)}
+        rows.insert(len(basic), Row("geometric mean", mean, [Target("ratio", "<=", MEAN_TARGET)]))
     return Table(
         "Objects, by workload/CPUs: ns for an allocation plus its free; ratio to the fastest peer",
         rows,
@@ -59,26 +60,34 @@ def memory(samples: Samples) -> Table:
     rows = []
     for (sizes,), peaks in samples.under("memory"):
         figures = {name: ratio(peaks[name], peaks["live"]) for name in ["hartwood", *PEERS]}
-        rows.append(Row(sizes, figures, [Target("hartwood", "<=", 1.25)]))
+        rows.append(Row(sizes, figures, [Target("hartwood", "<=", PEAK_TARGETS[sizes])]))
     return Table("Peak memory over the 64 MiB that are live, by object sizes in bytes", rows)
+
+
+def touched(samples: Samples) -> Table:
+    rows = []
+    for name, sizes in samples.under("touched"):
+        figures = {column: median(sizes[column]) / 2**20 for column in ["live", "hartwood", *PEERS]}
+        figures["ratio"] = figures["hartwood"] / min(figures[peer] for peer in PEERS)
+        rows.append(Row("/".join(name), figures, [Target("ratio", "<=", 1.25)]))
+    return Table("Pages touched, by workload/CPUs: MiB; ratio to the peer with the fewest", rows)
 
 
 def pages(samples: Samples) -> Table:
     rows = []
     for (policy, workload, cpus), times in samples.under("pages"):
-        index = int(cpus) - 1
-        figures = {
-            "hartwood": ratio(times["hartwood"], times["tcmalloc"]),
-            "textbook": ratio(times["textbook"], times["textbook-unit"]),
-            "LLFree (quoted)": LLFREE[workload][index],
-            "unit in ns": nanoseconds(times["tcmalloc"], int(cpus)),
-        }
-        target = Target("hartwood", "<=", PAGE_TARGETS[workload][index])
-        rows.append(Row(f"{policy}/{workload}/{cpus}", figures, [target]))
+        row = Row(f"{policy}/{workload}/{cpus}", {})
+        row.figures["hartwood"] = ratio(times["hartwood"], times["tcmalloc"])
+        if "textbook" in times:
+            row.figures["textbook"] = ratio(times["textbook"], times["textbook-unit"])
+        row.figures["unit in ns"] = nanoseconds(times["tcmalloc"], int(cpus))
+        if workload in PAGE_TARGETS:
+            row.targets = [Target("hartwood", "<=", PAGE_TARGETS[workload][int(cpus) - 1])]
+        rows.append(row)
     return Table(
         "Pages, by policy/workload/CPUs: units for an allocation plus its free",
         rows,
-        Chart(["hartwood", "textbook", "LLFree (quoted)"], "units (less is faster)"),
+        Chart(["hartwood", "textbook"], "units (less is faster)"),
     )
 
 
@@ -189,6 +198,7 @@ def throughput(samples: Samples) -> Table:
 TABLES: dict[str, Callable[[Samples], Table]] = {
     "objects": objects,
     "memory": memory,
+    "touched": touched,
     "pages": pages,
     "growth": growth,
     "locks": locks,

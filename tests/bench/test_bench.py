@@ -5,10 +5,13 @@ import re
 import sys
 
 import bench
+import goals
 import pytest
 import render
 import tables
 from figures import Samples, ratio
+from page import NOT_MEASURED, Page
+from programs import Failure
 from support import BUILD, make, run, succeed
 
 PROGRAM = BUILD / "host" / "hartwood-bench"
@@ -41,6 +44,11 @@ def make_bench(tmp_path, *settings):
     [
         ("objects", "64/2", ["pair-64/2", "bulk-64/2", "handoff-64/2"], tables.PEERS),
         ("objects", "random-mixed/1", ["random-mixed/1"], ["hartwood", "ratio"]),
+        ("objects", "lifetimes/2", ["lifetimes/2"], ["hartwood", *tables.PEERS]),
+        ("objects", "random-large/1", ["random-large/1"], ["hartwood", *tables.PEERS]),
+        ("objects", "realloc/1", ["realloc/1"], ["hartwood", *tables.PEERS]),
+        ("objects", "server", ["server/2"], ["hartwood", *tables.PEERS]),
+        ("objects", "trace/2", ["linux-trace/2"], ["hartwood", *tables.PEERS]),
         ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
         ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
         ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
@@ -73,15 +81,15 @@ def test_a_ratio_is_taken_within_rounds():
 
 
 def test_objects_are_judged_against_the_fastest_peer():
-    times = {"hartwood": [13], "tcmalloc": [20], "mimalloc": [30], "jemalloc": [10], "glibc": [40]}
+    times = {"hartwood": [11], "tcmalloc": [20], "mimalloc": [30], "jemalloc": [10], "glibc": [40]}
     table = tables.objects(
-        invented({"objects/slow/1": times, "objects/fast/1": times | {"hartwood": [12]}})
+        invented({"objects/slow/1": times, "objects/fast/1": times | {"hartwood": [10]}})
     )
     assert [(row.figures["ratio"], render.verdict(row)) for row in table.rows] == [
-        (1.3, "missed"),
-        (1.2, "met"),
+        (1.1, "missed"),
+        (1.0, "met"),
     ]
-    assert render.summary({"objects": table}).splitlines() == [
+    assert render.summary({"objects": table}, []).splitlines() == [
         "Rows that meet their targets: 1 of 2.",
         "- Missed in objects: slow/1",
     ]
@@ -134,7 +142,8 @@ def test_the_kernel_times_a_workload_on_a_small_machine():
         ([], {"TABLE": "object"}, "TABLE is one or more of objects,"),
         ([], {"TABLE": "metadata", "ROW": "nothing"}, "no row of the table metadata"),
         ([], {"TABLE": "metadata", "CSV": "/no/such/folder.csv"}, "/no/such/folder.csv"),
-        (["--docs"], {"TABLE": "metadata"}, "one whole run"),
+        ([], {"TABLE": "metadata", "ROUNDS": "0"}, "ROUNDS is a number"),
+        (["--docs"], {"TABLE": "metadata", "ROW": "buddy"}, "whole tables"),
     ],
 )
 def test_a_bad_setting_is_named(flags, settings, message):
@@ -147,18 +156,75 @@ def test_a_preloaded_allocator_cannot_pass_for_glibc():
     assert result.returncode == 1 and "LD_PRELOAD" in result.stderr
 
 
-def test_the_page_has_a_place_for_each_table(tmp_path, monkeypatch):
-    page = tmp_path / "page.md"
-    page.write_text(bench.PAGE.read_text())
-    monkeypatch.setattr(bench, "PAGE", page)
-    names = ["machine", "summary", *tables.TABLES]
-    bench.update_page({name: f"new {name}" for name in names})
-    assert re.findall(r"-->\nnew (.*)\n<!-- end", page.read_text()) == names
-    assert "## Method" in page.read_text()
+def test_every_contender_touches_at_least_what_is_live():
+    (row,) = bench.measure(BUILD, "touched", "lifetimes/1", "2").rows
+    assert all(row.figures[name] >= row.figures["live"] > 16 for name in ["hartwood", *tables.PEERS])
+
+
+def object_table(ratios):
+    peers = dict.fromkeys(tables.PEERS, [100])
+    rows = {f"objects/{row}": peers | {"hartwood": [100 * value]} for row, value in ratios.items()}
+    return tables.objects(invented(rows))
+
+
+def test_the_means_cover_the_basic_rows_and_the_worst_row_all():
+    loops = "pair-64 pair-mixed bulk-64 bulk-mixed random-small random-mixed".split()
+    ratios = {f"{loop}/{cpus}": 1 for loop in loops for cpus in (1, 2)}
+    ratios |= {"handoff-64/2": 2**-7, "handoff-mixed/2": 2**-7, "random-large/1": 3}
+    rows = goals.table({"objects": object_table(ratios)}).rows
+    assert [row.figures["figure"] for row in rows] == pytest.approx([0.5, 1, 3])
+    assert [render.verdict(row) for row in rows] == ["met", "missed", "missed"]
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    """A copy of the page, which bench.run writes in place of the real one."""
+    (tmp_path / "charts").mkdir()
+    (tmp_path / "page.md").write_text(bench.PAGE.read_text())
+    monkeypatch.setattr(bench, "PAGE", tmp_path / "page.md")
+    monkeypatch.setattr(bench, "describe_machine", lambda: "this machine")
+    for name in ("ROW", "ROUNDS", "CSV"):
+        monkeypatch.delenv(name, raising=False)
+    return Page(bench.PAGE)
+
+
+def section(page, name):
+    return page.find(page.path.read_text(), name)[1]
+
+
+def test_the_page_has_a_heading_and_a_place_for_each_table(page):
+    page.check(list(tables.TABLES), "this machine")
+
+
+def test_a_table_is_refreshed_alone_and_a_failed_one_loses_no_other(page, monkeypatch):
+    page.put("objects", object_table({"slow/1": 2}), "this machine")
+    page.put("memory", object_table({"stale/1": 2}), "this machine")
+    measure = bench.measure
+
+    def fail_at_memory(build, name, row, rounds):
+        if name == "memory":
+            raise Failure("a row broke")
+        return measure(build, name, "buddy/4")
+
+    monkeypatch.setattr(bench, "measure", fail_at_memory)
+    monkeypatch.setenv("TABLE", "memory,metadata")
+    with pytest.raises(Failure, match="could not measure memory$"):
+        bench.run(BUILD, for_docs=True)
+    assert "| slow/1 |" in section(page, "objects") and "| 2.00 |" in section(page, "goals")
+    assert "| buddy |" in section(page, "metadata") and NOT_MEASURED in section(page, "memory")
+    assert "Missed in objects: slow/1\n- Not measured: memory," in section(page, "summary")
+    assert "stale/1" not in page.path.read_text() + page.figures.read_text()
+
+
+def test_the_page_never_mixes_two_machines(page, monkeypatch):
+    monkeypatch.setenv("TABLE", "metadata")
+    with pytest.raises(Failure, match="another machine"):
+        bench.run(BUILD, for_docs=True)
 
 
 @pytest.mark.slow
 def test_a_whole_run_has_every_table(tmp_path):
     _, lines = make_bench(tmp_path)
-    assert {line["table"] for line in lines.values()} == set(tables.TABLES)
+    assert {line["table"] for line in lines.values()} == {*tables.TABLES, "goals"}
+    assert all((goal.name, "figure") in lines for goal in goals.GOALS)
     assert ("geometric mean", "ratio") in lines

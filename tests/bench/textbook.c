@@ -34,7 +34,7 @@ struct bench_allocator bench_textbook_start(enum mm_policy_id policy, size_t pag
     textbook.pages = pages;
     model_init(&textbook.model, policy, textbook.blocks, COUNT_OF(textbook.blocks));
     model_free(&textbook.model, FIRST_PFN, pages);
-    return (struct bench_allocator){"textbook", allocate, release};
+    return (struct bench_allocator){.name = "textbook", .allocate = allocate, .release = release};
 }
 
 void bench_textbook_stop(void)

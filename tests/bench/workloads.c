@@ -12,23 +12,23 @@
 #define STAMP         0x48617274776f6f64U
 
 /* The casts go by way of void (*)(void), which tells the compiler that they are meant. */
-const struct bench_allocator bench_kmalloc = {"hartwood", mm_kmalloc,
-                                              (bench_release *)(void (*)(void))mm_kfree};
-const struct bench_allocator bench_pages = {"hartwood",
-                                            (bench_allocate *)(void (*)(void))mm_alloc_pages,
-                                            (bench_release *)(void (*)(void))mm_free_pages};
+const struct bench_allocator bench_kmalloc = {
+    .name = "hartwood",
+    .allocate = mm_kmalloc,
+    .release = (bench_release *)(void (*)(void))mm_kfree,
+    .resize = mm_krealloc,
+};
+const struct bench_allocator bench_pages = {
+    .name = "hartwood",
+    .allocate = (bench_allocate *)(void (*)(void))mm_alloc_pages,
+    .release = (bench_release *)(void (*)(void))mm_free_pages,
+};
 
 enum use {
-    UNTOUCHED, /* one size */
+    UNTOUCHED, /* one size, with the workload's flags */
     FIXED,     /* one size, and the first word is written */
     MIXED,     /* sizes from the script, and the first word is written */
 };
-
-uint32_t bench_random(uint64_t *state)
-{
-    *state = *state * 6364136223846793005U + 1442695040888963407U; /* Knuth's MMIX */
-    return (uint32_t)(*state >> 32);
-}
 
 unsigned bench_random_size(uint64_t *state, unsigned smallest, unsigned largest)
 {
@@ -50,6 +50,7 @@ struct loop {
     const struct bench_choice *script;
     void **slots;
     size_t size;
+    unsigned flags;
     const struct bench_lane *lane;
 };
 
@@ -63,12 +64,14 @@ ALWAYS_INLINE struct loop begin(struct bench_lane *lane, size_t count)
                          lane->script + first,
                          lane->slots,
                          lane->size,
+                         lane->workload->flags,
                          lane};
 }
 
 ALWAYS_INLINE void *take(const struct loop *loop, size_t i, enum use use)
 {
-    void *const block = loop->allocate(use == MIXED ? loop->script[i].size : loop->size, 0);
+    void *const block = loop->allocate(use == MIXED ? loop->script[i].size : loop->size,
+                                       use == UNTOUCHED ? loop->flags : 0);
     if (UNLIKELY(block == NULL))
         bench_out_of_memory(&loop->lane->allocator);
     if (use != UNTOUCHED)
@@ -151,11 +154,11 @@ void bench_end_handoff(struct bench_lane *producer)
     sync_store_release(&producer->produced, sync_load(&producer->produced) + HANDOFF_END);
 }
 
-void bench_fill(struct bench_lane *lane, const struct bench_workload *workload)
+void bench_fill(struct bench_lane *lane)
 {
     const struct loop loop = begin(lane, lane->slot_count);
     for (size_t i = 0; i < lane->slot_count; i++)
-        loop.slots[i] = workload->pages ? take(&loop, i, UNTOUCHED) : take(&loop, i, MIXED);
+        loop.slots[i] = lane->workload->pages ? take(&loop, i, UNTOUCHED) : take(&loop, i, MIXED);
 }
 
 void bench_empty(struct bench_lane *lane)
@@ -182,22 +185,25 @@ DEFINE_STEP(replace_mixed, replace, MIXED)
 DEFINE_STEP(produce_fixed, produce, FIXED)
 DEFINE_STEP(produce_mixed, produce, MIXED)
 
+#define OBJECTS(from, to, count) .smallest = (from), .largest = (to), .slots = (count)
+#define PAGES(size, count)       .pages = true, OBJECTS(size, size, count)
+
 const struct bench_workload bench_object_workloads[] = {
-    {"pair-64", pair_fixed, BENCH_TRANSIENT, false, 64, 64, 1},
-    {"pair-mixed", pair_mixed, BENCH_TRANSIENT, false, 8, 4096, 1},
-    {"bulk-64", bulk_fixed, BENCH_TRANSIENT, false, 64, 64, 4096},
-    {"bulk-mixed", bulk_mixed, BENCH_TRANSIENT, false, 8, 4096, 4096},
-    {"random-small", replace_mixed, BENCH_RESIDENT, false, 8, 512, 4096},
-    {"random-mixed", replace_mixed, BENCH_RESIDENT, false, 8, 4096, 4096},
-    {"handoff-64", produce_fixed, BENCH_HANDOFF, false, 64, 64, STEP},
-    {"handoff-mixed", produce_mixed, BENCH_HANDOFF, false, 8, 4096, STEP},
+    {"pair-64", pair_fixed, BENCH_TRANSIENT, OBJECTS(64, 64, 1)},
+    {"pair-mixed", pair_mixed, BENCH_TRANSIENT, OBJECTS(8, 4096, 1)},
+    {"bulk-64", bulk_fixed, BENCH_TRANSIENT, OBJECTS(64, 64, 4096)},
+    {"bulk-mixed", bulk_mixed, BENCH_TRANSIENT, OBJECTS(8, 4096, 4096)},
+    {"random-small", replace_mixed, BENCH_RESIDENT, OBJECTS(8, 512, 4096)},
+    {"random-mixed", replace_mixed, BENCH_RESIDENT, OBJECTS(8, 4096, 4096)},
+    {"handoff-64", produce_fixed, BENCH_HANDOFF, OBJECTS(64, 64, STEP), .needs_two_cpus = true},
+    {"handoff-mixed", produce_mixed, BENCH_HANDOFF, OBJECTS(8, 4096, STEP), .needs_two_cpus = true},
     {0},
 };
 
 const struct bench_workload bench_page_workloads[] = {
-    {"pair-page", pair_untouched, BENCH_TRANSIENT, true, 1, 1, 1},
-    {"bulk-pages", bulk_untouched, BENCH_TRANSIENT, true, 1, 1, 32768},
-    {"random-pages", replace_untouched, BENCH_RESIDENT, true, 1, 1, 32768},
-    {"bulk-2MiB", bulk_untouched, BENCH_TRANSIENT, true, 512, 512, 256},
+    {"pair-page", pair_untouched, BENCH_TRANSIENT, PAGES(1, 1)},
+    {"bulk-pages", bulk_untouched, BENCH_TRANSIENT, PAGES(1, 32768)},
+    {"random-pages", replace_untouched, BENCH_RESIDENT, PAGES(1, 32768)},
+    {"bulk-2MiB", bulk_untouched, BENCH_TRANSIENT, PAGES(512, 256)},
     {0},
 };
