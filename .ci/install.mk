@@ -4,7 +4,7 @@ PREFIX ?= /usr/local
 PUBLIC_HEADERS := $(wildcard $(addsuffix /include/hartwood/*.h,mm sync host-sim))
 # share/hartwood/ is laid out as the checkout is, so a kernel can be built against either.
 LINKED_FROM_DOCS := docs/charts/* arch/riscv/port/* host-sim/check-pmm/ucore/* tests/replay/README.md
-SHARED_FILES := $(wildcard sync/*.[ch] mm/*.[ch] $(PUBLIC_HEADERS) kernel/ucore/* docs/*.* \
+SHARED_FILES := $(wildcard sync/*.[ch] mm/*.c mm/*/*.[ch] $(PUBLIC_HEADERS) kernel/ucore/* docs/*.* \
                            docs/examples/*.c $(addprefix docs/examples/*/,*.[ch] *.ld Makefile) \
                            $(LINKED_FROM_DOCS))
 
@@ -47,7 +47,8 @@ install: $(INSTALLED) ## install the command, libraries, headers and sources: PR
 	$(call install_library,hartwood-sim-asan,asan,$(ASAN_PROGRAM),Hartwood under ASan and UBSan); \
 	$(call install_library,hartwood-sim-tsan,tsan-gcc,-g -fsanitize=thread,Hartwood under TSan); \
 	: 'Kernels compile mm/*.c and sync/*.c, so no file of an older release may stay.'; \
-	rm -f "$$root"/share/hartwood/mm/*.[ch] "$$root"/share/hartwood/sync/*.[ch]; \
+	rm -f "$$root"/share/hartwood/mm/*.[ch] "$$root"/share/hartwood/mm/*/*.[ch] \
+		"$$root"/share/hartwood/sync/*.[ch]; \
 	for file in $(SHARED_FILES); do install -D -m 644 $$file "$$root/share/hartwood/$$file"; done; \
 	printf 'installed in %s\n' "$$root"
 

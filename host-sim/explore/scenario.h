@@ -11,7 +11,7 @@
 
 #define SCENARIO_MAX_PAGES 512
 
-/* A machine in which each CPU caches n single pages. 16 is their share in mm/page_cache.c. */
+/* A machine in which each CPU caches n single pages. 16 is their share in mm/pages/pcp.c. */
 #define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus)*16 + 8)
 
 struct scenario {

@@ -1,6 +1,6 @@
 /* The parts of the port for threads that are not inline. */
 #include "host-sim/lib/sim_private.h"
-#include "mm/cpu.h"
+#include "mm/frames/cpu.h"
 
 #include <errno.h>
 #include <linux/membarrier.h>

@@ -6,7 +6,7 @@
 
 #include "host-sim/lib/sim_private.h"
 #include "host-sim/replay/console.h"
-#include "mm/cpu.h"
+#include "mm/frames/cpu.h"
 
 #include <hartwood/sim.h>
 

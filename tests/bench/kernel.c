@@ -3,7 +3,7 @@
 #include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/runners.h"
-#include "mm/page.h"
+#include "mm/frames/descriptor.h"
 #include "sync/print.h"
 #include "tests/bench/contest.h"
 

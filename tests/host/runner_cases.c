@@ -1,7 +1,7 @@
 /* Tests that go wrong in each way that the suite's runner must notice. */
 #include "host-sim/cli/commands.h"
 #include "kernel/lib/machine.h"
-#include "mm/page.h"
+#include "mm/frames/descriptor.h"
 #include "tests/suite/suite.h"
 
 static void fail_on_cpu_one(unsigned cpu, void *unused)

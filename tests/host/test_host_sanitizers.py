@@ -48,7 +48,7 @@ def test_tsan_reports_a_race_without_the_zone_lock(tmp_path):
         shutil.copytree(ROOT / part, tmp_path / part)
     shutil.copy2(ROOT / "Makefile", tmp_path)
     shutil.copytree(BUILD / "tsan-gcc", tmp_path / "build/tsan-gcc")  # so only one file compiles
-    zone = tmp_path / "mm/zone.c"
+    zone = tmp_path / "mm/zones/zone.c"
     unlocked, removed = re.subn(r"sync_(un)?lock\(&zone->lock\);", "", zone.read_text())
     assert removed >= 2
     zone.write_text(unlocked)
@@ -56,4 +56,4 @@ def test_tsan_reports_a_race_without_the_zone_lock(tmp_path):
 
     result = run("make", "soak-tsan", "SOAK_SECONDS=30", "ARGS=test=stress.pages", cwd=tmp_path)
     assert result.returncode != 0 and result.stdout.endswith("RESULT: FAIL\n")
-    assert "ThreadSanitizer: data race" in result.stderr and "mm/zone.c" in result.stderr
+    assert "ThreadSanitizer: data race" in result.stderr and "mm/zones/zone.c" in result.stderr

@@ -1,5 +1,5 @@
 /* Damage to slabs, their lists and the stacks of free objects, all in a cache named "widget". */
-#include "mm/slab.h"
+#include "mm/objects/slab.h"
 #include "tests/misuse/break.h"
 
 #define OBJECT_BYTES 1000 /* so that a slab has several pages */

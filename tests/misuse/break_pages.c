@@ -1,6 +1,6 @@
 /* Damage to zones, page caches and descriptors, all of it in zone 0. */
-#include "mm/held.h"
-#include "mm/page_cache.h"
+#include "mm/frames/holder.h"
+#include "mm/pages/pcp.h"
 #include "tests/misuse/break.h"
 
 #define NO_DESCRIPTOR ((struct mm_page *)64)

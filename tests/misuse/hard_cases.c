@@ -1,5 +1,5 @@
 /* hard-cases NAME: where a check could miss a mistake, or report one that nobody made. */
-#include "mm/slab.h"
+#include "mm/objects/slab.h"
 #include "sync/barrier.h"
 #include "sync/print.h"
 

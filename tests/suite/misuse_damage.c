@@ -1,5 +1,5 @@
 /* Stray writes and leaks. Only a damaged free list is noticed without DEBUG=1. */
-#include "mm/cache.h"
+#include "mm/objects/cache.h"
 #include "sync/print.h"
 #include "tests/suite/misuse_kinds.h"
 

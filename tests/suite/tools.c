@@ -2,7 +2,7 @@
 
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
-#include "mm/page.h"
+#include "mm/frames/descriptor.h"
 #include "sync/cpu.h"
 #include "tests/suite/suite.h"
 

@@ -1,0 +1,31 @@
+#include "mm/frames/bank.h"
+
+#include "sync/print.h"
+
+struct mm_banks mm_banks;
+
+void mm_not_a_descriptor(const struct mm_page *page)
+{
+    sync_panic("mm: %p is not a page descriptor", (const void *)page);
+}
+
+uint64_t mm_page_to_pfn(const struct mm_page *page)
+{
+    return mm_bank_pfn(mm_bank_of(page), page);
+}
+
+struct mm_page *mm_pfn_to_page(uint64_t pfn)
+{
+    const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
+    return bank != NULL ? mm_bank_page(bank, pfn) : NULL;
+}
+
+void *mm_page_address(const struct mm_page *page)
+{
+    return mm_pfn_address(&mm_banks, mm_page_to_pfn(page));
+}
+
+struct mm_page *mm_address_to_page(const void *address)
+{
+    return mm_pfn_to_page(((uintptr_t)address - mm_banks.direct_map_offset) >> MM_PAGE_SHIFT);
+}

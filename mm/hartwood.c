@@ -1,0 +1,42 @@
+/*
+ * The whole allocator, and the one file of mm/ that a kernel compiles. Each file uses only those
+ * above it in this list. They share one scope here, so their static names must differ.
+ */
+/* NOLINTBEGIN(bugprone-suspicious-include) */
+/* clang-format off */
+#include "mm/frames/bank.c"
+#include "mm/frames/misuse.c"
+#include "mm/frames/holder.c"
+
+#include "mm/zones/buddy.c"
+#include "mm/zones/fit_tree.c"
+#include "mm/zones/fit.c"
+#include "mm/zones/best_fit.c"
+#include "mm/zones/first_fit.c"
+#include "mm/zones/policy.c"
+#include "mm/zones/zone.c"
+#include "mm/zones/nodes.c"
+
+#include "mm/pages/poison.c"
+#include "mm/pages/pcp.c"
+#include "mm/pages/request.c"
+#include "mm/pages/calls.c"
+
+#include "mm/objects/red_zone.c"
+#include "mm/objects/registry.c"
+#include "mm/objects/slab.c"
+#include "mm/objects/magazine.c"
+#include "mm/objects/checked.c"
+#include "mm/objects/kmalloc.c"
+#include "mm/objects/named.c"
+
+#include "mm/whole/layout.c"
+#include "mm/whole/init.c"
+#include "mm/whole/stats.c"
+#include "mm/whole/findings.c"
+#include "mm/whole/check_pages.c"
+#include "mm/whole/check_objects.c"
+#include "mm/whole/check.c"
+#include "mm/whole/leaks.c"
+/* clang-format on */
+/* NOLINTEND(bugprone-suspicious-include) */

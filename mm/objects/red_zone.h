@@ -1,0 +1,40 @@
+/*
+ * What HARTWOOD_DEBUG=1 adds. Free memory is filled with poison, which is verified before reuse,
+ * and each object lies between red zones, which are verified when it is freed:
+ *
+ *     red zone | the bytes asked for | red zone | mm_object_history | padding
+ *
+ * The port's HIDE hook covers everything but the bytes asked for of live objects and pages.
+ * The hooks here run inside the gate or during a pause, and panic on damage.
+ */
+#ifndef MM_OBJECTS_RED_ZONE_H
+#define MM_OBJECTS_RED_ZONE_H
+
+#include "mm/objects/geometry.h"
+#include "mm/pages/poison.h"
+
+struct mm_object_history {
+    struct mm_free_header header;
+    struct sync_u32 size; /* asked for; 0 while free. Swapped, to catch two frees at one moment */
+    struct mm_event allocated, freed;
+};
+
+void mm_debug_slab_made(const struct mm_cache *cache, char *first, size_t objects);
+void mm_debug_slab_ending(const struct mm_cache *cache, const struct mm_page *slab);
+void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t size);
+void mm_debug_object_given(const struct mm_cache *cache, void *object);
+bool mm_debug_object_is_damaged(const struct mm_cache *cache, const void *object,
+                                struct mm_report *report);
+
+struct mm_object_history mm_object_history(const struct mm_cache *cache, const void *object);
+
+/* The bytes asked for, or 0 if the object is free. Call this one from outside the gate. */
+size_t mm_debug_object_size(const struct mm_cache *cache, const void *object);
+
+void mm_report_object_history(struct mm_report *report, const struct mm_cache *cache,
+                              const void *object);
+_Noreturn void mm_object_misuse(const struct mm_cache *cache, const void *object,
+                                const char *mistake);
+_Noreturn void mm_object_is_free(const struct mm_cache *cache, const void *object);
+
+#endif

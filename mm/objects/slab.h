@@ -1,0 +1,32 @@
+/*
+ * SLUB slabs. A slab is a run of pages cut into objects; its metadata is in its descriptors.
+ *
+ *     owned    one CPU takes objects from it; on no list; has a free object
+ *     partial  on its node's list; has a free object and an object that is out
+ *     full     on no list; has no free object
+ *
+ * Any CPU pushes objects on a slab's free list with one compare-and-swap of the slab's word. Only
+ * one CPU at a time pops: the owner, or for a partial slab the holder of the node's lock. So the
+ * list has no ABA problem. A push that makes a full slab partial, or a partial slab empty, also
+ * holds that lock, which keeps the word and the list in step. An empty slab is destroyed as soon
+ * as it has no owner.
+ */
+#ifndef MM_OBJECTS_SLAB_H
+#define MM_OBJECTS_SLAB_H
+
+#include "mm/objects/geometry.h"
+
+/* Stores up to `most` free objects, from the nearest node that has any, and returns how many. */
+size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most,
+                    unsigned flags);
+
+/* One object from the zones that `flags` allows, or NULL. */
+void *mm_slab_take_placed(struct mm_cpu *cpu, struct mm_cache *cache, unsigned flags);
+
+/* Returns free objects to their slabs, with at most one hold of each node's lock in a row. */
+void mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count);
+
+/* Gives up the slab that the CPU owns, if any. */
+void mm_slab_disown(struct mm_cpu *cpu, struct mm_cache *cache);
+
+#endif

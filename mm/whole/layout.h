@@ -1,0 +1,30 @@
+/* Start-up only: how the caller's ranges group into banks, and where each bank's metadata goes. */
+#ifndef MM_WHOLE_LAYOUT_H
+#define MM_WHOLE_LAYOUT_H
+
+#include "mm/frames/bank.h"
+
+#include <hartwood/setup.h>
+
+/* Whole frames [first, end) of ranges that touch and share a node. */
+struct mm_extent {
+    uint64_t first, end;
+    unsigned node;
+};
+
+/* Reads the extent at range *cursor and moves past it. False when there are no more. */
+bool mm_next_extent(const struct mm_config *config, size_t *cursor, struct mm_extent *extent);
+
+struct mm_bank_plan {
+    struct mm_extent span;    /* holes included */
+    struct mm_extent largest; /* its metadata goes at the start of this extent */
+    size_t metadata_pages;
+};
+
+/* As mm_next_extent, for the extents that make up one bank. */
+bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank_plan *plan);
+
+/* Builds the bank's metadata, with every page reserved. */
+struct mm_bank mm_build_bank(const struct mm_bank_plan *plan);
+
+#endif

@@ -1,0 +1,114 @@
+/*
+ * Buddy: a free block has 2^order pages and starts at a frame that is a multiple of its size, so
+ * its buddy is at pfn ^ size. The first page of a block has free_tag = order + 1.
+ */
+#include "mm/zones/pool.h"
+
+static size_t pages_of(unsigned order)
+{
+    return (size_t)1 << order;
+}
+
+static void list_block(struct mm_pool *pool, struct mm_page *block, unsigned order)
+{
+    block->free_tag = (uint8_t)(order + 1);
+    mm_list_push(&pool->lists[order], block);
+}
+
+static void unlist_block(struct mm_pool *pool, struct mm_page *block, unsigned order)
+{
+    block->free_tag = 0;
+    mm_list_remove(&pool->lists[order], block);
+}
+
+/* The block's buddy, if the two can merge. */
+static struct mm_page *free_buddy(const struct mm_pool *pool, const struct mm_bank *bank,
+                                  uint64_t pfn, unsigned order)
+{
+    if (order == MM_ORDERS - 1)
+        return NULL;
+    struct mm_page *const buddy = mm_pool_free_end(pool, bank, pfn ^ pages_of(order));
+    return buddy != NULL && buddy->free_tag == order + 1 ? buddy : NULL;
+}
+
+static void merge_and_add(struct mm_pool *pool, const struct mm_bank *bank, uint64_t pfn,
+                          unsigned order)
+{
+    struct mm_page *buddy;
+    while ((buddy = free_buddy(pool, bank, pfn, order)) != NULL) {
+        unlist_block(pool, buddy, order);
+        pfn &= ~(uint64_t)pages_of(order);
+        order++;
+    }
+    list_block(pool, &bank->pages[pfn - bank->first_pfn], order);
+}
+
+/* Any run is a sequence of aligned blocks. */
+static void give(struct mm_pool *pool, struct mm_run run)
+{
+    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
+    uint64_t pfn = mm_bank_pfn(bank, run.first);
+    const uint64_t end = pfn + run.pages;
+    while (pfn < end) {
+        const uint64_t alignment = pfn | pages_of(MM_ORDERS - 1);
+        const unsigned order = floor_log2(min_size(alignment & -alignment, end - pfn));
+        merge_and_add(pool, bank, pfn, order);
+        pfn += pages_of(order);
+    }
+}
+
+static struct mm_run take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
+{
+    const size_t needed = max_size(n, align);
+    for (unsigned order = floor_log2(needed); order < MM_ORDERS; order++) {
+        struct mm_page *const block = pool->lists[order];
+        const size_t size = pages_of(order);
+        if (block == NULL || size < needed)
+            continue;
+        unlist_block(pool, block, order);
+        const size_t taken = min_size(copies, size / n) * n;
+        /* Giving the tail back is the split: it falls into one block of each missing order. */
+        if (taken < size)
+            give(pool, (struct mm_run){block + taken, size - taken});
+        return (struct mm_run){block, taken};
+    }
+    return (struct mm_run){0};
+}
+
+static void visit_blocks(const struct mm_pool *pool, mm_run_visitor *visit, void *arg)
+{
+    for (unsigned order = 0; order < MM_ORDERS; order++) {
+        for (struct mm_page *block = pool->lists[order]; block != NULL; block = block->list.next)
+            visit((struct mm_run){block, pages_of(order)}, arg);
+    }
+}
+
+static const char *check(const struct mm_pool *pool)
+{
+    for (unsigned order = 0; order < MM_ORDERS; order++) {
+        const struct mm_page *previous = NULL;
+        for (const struct mm_page *block = pool->lists[order]; block != NULL;
+             previous = block, block = block->list.next) {
+            const struct mm_bank *const bank = mm_bank_of_page(pool->banks, block);
+            if (bank == NULL || block->list.previous != previous)
+                return "a free list has a broken link";
+            const uint64_t pfn = mm_bank_pfn(bank, block);
+            if (block->free_tag != order + 1)
+                return "a block is on the list of another order";
+            if (pfn % pages_of(order) != 0 || !mm_bank_page(bank, pfn + pages_of(order) - 1))
+                return "a block is misaligned or runs past its bank";
+            if (free_buddy(pool, bank, pfn, order) != NULL)
+                return "two free buddies were not merged";
+        }
+    }
+    return NULL;
+}
+
+const struct mm_policy mm_buddy = {
+    .name = "buddy",
+    .self_aligned = true,
+    .take = take,
+    .give = give,
+    .visit_blocks = visit_blocks,
+    .check = check,
+};

@@ -1,0 +1,128 @@
+/*
+ * Free blocks sit in a tree in the policy's order of preference, so the answer to a request is the
+ * leftmost block that fits. Both ends of a block carry a tag and its size (Knuth's boundary tags),
+ * so a freed run finds its neighbours in O(1).
+ */
+#include "mm/zones/fit.h"
+
+#include "mm/zones/fit_tree.h"
+
+#define LAST_PAGE_TAG 0xff /* the first page's tag is its height in the tree */
+
+static void add_block(struct mm_pool *pool, struct mm_page *block, size_t pages)
+{
+    struct mm_page *const last = block + pages - 1;
+    last->free_tag = LAST_PAGE_TAG;
+    last->fit.pages = (uint32_t)pages;
+    block->fit.pages = (uint32_t)pages;
+    mm_tree_insert(pool, block);
+}
+
+static void remove_block(struct mm_pool *pool, struct mm_page *block)
+{
+    mm_tree_remove(pool, block);
+    block->free_tag = 0;
+    block[block->fit.pages - 1].free_tag = 0;
+}
+
+/* The pages at the block's start that an aligned run cannot use. */
+static size_t misalignment(const struct mm_pool *pool, const struct mm_page *block, size_t align)
+{
+    if (align == 1)
+        return 0;
+    return -mm_bank_pfn(mm_bank_of_page(pool->banks, block), block) & (align - 1);
+}
+
+/* One descent when align is 1, since a subtree whose largest block is enough then has an answer. */
+static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *node, size_t n,
+                                    size_t align)
+{
+    for (; node != NULL && node->fit.largest >= n; node = node->fit.child[1]) {
+        struct mm_page *const found = leftmost_fit(pool, node->fit.child[0], n, align);
+        if (found != NULL)
+            return found;
+        if (node->fit.pages >= n + misalignment(pool, node, align))
+            return node;
+    }
+    return NULL;
+}
+
+struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
+{
+    struct mm_page *const block = leftmost_fit(pool, pool->root, n, align);
+    if (block == NULL)
+        return (struct mm_run){0};
+    const size_t skipped = misalignment(pool, block, align);
+    const size_t room = block->fit.pages - skipped;
+    const struct mm_run run = {block + skipped, min_size(copies, room / n) * n};
+
+    remove_block(pool, block);
+    if (skipped != 0)
+        add_block(pool, block, skipped);
+    if (run.pages < room)
+        add_block(pool, run.first + run.pages, room - run.pages);
+    return run;
+}
+
+void mm_fit_give(struct mm_pool *pool, struct mm_run run)
+{
+    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
+    const uint64_t pfn = mm_bank_pfn(bank, run.first);
+    const struct mm_page *const below = mm_pool_free_end(pool, bank, pfn - 1);
+    struct mm_page *const above = mm_pool_free_end(pool, bank, pfn + run.pages);
+    if (below != NULL) {
+        run.first -= below->fit.pages;
+        run.pages += below->fit.pages;
+        remove_block(pool, run.first);
+    }
+    if (above != NULL) {
+        run.pages += above->fit.pages;
+        remove_block(pool, above);
+    }
+    add_block(pool, run.first, run.pages);
+}
+
+static void visit_subtree(struct mm_page *node, mm_run_visitor *visit, void *arg)
+{
+    for (; node != NULL; node = node->fit.child[1]) {
+        visit_subtree(node->fit.child[0], visit, arg);
+        visit((struct mm_run){node, node->fit.pages}, arg);
+    }
+}
+
+void mm_fit_visit_blocks(const struct mm_pool *pool, mm_run_visitor *visit, void *arg)
+{
+    visit_subtree(pool->root, visit, arg);
+}
+
+struct block_check {
+    const struct mm_pool *pool;
+    const struct mm_page *previous;
+    const char *fault;
+};
+
+static void check_block(struct mm_run block, void *arg)
+{
+    struct block_check *const check = arg;
+    const struct mm_pool *const pool = check->pool;
+    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, block.first);
+    const uint64_t end = mm_bank_pfn(bank, block.first) + block.pages;
+    const struct mm_page *const last = mm_pool_free_end(pool, bank, end - 1);
+
+    if (last == NULL || last->fit.pages != block.pages)
+        check->fault = "the two ends of a free block disagree";
+    else if (mm_pool_free_end(pool, bank, end) != NULL)
+        check->fault = "two free neighbours were not merged";
+    else if (check->previous != NULL && !pool->policy->prefers(check->previous, block.first))
+        check->fault = "the tree of free blocks is out of order";
+    check->previous = block.first;
+}
+
+const char *mm_fit_check(const struct mm_pool *pool)
+{
+    if (!mm_tree_is_sound(pool))
+        return "the tree of free blocks has a broken link, height or largest size";
+    struct block_check check = {.pool = pool};
+    mm_fit_visit_blocks(pool, check_block, &check);
+    return check.fault;
+}

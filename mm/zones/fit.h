@@ -1,0 +1,12 @@
+/* What first-fit and best-fit share. They differ only in mm_policy.prefers. */
+#ifndef MM_ZONES_FIT_H
+#define MM_ZONES_FIT_H
+
+#include "mm/zones/pool.h"
+
+struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies);
+void mm_fit_give(struct mm_pool *pool, struct mm_run run);
+void mm_fit_visit_blocks(const struct mm_pool *pool, mm_run_visitor *visit, void *arg);
+const char *mm_fit_check(const struct mm_pool *pool);
+
+#endif

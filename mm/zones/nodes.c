@@ -1,0 +1,3 @@
+#include "mm/zones/nodes.h"
+
+struct mm_state mm_state;

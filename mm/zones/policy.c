@@ -1,0 +1,22 @@
+#include "mm/zones/policy.h"
+
+extern const struct mm_policy mm_buddy;
+extern const struct mm_policy mm_first_fit;
+extern const struct mm_policy mm_best_fit;
+
+static const struct mm_policy *const policies[] = {
+    [MM_BUDDY] = &mm_buddy,
+    [MM_FIRST_FIT] = &mm_first_fit,
+    [MM_BEST_FIT] = &mm_best_fit,
+};
+
+const struct mm_policy *mm_policy_of(enum mm_policy_id id)
+{
+    return (size_t)id < COUNT_OF(policies) ? policies[id] : NULL;
+}
+
+const char *mm_policy_name(enum mm_policy_id policy)
+{
+    const struct mm_policy *const found = mm_policy_of(policy);
+    return found != NULL ? found->name : NULL;
+}
