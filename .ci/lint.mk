@@ -6,7 +6,7 @@ find_sources = $(sort $(shell find $(SOURCE_FOLDERS) -name '$1'))
 C_FILES := $(call find_sources,*.c)
 H_FILES := $(call find_sources,*.h)
 TYPED_PYTHON := $(filter-out tests/support.py %/conftest.py,\
-                  $(sort $(shell find $(SOURCE_FOLDERS) -name '*.py' ! -name 'test_*')))
+                  $(sort $(shell find $(SOURCE_FOLDERS) -name '*.py' ! -name 'test_*'))) .ci/layers.py
 
 LINT_GCC    = gcc
 LINT_TARGET =
@@ -24,8 +24,8 @@ lint/%.c: FORCE | need-gcc need-cross need-clang need-clang-tidy
 	$(Q)report=$$(clang-tidy --quiet $*.c -- $(LINT_TARGET) $(LINT_COMMAND) 2>&1) || \
 		{ echo "$$report"; exit 1; }
 
-.PHONY: lint lint-format lint-scripts format
-lint: lint-format lint-scripts $(addprefix lint/,$(C_FILES)) ## check format, warnings and types
+.PHONY: lint lint-format lint-scripts lint-layers format
+lint: lint-format lint-scripts lint-layers $(addprefix lint/,$(C_FILES)) ## check format, warnings, types and layers
 	@echo "lint: $(words $(C_FILES) $(H_FILES) $(TYPED_PYTHON)) files are clean"
 
 lint-format: | need-clang-format
@@ -34,6 +34,9 @@ lint-format: | need-clang-format
 lint-scripts: | need-mypy need-shellcheck
 	$(Q)shellcheck .ci/run .ci/packages $(call find_sources,*.sh)
 	$(Q)$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict --cache-dir=$(BUILD)/mypy $(TYPED_PYTHON))
+
+lint-layers: | need-python
+	$(Q)$(PYTHON) -B .ci/layers.py
 
 format: | need-clang-format ## reformat the C files
 	$(Q)clang-format -i $(C_FILES) $(H_FILES)

@@ -4,6 +4,7 @@
 #include "kernel/base/halt.h"
 #include "kernel/base/watchdog.h"
 #include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/runners.h"
 #include "kernel/vm/vm.h"

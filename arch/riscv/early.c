@@ -11,7 +11,6 @@
 
 _Static_assert(sizeof(struct riscv_launch) == 32 && HARTWOOD_MAX_CPUS == 64, "see entry.S");
 
-uintptr_t image_offset, direct_map_offset;
 struct riscv_launch riscv_launches[HARTWOOD_MAX_CPUS];
 extern uint64_t riscv_satp; /* what later harts load */
 

@@ -3,7 +3,7 @@
 #define KERNEL_BASE_CPUS_H
 
 #include "arch/riscv/boot.h"
-#include "kernel/lib/online.h"
+#include "kernel/lib/machine.h"
 #include "sync/atomic.h"
 
 static inline unsigned this_cpu(void)

@@ -6,6 +6,7 @@
 #include "kernel/base/cpus.h"
 #include "kernel/base/halt.h"
 #include "kernel/base/stacks.h"
+#include "kernel/lib/online.h"
 #include "kernel/smp/jobs.h"
 #include "kernel/smp/timer.h"
 #include "kernel/vm/vm.h"

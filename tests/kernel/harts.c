@@ -2,6 +2,7 @@
 #include "kernel/base/cpus.h"
 #include "kernel/base/stacks.h"
 #include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/vm/vm.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"

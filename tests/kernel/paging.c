@@ -1,6 +1,7 @@
 #include "arch/riscv/trap.h"
 #include "kernel/base/cpus.h"
 #include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/survey.h"
 #include "kernel/vm/vm.h"
 #include "tests/kernel/tests.h"
