@@ -22,7 +22,7 @@ bench bench-docs: $(BUILD)/kernel/Image
 endif
 
 bench: ## measure against other allocators; TABLE= and ROW= pick a part, CSV=FILE saves it
-	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD)
+	$(Q)CROSS=$(CROSS) $(PYTHON) -B tests/bench/bench.py $(BUILD)
 
 bench-docs: ## measure, and put the figures and charts into docs/performance.md; TABLE= picks some
-	$(Q)$(PYTHON) -B tests/bench/bench.py $(BUILD) --docs
+	$(Q)CROSS=$(CROSS) $(PYTHON) -B tests/bench/bench.py $(BUILD) --docs

@@ -11,9 +11,12 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
+import traceback
 from itertools import product
 from pathlib import Path
 
+import fences
 import goals
 import render
 from figures import Samples, Table
@@ -29,16 +32,26 @@ PROCESSES = {"objects": 5, "pages": 3, "growth": 3, "start-up": 2}
 CACHE_BOOTS = ["on", "on", "off", "on", "on"]  # more of the setting that has targets
 
 
+def count_instructions(samples: Samples, kernel: Path, row: str) -> None:
+    settings = (f"test=instructions/{row}", 1, "-icount shift=0")
+    samples.read(boot(kernel, *settings))
+    for kind, is_counted in fences.KINDS.items():
+        with tempfile.TemporaryDirectory() as copy:
+            fences.copy_with_detours(kernel, Path(copy), is_counted)
+            samples.read(boot(Path(copy), *settings), prefix=f"{kind}:")
+
+
 def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     """With `rounds`, one process runs that many, and each setting of the kernel boots once."""
     samples = Samples()
     if table == "instructions":
-        samples.read(boot(build, f"test={table}/{row}", 1, "-icount shift=0"))
+        count_instructions(samples, build / "kernel", row)
     elif table == "throughput":
         for caches, harts in product(["on", "off"] if rounds else CACHE_BOOTS, (1, 2, 4, 8)):
             options = f"pcp={caches} test={row}" if row else f"pcp={caches}"
             # With room for only one hart, QEMU would leave out every fence and bus lock.
-            samples.read(boot(build, options, harts, "-smp maxcpus=8"), f"/{caches}/{harts}")
+            output = boot(build / "kernel", options, harts, "-smp maxcpus=8")
+            samples.read(output, f"/{caches}/{harts}")
     else:
         words = [f"row={row}", f"traces={ROOT / 'tests' / 'replay'}"]
         words += [f"rounds={rounds}"] if rounds else []
@@ -106,6 +119,8 @@ def run(build: Path, for_docs: bool) -> None:
             tables[name] = table
         except (Failure, OSError, subprocess.CalledProcessError) as error:
             print(f"bench: {name}: {error}", file=sys.stderr, flush=True)
+        except Exception:  # a fault in one table's code must not cost the others either
+            traceback.print_exc()
         if page:
             page.put(name, tables.get(name), machine)
 

@@ -1,6 +1,6 @@
 #include "tests/bench/contest.h"
 
-#include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "sync/print.h"
 
@@ -21,15 +21,6 @@ struct turn {
         uint64_t pairs, timed_work;
     } done[HARTWOOD_MAX_CPUS]; /* each is written by its CPU, once */
 };
-
-static void run_on(unsigned cpus, hartwood_job *job, void *arg)
-{
-    for (unsigned cpu = 1; cpu < cpus; cpu++)
-        hartwood_start_on(cpu, job, arg);
-    job(0, arg);
-    for (unsigned cpu = 1; cpu < cpus; cpu++)
-        hartwood_wait_for(cpu);
-}
 
 static void fill(unsigned cpu, void *arg)
 {
@@ -79,13 +70,13 @@ void bench_enter(struct bench_player *player)
         };
     }
     if (workload->kind == BENCH_RESIDENT)
-        run_on(player->cpus, fill, player);
+        hartwood_run_on_ranks(player->cpus, fill, player);
 }
 
 void bench_leave(struct bench_player *player)
 {
     if (player->workload->kind == BENCH_RESIDENT)
-        run_on(player->cpus, empty, player);
+        hartwood_run_on_ranks(player->cpus, empty, player);
     for (unsigned cpu = 0; cpu < player->cpus; cpu++)
         bench_give_scratch(player->lanes[cpu].slots,
                            player->lanes[cpu].slot_count * sizeof(void *));
@@ -153,7 +144,7 @@ static void take_turn(struct turn *turn)
         sync_store(&player->lanes[cpu].produced, 0);
         sync_store(&player->lanes[cpu].consumed, 0);
     }
-    run_on(player->cpus, play, turn);
+    hartwood_run_on_ranks(player->cpus, play, turn);
     for (unsigned cpu = 1; cpu < player->cpus; cpu++) {
         turn->done[0].pairs += turn->done[cpu].pairs;
         turn->done[0].timed_work += turn->done[cpu].timed_work;

@@ -14,11 +14,12 @@ class Samples:
     def __init__(self) -> None:
         self.rows: dict[str, Columns] = {}
 
-    def read(self, output: str, suffix: str = "") -> None:
+    def read(self, output: str, suffix: str = "", prefix: str = "") -> None:
         for words in map(str.split, output.splitlines()):
             if words[:1] == ["sample"]:
                 _, label, column, value = words
-                self.rows.setdefault(label + suffix, {}).setdefault(column, []).append(int(value))
+                columns = self.rows.setdefault(prefix + label + suffix, {})
+                columns.setdefault(column, []).append(int(value))
 
     def under(self, table: str) -> Iterator[tuple[list[str], Columns]]:
         """The rows of a table: the parts of each label after the first, and the samples."""

@@ -11,7 +11,9 @@
 
 #define BLOCK      4
 #define CELL       (BLOCK + 1)
-#define OPERATIONS 64 /* in a step */
+#define OPERATIONS 64   /* in a step */
+#define FEWEST     1000 /* fragments */
+#define MOST       100000
 
 static struct field {
     struct bench_allocator allocator;
@@ -95,9 +97,7 @@ static void measure(const char *label, enum mm_policy_id policy,
                     const struct bench_workload *workload)
 {
     const unsigned cells = workload->slots;
-    char options[32];
-    sync_format(options, sizeof(options), "zones=%s pcp=off", mm_policy_name(policy));
-    bench_start_machine(4 * GIB, 1, options);
+    bench_start_policy(4 * GIB, 1, policy, "pcp=off");
     struct mm_page *const probe = mm_alloc_pages(2, 0);
     const uintptr_t stride =
         (uintptr_t)mm_pfn_to_page(mm_page_to_pfn(probe) + 1) - (uintptr_t)probe;
@@ -121,7 +121,7 @@ static void measure(const char *label, enum mm_policy_id policy,
 
 static void grow(enum mm_policy_id policy, const char *name, size_t (*step)(struct bench_lane *))
 {
-    for (unsigned cells = 1000; cells <= 100000; cells *= 10) {
+    for (unsigned cells = FEWEST; cells <= MOST; cells *= 10) {
         const struct bench_workload workload = {name,          step,         .pages = true,
                                                 .smallest = 1, .largest = 1, .slots = cells};
         char label[BENCH_LABEL_SIZE];
@@ -136,5 +136,14 @@ void bench_growth(void)
     for (size_t i = 0; i < COUNT_OF(policies); i++) {
         grow(policies[i], "past", step_past);
         grow(policies[i], "among", step_among);
+    }
+    for (size_t count = FEWEST; count <= MOST; count *= 10) {
+        char label[BENCH_LABEL_SIZE];
+        for (size_t i = 0; i < COUNT_OF(policies); i++) {
+            if (bench_row(label, "growth/%s/aligned/%zu", mm_policy_name(policies[i]), count))
+                bench_aligned_search(label, policies[i], count);
+        }
+        if (bench_row(label, "growth/default/zone-object/%zu", count))
+            bench_zone_search(label, count);
     }
 }

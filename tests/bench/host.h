@@ -24,6 +24,10 @@ void bench_metadata(void);
 void bench_start_up(void);
 void bench_fragmentation(void);
 
+/* Rows of bench_growth. */
+void bench_aligned_search(const char *label, enum mm_policy_id policy, size_t holes);
+void bench_zone_search(const char *label, size_t slab_pages);
+
 /* From the command line. */
 extern unsigned bench_rounds;
 extern const char *bench_trace_folder;
@@ -44,10 +48,11 @@ SYNC_PRINTF(2) bool bench_row(char label[BENCH_LABEL_SIZE], const char *format, 
 void bench_compare(const char *label, struct bench_player *players, size_t count, unsigned rounds);
 
 /*
- * Starts a machine with its CPUs pinned to the host's cores in turn. Stopping checks that every
- * page came back.
+ * Starts a machine with its CPUs pinned to the host's cores in turn; the second gives it one zone.
+ * Stopping checks that every page came back.
  */
 void bench_start_machine(size_t bytes, unsigned cpus, const char *options);
+void bench_start_policy(size_t bytes, unsigned cpus, enum mm_policy_id policy, const char *options);
 void bench_stop_machine(void);
 
 /*

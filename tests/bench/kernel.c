@@ -71,6 +71,20 @@ __asm__(".pushsection .text\n"
         "bench_return: ret\n"
         ".popsection");
 
+/*
+ * For fences.py: a function with a known number of each kind that it counts, of which a few are
+ * jumped over, and room for the instructions that it moves aside.
+ */
+void bench_known_ordering(void);
+__asm__(".pushsection .text\n"
+        "bench_known_ordering: fence; fence rw, rw; fence w, r; fence r, rw; fence rw, w\n"
+        "amoadd.w zero, zero, (a0); amoor.w.aqrl zero, zero, (a0)\n"
+        "lr.w t0, (a0); sc.w t0, t0, (a0)\n"
+        "ret; fence; amoadd.w zero, zero, (a0)\n"
+        "bench_detours: .skip 16384\n"
+        "bench_detours_end:\n"
+        ".popsection");
+
 /* The instructions of function(*first, second), from its first to its return, both included. */
 static uint64_t count_call(void (*function)(void), uintptr_t *first, uintptr_t second)
 {
@@ -94,6 +108,15 @@ static bool counts_are_exact(void)
     uintptr_t unused = 0;
     return count_call(bench_return, &unused, 0) == 1 &&
            count_call(bench_ten_nops, &unused, 0) == 11;
+}
+
+static void count_known_ordering(void)
+{
+    uint32_t word = 0;
+    uintptr_t address = (uintptr_t)&word;
+    bench_sample("calibration", "pairs", 1);
+    bench_sample("calibration", "allocate", count_call(bench_known_ordering, &address, 0));
+    bench_sample("calibration", "free", 0);
 }
 
 /* Used by CPU 0 only. */
@@ -193,6 +216,8 @@ static enum hartwood_verdict run_bench(const struct hartwood_options *options)
     }
     if (table == THROUGHPUT)
         grow_tlbs();
+    else
+        count_known_ordering();
     mm_drain();
     const size_t free_pages = mm_nr_free_pages();
     unsigned rows = run_rows(table, part, bench_object_workloads);

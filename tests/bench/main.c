@@ -76,6 +76,13 @@ void bench_start_machine(size_t bytes, unsigned cpus, const char *options)
     free_at_start = mm_nr_free_pages();
 }
 
+void bench_start_policy(size_t bytes, unsigned cpus, enum mm_policy_id policy, const char *options)
+{
+    char all[64];
+    sync_format(all, sizeof(all), "zones=%s %s", mm_policy_name(policy), options);
+    bench_start_machine(bytes, cpus, all);
+}
+
 void bench_stop_machine(void)
 {
     bench_expect_free_pages(free_at_start);

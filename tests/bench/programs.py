@@ -64,12 +64,12 @@ def pin_harts(pid_file: Path) -> None:
                 os.sched_setaffinity(int(thread.name), {cores[int(hart[1]) % len(cores)]})
 
 
-def boot(build: Path, options: str, harts: int, flags: str) -> str:
+def boot(kernel: Path, options: str, harts: int, flags: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
         pid_file = Path(folder, "pid")
         own_flags = shlex.join(["-name", "bench,debug-threads=on", "-pidfile", str(pid_file)])
         return output_of(
-            *(sys.executable, "-B", ROOT / "kernel" / "qemu.py", build / "kernel"),
+            *(sys.executable, "-B", ROOT / "kernel" / "qemu.py", kernel),
             settings={
                 "ARGS": f"run=bench {options}",
                 "SMP": str(harts),

@@ -3,13 +3,14 @@
 import csv
 import subprocess
 from collections.abc import Callable
+from itertools import cycle
 from pathlib import Path
 from typing import TextIO
 
 from figures import Chart, Row, Table, Target
 
 COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777", "#e69f00", "#56b4e9", "#000000"]
-POINTS = [7, 4, 8, 12, 2, 6, 10, 1]  # for those who cannot tell the colours apart
+POINTS = [7, 4, 8, 12, 2, 6, 10, 1, 3]  # for those who cannot tell the colours apart
 
 
 def number(value: float) -> str:
@@ -118,8 +119,8 @@ def logarithmic_axis(axis: str, values: list[float]) -> str:
 
 def plot(series: dict[str, list[tuple[float, float]]], style: str) -> list[str]:
     clauses = [
-        f'"-" title "{name}" with {style} pt {POINTS[i]} lw 1.5 lc rgb "{COLOURS[i]}"'
-        for i, name in enumerate(series)
+        f'"-" title "{name}" with {style} pt {point} lw 1.5 lc rgb "{colour}"'
+        for name, point, colour in zip(series, cycle(POINTS), cycle(COLOURS))
     ]
     data = ["".join(f"{x} {y}\n" for x, y in points) + "e" for points in series.values()]
     return ["plot " + ", ".join(clauses), *data]

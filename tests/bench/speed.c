@@ -43,13 +43,11 @@ void bench_objects(void)
 
 static void time_pages(enum mm_policy_id policy, unsigned cpus)
 {
-    char options[32];
-    sync_format(options, sizeof(options), "zones=%s", mm_policy_name(policy));
     for (const struct bench_workload *work = bench_page_workloads; work->name; work++) {
         char label[BENCH_LABEL_SIZE];
         if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), work->name, cpus))
             continue;
-        bench_start_machine(4 * GIB, cpus, options);
+        bench_start_policy(4 * GIB, cpus, policy, "");
         struct bench_player ours[] = {
             {.allocator = bench_pages, .workload = work, .cpus = cpus},
             bench_unit(cpus),

@@ -5,7 +5,9 @@ from collections import defaultdict
 from collections.abc import Callable
 from statistics import geometric_mean, median
 
+import fences
 from figures import Chart, Columns, Row, Samples, Table, Target, ratio
+from programs import Failure
 
 PEERS = ["tcmalloc", "mimalloc", "jemalloc", "glibc"]
 
@@ -22,7 +24,8 @@ PAGE_TARGETS: dict[str, tuple[float, float]] = {
     **dict.fromkeys(["bulk-pages", "bulk-hinted", "random-pages", "random-hinted"], (2, 2.5)),
     "bulk-2MiB": (4, 5),
 }
-INSTRUCTION_TARGETS = {"pair-64": 70, "pair-mixed": 70, "pair-page": 80}
+INSTRUCTION_TARGETS = {"pair-64": 70, "pair-mixed": 70, "pair-page": 80, "pair-hinted": 80}
+CALIBRATION = {"fences": 5, "full fences": 2, "atomics": 3}  # in kernel.c's bench_known_ordering
 
 
 def nanoseconds(samples: list[int], workers: int = 1) -> float:
@@ -95,6 +98,8 @@ def growth(samples: Samples) -> Table:
     rows = []
     for case, by_count in grouped(samples, "growth").items():
         for name in ("hartwood", "textbook"):
+            if not all(name in times for times in by_count.values()):
+                continue
             row = Row(f"{case}/{name}", {})
             for count, times in by_count.items():
                 row.figures[count] = ratio(times[name], times["tcmalloc"])
@@ -103,7 +108,7 @@ def growth(samples: Samples) -> Table:
                 row.targets = [Target("slowdown", "<=", 3)] if name == "hartwood" else []
             rows.append(row)
     return Table(
-        "Growth: units for an allocation and two frees, by the number of free fragments",
+        "Growth: units for an allocation and its frees, by the number of free fragments",
         rows,
         Chart(["1000", "10000", "100000"], "units (less is faster)", across="free fragments"),
     )
@@ -153,15 +158,32 @@ def fragmentation(samples: Samples) -> Table:
     return Table("Fragmentation at half full, by policy/pages in a request: percentages", rows)
 
 
+def executed(samples: Samples, label: str, kind: str) -> float:
+    """How many of a kind of instruction a pair executes, from the run with detours for it."""
+    plain, detoured = samples.rows[label], samples.rows[f"{kind}:{label}"]
+    extra = sum(detoured[call][0] - plain[call][0] for call in ("allocate", "free"))
+    if extra < 0 or extra % fences.EXTRA_INSTRUCTIONS or detoured["pairs"] != plain["pairs"]:
+        raise Failure(f"{label} took another path in the run that counts {kind}")
+    return extra / fences.EXTRA_INSTRUCTIONS / plain["pairs"][0]
+
+
 def instructions(samples: Samples) -> Table:
+    if {kind: executed(samples, "calibration", kind) for kind in fences.KINDS} != CALIBRATION:
+        raise Failure("the fences and atomic operations of a known function were miscounted")
     rows = []
     for (workload,), counts in samples.under("instructions"):
         figures = {call: ratio(counts[call], counts["pairs"]) for call in ("allocate", "free")}
         row = Row(workload, {**figures, "both": sum(figures.values())})
+        for kind in fences.KINDS:
+            row.figures[kind] = executed(samples, f"instructions/{workload}", kind)
         if workload in INSTRUCTION_TARGETS:
             row.targets = [Target("both", "<=", INSTRUCTION_TARGETS[workload])]
+            row.targets.append(Target("full fences", "<=", 0))
         rows.append(row)
-    return Table("In the kernel: RISC-V instructions for each call", rows)
+    return Table(
+        "In the kernel: RISC-V instructions for each call; fences and atomic operations for both",
+        rows,
+    )
 
 
 def throughput_row(name: str, rates: dict[str, float]) -> Row:

@@ -5,6 +5,7 @@ import re
 import sys
 
 import bench
+import fences
 import goals
 import pytest
 import render
@@ -52,7 +53,9 @@ def make_bench(tmp_path, *settings):
         ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
         ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
         ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
-        ("growth", "best-fit/a", ["best-fit/among/hartwood", "best-fit/among/textbook"], ["slowdown"]),
+        ("growth", "best-fit/am", ["best-fit/among/hartwood", "best-fit/among/textbook"], ["slowdown"]),
+        ("growth", "best-fit/aligned", ["best-fit/aligned/hartwood"], ["slowdown"]),
+        ("growth", "zone-object", ["default/zone-object/hartwood"], ["slowdown"]),
         ("locks", "handoff-64/4", ["handoff-64"], ["4 CPUs"]),
         ("metadata", "default", ["default"], ["4 CPUs", "64 CPUs"]),
         ("start-up", "", ["default"], ["1 GiB", "10 over 1"]),
@@ -119,10 +122,19 @@ def test_a_tilde_in_the_csv_path_is_the_home_folder(tmp_path):
     assert result.returncode == 0 and (tmp_path / "f.csv").read_text().startswith("table,row,")
 
 
-def test_instruction_counts_repeat_exactly():
-    first, second = (bench.measure(BUILD, "instructions", "pair-page").rows for _ in range(2))
-    assert first == second
-    assert first[0].figures["both"] > 2
+def test_instruction_counts_repeat_exactly_and_include_the_gates_fences():
+    """The table itself fails unless its four boots take one path, and count a known function right."""
+    (row,) = bench.measure(BUILD, "instructions", "pair-page").rows
+    assert row.figures["both"] > row.figures["fences"] >= 2
+    assert all(figure == round(figure) for figure in row.figures.values())
+
+
+@pytest.mark.parametrize("extra, message", [((10, 4, 8), "miscounted"), ((10, 4, 5), "another path")])
+def test_a_wrong_count_of_a_known_function_is_an_error(extra, message):
+    counts = {"": 10} | {f"{kind}:": 10 + more for kind, more in zip(fences.KINDS, extra)}
+    rows = {f"{run}calibration": {"pairs": [1], "allocate": [n], "free": [0]} for run, n in counts.items()}
+    with pytest.raises(Failure, match=message):
+        tables.instructions(invented(rows))
 
 
 def test_the_kernel_refuses_to_count_without_icount():
