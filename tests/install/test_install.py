@@ -49,10 +49,12 @@ def check_host_example(prefix, folder, **options):
     assert result.returncode == 0 and result.stdout.endswith("RESULT: PASS\n"), result.stderr
 
 
-def check_bare_metal_example(prefix, folder, hart_counts):
-    shutil.copytree(prefix / EXAMPLES / "bare-metal", folder, dirs_exist_ok=True)
+# In these checks, `copied` has the files and the guide that a user copies from, and `sources` is
+# what gets compiled. tests/released gives them an earlier release as `copied`.
+def check_bare_metal_example(copied, sources, folder, hart_counts):
+    shutil.copytree(copied / "docs/examples/bare-metal", folder, dirs_exist_ok=True)
     for harts in hart_counts:
-        output = succeed("make", "run", f"HARTWOOD={prefix / SOURCES}", f"SMP={harts}", cwd=folder)
+        output = succeed("make", "run", f"HARTWOOD={sources}", f"SMP={harts}", cwd=folder)
         assert output.endswith("RESULT: PASS\n")
 
 
@@ -67,9 +69,9 @@ def check_freestanding(file, *from_kernel):
     assert "mm_init" in exported and not [name for name in exported if not OUR_NAME.match(name)]
 
 
-def lines_of_the_guide(heading, prefix):
-    section = (ROOT / "docs" / "porting.md").read_text().split(f"## {heading}\n")[1]
-    return re.search(r"```make\n(.*?)```", section, re.S)[1].replace("/usr/local", str(prefix))
+def lines_of_the_guide(heading, copied, sources):
+    section = (copied / "docs" / "porting.md").read_text().split(f"## {heading}\n")[1]
+    return re.search(r"```make\n(.*?)```", section, re.S)[1].replace(f"/usr/local/{SOURCES}", str(sources))
 
 
 @pytest.mark.parametrize("package", PACKAGES)
@@ -154,7 +156,7 @@ def test_cpp_program_links_every_public_function(prefix, tmp_path):
 
 
 def test_bare_metal_example_runs(prefix, tmp_path):
-    check_bare_metal_example(prefix, tmp_path, [1, 4])
+    check_bare_metal_example(prefix / SOURCES, prefix / SOURCES, tmp_path, [1, 4])
     check_freestanding(tmp_path / "hartwood.o", "hart_areas", "hartwood_port_print", "hartwood_port_panic")
 
 
@@ -174,15 +176,19 @@ def test_sources_need_only_the_port_however_compiled(prefix, tmp_path, compiler,
 
 
 def test_kalloc_for_xv6(prefix, tmp_path):
-    kernel = shutil.copytree(prefix / EXAMPLES / "xv6", tmp_path / "kernel")
+    check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
+
+
+def check_xv6_recipe(copied, sources, tmp_path):
+    kernel = shutil.copytree(copied / "docs/examples/xv6", tmp_path / "kernel")
     shutil.copytree(HERE / "xv6", kernel, dirs_exist_ok=True)
     shutil.copy(ROOT / "kernel" / "string.c", kernel)
     (tmp_path / "Makefile").write_text(
         f"K = kernel\nOBJS = $K/main.o $K/string.o $K/kalloc.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -Wall -Werror -O -fno-omit-frame-pointer -MD -mcmodel=medany -nostdlib -I.\n"
-        f"$K/kernel: $(OBJS)\n\t{CROSS}ld -T {prefix / EXAMPLES}/bare-metal/link.ld -o $@ $(OBJS)\n"
+        f"$K/kernel: $(OBJS)\n\t{CROSS}ld -T {copied}/docs/examples/bare-metal/link.ld -o $@ $(OBJS)\n"
         "$K/main.o $K/string.o: CFLAGS += $(HARTWOOD_FLAGS) -I$K -I$(HARTWOOD)\n"
-        + lines_of_the_guide("Replacing xv6's kalloc", prefix)
+        + lines_of_the_guide("Replacing xv6's kalloc", copied, sources)
     )
     succeed("make", cwd=tmp_path)
     output = succeed(*"qemu-system-riscv64 -machine virt -bios none -smp 3 -nographic".split(),
@@ -196,15 +202,19 @@ def test_kalloc_for_xv6(prefix, tmp_path):
 
 @slow
 def test_adapter_for_ucore_needs_only_what_a_lab_has(prefix, tmp_path):
+    check_ucore_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
+
+
+def check_ucore_recipe(copied, sources, tmp_path):
     for name in ("hartwood_pmm.c", "hartwood_pmm.h", "hartwood_bridge.h"):
-        shutil.copy(prefix / SOURCES / "kernel" / "ucore" / name, tmp_path)
+        shutil.copy(copied / "kernel" / "ucore" / name, tmp_path)
     (tmp_path / "libs").symlink_to(ROOT / "host-sim" / "check-pmm" / "ucore")
     (tmp_path / "Makefile").write_text(
         f"kernel = kernel.o\nKOBJS = hartwood_pmm.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc "
         "-Ilibs\n"
         f"$(kernel): $(KOBJS)\n\t{CROSS}ld -r -o $@ $(KOBJS)\n"
-        + lines_of_the_guide("Switching a ucore kernel", prefix)
+        + lines_of_the_guide("Switching a ucore kernel", copied, sources)
     )
     succeed("make", cwd=tmp_path)
     in_a_lab = "memset memcpy cputchar __panic pages npage nbase va_pa_offset ucore_csr_sstatus"
@@ -280,4 +290,4 @@ def test_from_scratch_outside_the_checkout(tmp_path, fetch):
     succeed("make", "-j2", "install", "PREFIX=../prefix", cwd=tree, timeout=600)
     shutil.rmtree(tree)
     check_host_example(prefix, tmp_path)
-    check_bare_metal_example(prefix, tmp_path / "example", [4])
+    check_bare_metal_example(prefix / SOURCES, prefix / SOURCES, tmp_path / "example", [4])
