@@ -46,7 +46,7 @@ def jump(distance: int) -> int:
     if not -(2**20) <= distance < 2**20:
         raise Failure("the kernel's code has outgrown the reach of a jump to bench_detours")
     pieces = [(20, 1, 31), (1, 10, 21), (11, 1, 20), (12, 8, 12)]  # from bit, width, to bit
-    return JUMP_OPCODE | sum((distance >> low & 2**width - 1) << to for low, width, to in pieces)
+    return JUMP_OPCODE | sum((distance >> low) % (1 << width) << to for low, width, to in pieces)
 
 
 def copy_with_detours(kernel: Path, copy: Path, is_counted: Callable[[int], bool]) -> None:

@@ -182,7 +182,7 @@ def test_kalloc_for_xv6(prefix, tmp_path):
 def check_xv6_recipe(copied, sources, tmp_path):
     kernel = shutil.copytree(copied / "docs/examples/xv6", tmp_path / "kernel")
     shutil.copytree(HERE / "xv6", kernel, dirs_exist_ok=True)
-    shutil.copy(ROOT / "kernel" / "string.c", kernel)
+    shutil.copy(ROOT / "kernel" / "base" / "string.c", kernel)
     (tmp_path / "Makefile").write_text(
         f"K = kernel\nOBJS = $K/main.o $K/string.o $K/kalloc.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -Wall -Werror -O -fno-omit-frame-pointer -MD -mcmodel=medany -nostdlib -I.\n"
