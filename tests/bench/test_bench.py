@@ -206,6 +206,8 @@ def section(page, name):
 
 def test_the_page_has_a_heading_and_a_place_for_each_table(page):
     page.check(list(tables.TABLES), "this machine")
+    for part in re.split(r"^##+ ", page.path.read_text(), flags=re.M):
+        assert len(set(re.findall(r"<!-- (\S+) -->", part)) & set(tables.TABLES)) <= 1, part
 
 
 def test_a_table_is_refreshed_alone_and_a_failed_one_loses_no_other(page, monkeypatch):
