@@ -53,7 +53,7 @@ void kernel_boot(uint64_t hart_id, uint64_t tree)
     survey_machine(tree);
     clock_init(machine.board.timebase);
     timer_start();
-    direct_map_init(&machine.map, tree, machine.board.tree_size);
+    direct_map_init(&machine.map);
     start_allocator();
     harts_leave_boot_stack();
 }

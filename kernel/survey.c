@@ -17,16 +17,21 @@ static uint64_t lowest_mappable(void)
     return DIRECT_MAP_START - direct_map_offset;
 }
 
-static void read_tree(void)
+static const void *show_tree(size_t size)
 {
-    const uint64_t offset = machine.tree - lowest_mappable();
+    const void *const tree = riscv_early_window(machine.tree, machine.tree + size);
     uint64_t word;
-    if (offset >= DIRECT_MAP_SIZE || machine.tree == 0 ||
-        !riscv_try_read(physical_to_direct(align_down(machine.tree, sizeof(word))), &word))
+    if (tree == NULL || machine.tree == 0 ||
+        !riscv_try_read((const void *)align_down((uintptr_t)tree, sizeof(word)), &word))
         halt_with_error("there is no device tree to read at 0x%lx, where register a1 points",
                         machine.tree);
-    const char *const error = hartwood_read_tree(
-        &machine.board, map, physical_to_direct(machine.tree), DIRECT_MAP_SIZE - offset);
+    return tree;
+}
+
+static void read_tree(void)
+{
+    const size_t size = hartwood_fdt_extent(show_tree(HARTWOOD_TREE_HEADER_SIZE));
+    const char *const error = hartwood_read_tree(&machine.board, map, show_tree(size), size);
     if (error != NULL)
         halt_with_error("%s", error);
     if (machine.board.timebase == 0)
@@ -72,14 +77,24 @@ static void reserve_unmappable(uint64_t start, uint64_t end)
     reserve(max_size(start, lowest_mappable() + DIRECT_MAP_SIZE), end, true, holder);
 }
 
+static void *show_step(uint64_t physical)
+{
+    static uint64_t shown = UINT64_MAX;
+    if (physical / PROBE_STEP != shown) {
+        shown = physical / PROBE_STEP;
+        riscv_early_window(shown * PROBE_STEP, (shown + 1) * PROBE_STEP);
+    }
+    return physical_to_direct(physical);
+}
+
 static bool probe_read(uint64_t physical, uint64_t *value)
 {
-    return riscv_try_read(physical_to_direct(physical), value);
+    return riscv_try_read(show_step(physical), value);
 }
 
 static bool probe_write(uint64_t physical, uint64_t value)
 {
-    return riscv_try_write(physical_to_direct(physical), value);
+    return riscv_try_write(show_step(physical), value);
 }
 
 static void probe(void)
@@ -97,11 +112,31 @@ static void probe(void)
         halt_with_error("probe= must lie between 0x%lx and 0x%lx", lowest_mappable(),
                         lowest_mappable() + DIRECT_MAP_SIZE);
     /* Had a reservation been lost, the probe might write to a device. */
-    const char *const error = hartwood_reserve_devices(map, physical_to_direct(machine.tree),
+    const char *const error = hartwood_reserve_devices(map, show_tree(machine.board.tree_size),
                                                        machine.board.tree_size, start, end);
     if (error != NULL)
         halt_with_error("%s", error);
     probe_memory(map, start, end, &(struct probe_bus){probe_read, probe_write});
+}
+
+static void read_uefi_map(void)
+{
+    const void *const descriptors =
+        riscv_early_window(efi_handover.map, efi_handover.map + efi_handover.map_size);
+    if (descriptors == NULL)
+        halt_with_error("the UEFI memory map at 0x%lx is outside the direct map", efi_handover.map);
+    hartwood_read_uefi_map(map, descriptors, efi_handover.map_size, efi_handover.descriptor_size);
+}
+
+static void warn_if_misplaced(uint64_t start, uint64_t end)
+{
+    for (const struct hartwood_region *region = map->reserved;
+         region < map->reserved + map->reserved_count; region++) {
+        if (region->no_map && region->start < end && start < region->end)
+            sync_printf("warning: the kernel at [0x%lx, 0x%lx) lies in no-map memory (%s), which "
+                        "something else may use; load it elsewhere\n",
+                        start, end, region->name);
+    }
 }
 
 void survey_machine(uint64_t tree)
@@ -113,8 +148,7 @@ void survey_machine(uint64_t tree)
     hartwood_print_harts(&machine.board);
 
     if (efi_handover.map_size != 0)
-        hartwood_read_uefi_map(map, physical_to_direct(efi_handover.map), efi_handover.map_size,
-                               efi_handover.descriptor_size);
+        read_uefi_map();
     else
         reserve_hidden_firmware();
     reserve(image_to_physical(image_start), image_to_physical(image_end), false, "kernel");
@@ -127,4 +161,5 @@ void survey_machine(uint64_t tree)
     if (error != NULL)
         halt_with_error("%s", error);
     hartwood_memmap_print(map);
+    warn_if_misplaced(image_to_physical(image_start), image_to_physical(image_end));
 }

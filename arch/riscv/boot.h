@@ -23,8 +23,15 @@ extern struct riscv_launch riscv_launches[HARTWOOD_MAX_CPUS];
 /* Leaves the current stack for good and calls kernel_hart_main. */
 _Noreturn void riscv_launch(const struct riscv_launch *launch);
 
-/* Runs with paging off. Maps the image and all physical addresses near it, and returns satp. */
+/* Runs with paging off. Maps the image alone, and returns satp. */
 uint64_t riscv_map_early(void);
+
+/*
+ * Maps a physical range where the direct map will have it, in place of the range before. A hart may
+ * load from any mapped page on speculation, and which ones must not be touched is not yet known.
+ * Returns the address of `start`; NULL if the range is empty or beyond the direct map.
+ */
+void *riscv_early_window(uint64_t start, uint64_t end);
 
 /* The root table, which holds only the image until the kernel has added its direct map. */
 extern uint64_t riscv_root_table[];

@@ -4,7 +4,9 @@
  */
 #include "arch/riscv/boot.h"
 #include "arch/riscv/cpu.h"
-#include "arch/riscv/sv39.h"
+#include "arch/riscv/sbi.h"
+#include "arch/riscv/thead.h"
+#include "arch/riscv/window.h"
 
 #define TABLE_ALIGNED __attribute__((aligned(PAGE_SIZE)))
 #define IMAGE_TABLES  (IMAGE_MAX_SIZE / (2 * MIB))
@@ -15,7 +17,7 @@ struct riscv_launch riscv_launches[HARTWOOD_MAX_CPUS];
 extern uint64_t riscv_satp; /* what later harts load */
 
 uint64_t riscv_root_table[SV39_ENTRIES] TABLE_ALIGNED;
-static uint64_t early_root_table[SV39_ENTRIES] TABLE_ALIGNED;
+static struct riscv_window early_map BOOT_ONLY;
 static uint64_t image_directory[SV39_ENTRIES] TABLE_ALIGNED;
 static uint64_t image_pages[IMAGE_TABLES * SV39_ENTRIES] TABLE_ALIGNED;
 
@@ -30,6 +32,7 @@ uint64_t riscv_map_early(void)
 {
     const uintptr_t loaded_at = (uintptr_t)image_start;
     image_offset = IMAGE_START - loaded_at;
+    sv39_ram_type = thead_ram_type(sbi_vendor_id(), thead_read_status);
 
     /* Small pages, so that the load address needs no more than page alignment. */
     for (uintptr_t page = loaded_at; page < (uintptr_t)image_end; page += PAGE_SIZE)
@@ -37,16 +40,23 @@ uint64_t riscv_map_early(void)
     for (size_t i = 0; i < IMAGE_TABLES; i++)
         image_directory[i] = sv39_branch((uintptr_t)&image_pages[i * SV39_ENTRIES]);
     const size_t slot = sv39_index(IMAGE_START, SV39_ROOT_LEVEL);
-    riscv_root_table[slot] = early_root_table[slot] = sv39_branch((uintptr_t)image_directory);
+    riscv_root_table[slot] = early_map.root[slot] = sv39_branch((uintptr_t)image_directory);
 
     /* The direct map starts at physical address 0, unless the kernel is far above that. */
     const uint64_t base = loaded_at < 192 * GIB ? 0 : align_down(loaded_at, GIB) - 96 * GIB;
     direct_map_offset = DIRECT_MAP_START - base;
-    for (uint64_t offset = 0; offset < DIRECT_MAP_SIZE; offset += GIB)
-        early_root_table[sv39_index(DIRECT_MAP_START + offset, SV39_ROOT_LEVEL)] =
-            sv39_leaf(base + offset, SV39_READ_WRITE);
 
-    return sv39_satp((uintptr_t)early_root_table);
+    return sv39_satp((uintptr_t)early_map.root);
+}
+
+void *riscv_early_window(uint64_t start, uint64_t end)
+{
+    if (start >= end || start + direct_map_offset - DIRECT_MAP_START >= DIRECT_MAP_SIZE ||
+        end + direct_map_offset - DIRECT_MAP_START > DIRECT_MAP_SIZE)
+        return NULL;
+    riscv_move_window(&early_map, start, end);
+    riscv_flush_tlb();
+    return physical_to_direct(start);
 }
 
 void riscv_leave_early_map(void)

@@ -82,6 +82,18 @@ enable_paging:
     ret
     .size riscv_entry, . - riscv_entry
 
+/* There is no trap vector yet, so a trap simply lands on the return. enable_paging sets stvec. */
+    .globl thead_read_status
+    .type thead_read_status, @function
+thead_read_status:
+    lla     t0, 1f
+    csrw    stvec, t0
+    li      a0, 0
+    csrr    a0, 0x5c0
+    .balign 4
+1:  ret
+    .size thead_read_status, . - thead_read_status
+
     .globl riscv_launch
     .type riscv_launch, @function
 riscv_launch:
@@ -101,7 +113,7 @@ boot_hart_chosen:
 riscv_satp:
     .quad   0
 
-    .bss    /* used until the allocator can supply guarded stacks */
+    .section .bss.boot_only, "aw", @nobits  /* used until the allocator can supply guarded stacks */
     .balign 16
     .globl riscv_boot_stacks, riscv_boot_stacks_end
 riscv_boot_stacks:

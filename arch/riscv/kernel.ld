@@ -40,7 +40,10 @@ SECTIONS {
     } :data
 
     .bss : {
-        *(.sbss .sbss.* .bss .bss.* COMMON)
+        *(.sbss .sbss.* .bss COMMON)
+        . = ALIGN(4K);
+        data_end = .;
+        *(.bss.boot_only)
         . = ALIGN(4K);
         image_end = .;
     } :data

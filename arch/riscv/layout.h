@@ -20,8 +20,10 @@
 #define IMAGE_START      0xffffffff80000000UL /* as in kernel.ld */
 #define IMAGE_MAX_SIZE   (8 * MIB)            /* as in kernel.ld */
 
-/* The image is text, then constants, then data. Each part starts a page. */
-extern char image_start[], text_end[], constants_end[], image_end[];
+/* The image is text, constants, data, and data that only the boot needs. Each starts a page. */
+extern char image_start[], text_end[], constants_end[], data_end[], image_end[];
+
+#define BOOT_ONLY __attribute__((section(".bss.boot_only")))
 
 /* Virtual minus physical address, in the image and in the direct map. Set before paging is on. */
 extern uintptr_t image_offset, direct_map_offset;

@@ -4,7 +4,9 @@
 
 enum {
     BASE_VERSION = 0,
+    BASE_IMPLEMENTATION = 1,
     BASE_PROBE = 3,
+    BASE_VENDOR = 4,
     TIME_SET = 0,
     IPI_SEND = 0,
     RFENCE_VMA = 1,
@@ -16,6 +18,7 @@ enum {
     CONSOLE_READ = 1,
 };
 
+#define OPENSBI             1 /* its implementation id */
 #define HSM_STOPPED         1
 #define ERROR_NOT_SUPPORTED (-2)
 #define MASK_BITS           64
@@ -27,16 +30,28 @@ enum {
 static struct {
     uint64_t version;
     bool time, smp, reset, debug_console, legacy_putchar, legacy_getchar;
+    bool adds_returns;       /* the debug console turns \n into \r\n, as the legacy one does */
     uint64_t buffer_address; /* physical */
 } firmware;
 
 /* The debug console takes physical addresses, which stacks do not readily have. */
 static char buffer[128];
 
+/* 0 if the firmware cannot be asked. */
+static uint64_t ask(unsigned function, uint64_t argument)
+{
+    const struct sbi_result result = sbi_call(argument, 0, 0, 0, function, SBI_BASE);
+    return result.error == 0 ? result.value : 0;
+}
+
 static bool has(enum sbi_extension extension)
 {
-    const struct sbi_result result = sbi_call(extension, 0, 0, 0, BASE_PROBE, SBI_BASE);
-    return result.error == 0 && result.value != 0;
+    return ask(BASE_PROBE, extension) != 0;
+}
+
+uint64_t sbi_vendor_id(void)
+{
+    return ask(BASE_VENDOR, 0);
 }
 
 void sbi_init(uintptr_t static_offset)
@@ -51,6 +66,7 @@ void sbi_init(uintptr_t static_offset)
     firmware.debug_console = has(SBI_DEBUG_CONSOLE);
     firmware.legacy_putchar = first_version || has(SBI_LEGACY_PUTCHAR);
     firmware.legacy_getchar = first_version || has(SBI_LEGACY_GETCHAR);
+    firmware.adds_returns = ask(BASE_IMPLEMENTATION, 0) == OPENSBI;
     firmware.buffer_address = (uintptr_t)buffer - static_offset;
 }
 
@@ -90,7 +106,10 @@ static void write_buffer(size_t length)
         done += min_size(result.value, length - done);
         stalls = result.value == 0 ? stalls + 1 : 0;
     }
-    write_legacy(buffer + done, length - done);
+    for (; done < length; done++) {
+        if (buffer[done] != '\r' || done + 1 == length || buffer[done + 1] != '\n')
+            write_legacy(&buffer[done], 1);
+    }
 }
 
 void sbi_console_write(const char *text, size_t length)
@@ -102,7 +121,7 @@ void sbi_console_write(const char *text, size_t length)
     for (size_t taken = 0; taken < length;) {
         size_t filled = 0;
         while (taken < length && filled + 2 <= sizeof(buffer)) {
-            if (text[taken] == '\n') /* only the legacy call adds the return by itself */
+            if (text[taken] == '\n' && !firmware.adds_returns)
                 buffer[filled++] = '\r';
             buffer[filled++] = text[taken++];
         }

@@ -32,6 +32,9 @@ struct sbi_result sbi_call(uint64_t a0, uint64_t a1, uint64_t a2, uint64_t a3, u
 /* Asks what the firmware has. `static_offset` is virtual minus physical for static variables. */
 void sbi_init(uintptr_t static_offset);
 
+/* The hart's mvendorid, or 0. It needs neither sbi_init nor paging. */
+uint64_t sbi_vendor_id(void);
+
 /* As major << 24 | minor. */
 uint64_t sbi_version(void);
 

@@ -3,6 +3,9 @@
 #include <hartwood/port.h>
 
 #define ACCESS_BITS 0xeU
+#define FRAME_BITS  (((uint64_t)1 << 54) - (1 << 10))
+
+uint64_t sv39_ram_type;
 
 static bool is_leaf(uint64_t entry)
 {
@@ -11,7 +14,7 @@ static bool is_leaf(uint64_t entry)
 
 static uint64_t target_of(uint64_t entry)
 {
-    return entry >> 10 << 12;
+    return (entry & FRAME_BITS) << 2;
 }
 
 static enum sv39_access access_of(uint64_t entry)
@@ -47,13 +50,6 @@ static uint64_t *find_slot(const struct sv39_space *space, uintptr_t address, un
     return slot;
 }
 
-/* Where the part of [address, end) that one entry covers ends. */
-static uintptr_t end_of_part(uintptr_t address, uintptr_t end, unsigned level)
-{
-    const uint64_t span = sv39_span(level);
-    return address + min_size(span - address % span, end - address);
-}
-
 bool sv39_lookup(const struct sv39_space *space, uintptr_t address, struct sv39_mapping *mapping)
 {
     if (address < DIRECT_MAP_START)
@@ -72,7 +68,7 @@ uint64_t sv39_mapped_bytes(const struct sv39_space *space, uintptr_t start, uint
     for (uintptr_t address = start, next; address != start + size; address = next) {
         unsigned level;
         const uint64_t entry = *find_slot(space, address, &level);
-        next = end_of_part(address, start + size, level);
+        next = sv39_end_of_part(address, start + size, level);
         bytes += entry != 0 ? next - address : 0;
     }
     return bytes;
@@ -117,7 +113,7 @@ static void clear(struct sv39_space *space, uint64_t *table, unsigned level, uin
                   uintptr_t end, bool retire_pages)
 {
     for (uintptr_t address = start, next; address != end; address = next) {
-        next = end_of_part(address, end, level);
+        next = sv39_end_of_part(address, end, level);
         uint64_t *const slot = &table[sv39_index(address, level)];
         const uint64_t entry = *slot;
         if (entry == 0)
@@ -171,7 +167,7 @@ bool sv39_protect(struct sv39_space *space, uintptr_t start, uint64_t size, enum
         uint64_t *const slot = find_slot(space, address, &level);
         if (*slot != 0)
             publish(slot, sv39_leaf(target_of(*slot), access));
-        address = end_of_part(address, start + size, level);
+        address = sv39_end_of_part(address, start + size, level);
     }
     return true;
 }

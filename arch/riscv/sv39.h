@@ -22,6 +22,9 @@ enum sv39_access {
 #define SV39_GLOBAL         0x20U
 #define SV39_ACCESSED_DIRTY 0xc0U /* always set, since some harts fault instead of setting them */
 
+/* Goes into every leaf, since all that the kernel maps is RAM. Set before paging is on. */
+extern uint64_t sv39_ram_type;
+
 ALWAYS_INLINE uint64_t sv39_branch(uint64_t physical)
 {
     return physical >> 2 | SV39_VALID;
@@ -29,7 +32,7 @@ ALWAYS_INLINE uint64_t sv39_branch(uint64_t physical)
 
 ALWAYS_INLINE uint64_t sv39_leaf(uint64_t physical, enum sv39_access access)
 {
-    return sv39_branch(physical) | SV39_GLOBAL | SV39_ACCESSED_DIRTY | access;
+    return sv39_branch(physical) | SV39_GLOBAL | SV39_ACCESSED_DIRTY | access | sv39_ram_type;
 }
 
 /* What one entry covers: 4 KiB at level 0, 2 MiB at 1, 1 GiB at 2. */
@@ -41,6 +44,13 @@ ALWAYS_INLINE uint64_t sv39_span(unsigned level)
 ALWAYS_INLINE size_t sv39_index(uintptr_t address, unsigned level)
 {
     return (address >> (12 + 9 * level)) % SV39_ENTRIES;
+}
+
+/* Where the part of [address, end) that one entry covers ends. */
+ALWAYS_INLINE uintptr_t sv39_end_of_part(uintptr_t address, uintptr_t end, unsigned level)
+{
+    const uint64_t span = sv39_span(level);
+    return address + min_size(span - address % span, end - address);
 }
 
 ALWAYS_INLINE uint64_t sv39_satp(uint64_t physical_root)

@@ -3,10 +3,11 @@
 
 #include "kernel/lib/text.h"
 
-#define MAX_CELLS       4   /* in an address or a size */
-#define MAX_WINDOWS     256 /* in one `ranges` */
-#define LOCAL_DISTANCE  10
-#define REMOTE_DISTANCE 20
+#define MAX_CELLS         4   /* in an address or a size */
+#define MAX_WINDOWS       256 /* in one `ranges` */
+#define MAX_USABLE_RANGES 8
+#define LOCAL_DISTANCE    10
+#define REMOTE_DISTANCE   20
 
 struct span {
     uint64_t start, size;
@@ -38,8 +39,9 @@ static bool is_enabled(const struct fdt_node *node)
 
 /* Addresses */
 
-/* Takes the next address and size off a node's `reg`. False at its end, or on a failure. */
-static bool next_span(const struct fdt_node *node, struct fdt_bytes *reg, struct span *span)
+/* Takes the next address and size off `reg` or its like. False at its end, or on a failure. */
+static bool next_span(const struct fdt_node *node, const char *property, struct fdt_bytes *reg,
+                      struct span *span)
 {
     const uint32_t address_cells = node->parent->address_cells;
     const uint32_t size_cells = node->parent->size_cells;
@@ -52,12 +54,12 @@ static bool next_span(const struct fdt_node *node, struct fdt_bytes *reg, struct
                           address_cells, size_cells, MAX_CELLS);
     else if (reg->size % ((size_t)4 * (address_cells + size_cells)) != 0)
         hartwood_fdt_fail(node,
-                          "reg has %zu bytes, which is no multiple of %u address and %u size "
+                          "%s has %zu bytes, which is no multiple of %u address and %u size "
                           "cells",
-                          reg->size, address_cells, size_cells);
+                          property, reg->size, address_cells, size_cells);
     else if (!hartwood_fdt_take(reg, address_cells, &span->start) ||
              !hartwood_fdt_take(reg, size_cells, &span->size))
-        hartwood_fdt_fail(node, "reg holds a number of more than 64 bits");
+        hartwood_fdt_fail(node, "%s holds a number of more than 64 bits", property);
     else
         return true;
     return false;
@@ -129,11 +131,12 @@ static unsigned numa_node(const struct fdt_node *node)
 static void read_memory(const struct fdt_node *node)
 {
     /* A boot loader that starts a crash kernel narrows the memory with this property. */
-    struct fdt_bytes reg = hartwood_fdt_property(node, "linux,usable-memory");
-    if (reg.data == NULL)
-        reg = hartwood_fdt_property(node, "reg");
+    static const char narrower[] = "linux,usable-memory";
+    const char *const property =
+        hartwood_fdt_property(node, narrower).data != NULL ? narrower : "reg";
+    struct fdt_bytes reg = hartwood_fdt_property(node, property);
     const unsigned id = numa_node(node);
-    for (struct span span; next_span(node, &reg, &span);)
+    for (struct span span; next_span(node, property, &reg, &span);)
         if (span.size != 0 && translate(node->parent, &span.start))
             hartwood_memmap_add(node->tree->map, span.start, span.size, id,
                                 hartwood_fdt_path(node).text);
@@ -143,7 +146,7 @@ static void read_reservation(const struct fdt_node *node)
 {
     struct fdt_bytes reg = hartwood_fdt_property(node, "reg");
     const bool no_map = hartwood_fdt_property(node, "no-map").data != NULL;
-    for (struct span span; next_span(node, &reg, &span);) {
+    for (struct span span; next_span(node, "reg", &reg, &span);) {
         if (!translate(node->parent, &span.start))
             hartwood_fdt_fail(node, "0x%lx is outside the ranges of its parent", span.start);
         hartwood_memmap_reserve(node->tree->map, span.start, span.size, no_map,
@@ -162,24 +165,70 @@ static void read_reservation_block(const struct fdt *tree)
     hartwood_memmap_fail(tree->map, "malformed device tree: the reservation block does not end");
 }
 
+static bool read_bound(const struct fdt_node *chosen, const char *name, uint64_t *address)
+{
+    struct fdt_bytes value = hartwood_fdt_property(chosen, name);
+    return (value.size == 4 || value.size == 8) &&
+           hartwood_fdt_take(&value, (uint32_t)value.size / 4, address);
+}
+
+/* Vendors' trees have leftovers here. Linux ignores them, so nobody has noticed. */
+static void read_initrd(const struct fdt_node *chosen)
+{
+    static const char start_name[] = "linux,initrd-start", end_name[] = "linux,initrd-end";
+    struct hartwood_memmap *const map = chosen->tree->map;
+    uint64_t start, end;
+    if (hartwood_fdt_property(chosen, start_name).data == NULL &&
+        hartwood_fdt_property(chosen, end_name).data == NULL)
+        return;
+    const bool has_start = read_bound(chosen, start_name, &start);
+    if (!has_start || !read_bound(chosen, end_name, &end))
+        hartwood_memmap_warn(map, "the initrd is ignored: /chosen has no number in %s",
+                             has_start ? end_name : start_name);
+    else if (end < start)
+        hartwood_memmap_warn(
+            map, "the initrd is ignored: it ends at 0x%lx, before its start at 0x%lx", end, start);
+    else
+        hartwood_memmap_claim(map, start, end, HARTWOOD_IF_MEMORY, "initrd");
+}
+
+/* A crash kernel must keep to these ranges, since the rest is the dump. An empty one says nothing.
+ */
+static void read_usable_ranges(const struct fdt_node *chosen)
+{
+    static const char property[] = "linux,usable-memory-range";
+    struct span spans[MAX_USABLE_RANGES];
+    size_t count = 0;
+    struct fdt_bytes rest = hartwood_fdt_property(chosen, property);
+    for (struct span span; next_span(chosen, property, &rest, &span);) {
+        if (count == COUNT_OF(spans) || span.size > UINT64_MAX - span.start) {
+            hartwood_fdt_fail(chosen, "%s must be up to %d ranges below 2^64", property,
+                              MAX_USABLE_RANGES);
+        } else if (span.size != 0) {
+            size_t place = count++;
+            for (; place > 0 && spans[place - 1].start > span.start; place--)
+                spans[place] = spans[place - 1];
+            spans[place] = span;
+        }
+    }
+    uint64_t covered = 0;
+    for (size_t i = 0; count != 0 && i <= count; i++) {
+        const struct span span = i < count ? spans[i] : (struct span){UINT64_MAX, 0};
+        hartwood_memmap_claim(chosen->tree->map, covered, span.start, HARTWOOD_NOT_OURS,
+                              "outside linux,usable-memory-range");
+        covered = max_size(covered, span.start + span.size);
+    }
+}
+
 static void read_chosen(const struct fdt_node *node, struct hartwood_board *board)
 {
     board->bootargs = hartwood_fdt_string(node, "bootargs");
     const struct fdt_bytes bootargs = hartwood_fdt_property(node, "bootargs");
     if (bootargs.size != 0 && bootargs.data[bootargs.size - 1] != '\0')
         hartwood_fdt_fail(node, "bootargs is not a string");
-
-    const uint64_t start = hartwood_fdt_number(node, "linux,initrd-start", UINT64_MAX);
-    const uint64_t end = hartwood_fdt_number(node, "linux,initrd-end", UINT64_MAX);
-    if ((start == UINT64_MAX) != (end == UINT64_MAX)) {
-        hartwood_fdt_fail(node, "it has only one of linux,initrd-start and linux,initrd-end");
-    } else if (end < start) {
-        hartwood_fdt_fail(node, "the initrd ends at 0x%lx, before its start at 0x%lx", end, start);
-    } else if (end > start) {
-        board->initrd_start = start;
-        board->initrd_end = end;
-        hartwood_memmap_reserve(node->tree->map, start, end - start, false, "initrd");
-    }
+    board->rng_seed = hartwood_fdt_property(node, "rng-seed");
+    read_initrd(node);
+    read_usable_ranges(node);
 }
 
 /* Harts and nodes */
@@ -346,7 +395,7 @@ static void visit_device(const struct fdt_node *node, void *arg)
 
     struct span span;
     struct fdt_bytes rest = hartwood_fdt_property(node, "reg");
-    while (node->parent->size_cells != 0 && next_span(node, &rest, &span))
+    while (node->parent->size_cells != 0 && next_span(node, "reg", &rest, &span))
         reserve_device(node, span, probed);
     rest = node->ranges;
     for (uint64_t inner; next_window(node, &rest, &span, &inner);)

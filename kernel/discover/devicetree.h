@@ -17,11 +17,11 @@ struct hartwood_hart {
 };
 
 struct hartwood_board {
-    size_t tree_size;                  /* bytes */
-    char model[64];                    /* printable ASCII; may be empty */
-    const char *bootargs;              /* points into the blob, or is "" */
-    uint64_t initrd_start, initrd_end; /* equal if there is none */
-    uint64_t timebase;                 /* ticks a second; 0 if the tree does not say */
+    size_t tree_size;          /* bytes */
+    char model[64];            /* printable ASCII; may be empty */
+    const char *bootargs;      /* points into the blob, or is "" */
+    struct fdt_bytes rng_seed; /* likewise, or is empty */
+    uint64_t timebase;         /* ticks a second; 0 if the tree does not say */
     struct hartwood_hart harts[HARTWOOD_TREE_MAX_HARTS]; /* sorted by id; there may be none */
     size_t hart_count;
     uint8_t distances[MM_MAX_NODES][MM_MAX_NODES]; /* for mm_config; by default 10 and 20 */
@@ -29,7 +29,8 @@ struct hartwood_board {
 
 /*
  * Checks the whole tree, fills `board`, and adds to `map` the memory nodes, the /memreserve/
- * entries, the children of /reserved-memory and the initrd. A tree without memory is no error here.
+ * entries, the children of /reserved-memory, the initrd, and all that is outside
+ * linux,usable-memory-range. A tree without memory is no error here.
  * It reads at most `available` bytes: pass SIZE_MAX to trust the header. The tree's own place,
  * board->tree_size bytes, is for the caller to reserve.
  */

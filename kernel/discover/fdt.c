@@ -3,7 +3,7 @@
 #include "kernel/lib/text.h"
 
 #define MAGIC       0xd00dfeedU
-#define HEADER_SIZE 40
+#define HEADER_SIZE HARTWOOD_TREE_HEADER_SIZE
 
 /* The cells of the header */
 enum {
@@ -62,6 +62,13 @@ static struct fdt_bytes block(const struct fdt *tree, const uint8_t *blob, const
                          "between the header and the end (%zu)",
                          name, size, offset, tree->size);
     return (struct fdt_bytes){0};
+}
+
+size_t hartwood_fdt_extent(const void *header)
+{
+    const size_t size = cell(header, H_TOTAL_SIZE);
+    const bool plausible = cell(header, H_MAGIC) == MAGIC && size <= HARTWOOD_TREE_MAX_SIZE;
+    return plausible ? max_size(size, HEADER_SIZE) : HEADER_SIZE;
 }
 
 const char *hartwood_fdt_open(struct fdt *tree, struct hartwood_memmap *map, const void *blob,

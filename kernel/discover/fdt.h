@@ -7,8 +7,9 @@
 
 #include "kernel/discover/memmap.h"
 
-#define HARTWOOD_TREE_MAX_SIZE  (16U << 20)
-#define HARTWOOD_TREE_MAX_DEPTH 32
+#define HARTWOOD_TREE_HEADER_SIZE 40
+#define HARTWOOD_TREE_MAX_SIZE    (16U << 20)
+#define HARTWOOD_TREE_MAX_DEPTH   32
 
 struct fdt_bytes {
     const uint8_t *data; /* NULL: there is no such property */
@@ -35,6 +36,9 @@ struct fdt_node {
 struct fdt_path {
     char text[100];
 };
+
+/* From a header: how many bytes hartwood_fdt_open needs to accept the blob, or to say why not. */
+size_t hartwood_fdt_extent(const void *header);
 
 /* Checks the header. */
 const char *hartwood_fdt_open(struct fdt *tree, struct hartwood_memmap *map, const void *blob,

@@ -22,6 +22,14 @@ const char *hartwood_memmap_fail(struct hartwood_memmap *map, const char *format
     return map->error;
 }
 
+void hartwood_memmap_warn(struct hartwood_memmap *map, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    sync_vformat(map->warning, sizeof(map->warning), format, arguments);
+    va_end(arguments);
+}
+
 /* Gives a region its bounds and its name; `size` is not 0. */
 static const char *describe(struct hartwood_memmap *map, struct hartwood_region *region,
                             uint64_t start, uint64_t size, const char *name)
@@ -81,6 +89,15 @@ const char *hartwood_memmap_reserve(struct hartwood_memmap *map, uint64_t start,
     return insert(map, map->reserved, &map->reserved_count, &region);
 }
 
+const char *hartwood_memmap_claim(struct hartwood_memmap *map, uint64_t start, uint64_t end,
+                                  enum hartwood_claim claim, const char *holder)
+{
+    struct hartwood_region region = {.no_map = claim == HARTWOOD_NOT_OURS, .claim = claim};
+    if (start >= end || describe(map, &region, start, end - start, holder) != NULL)
+        return failure(map);
+    return insert(map, map->reserved, &map->reserved_count, &region);
+}
+
 const struct hartwood_region *hartwood_memmap_reservation(const struct hartwood_memmap *map,
                                                           uint64_t start, uint64_t end)
 {
@@ -131,6 +148,46 @@ static struct mm_range next_bank(struct hartwood_memmap *map, size_t *next)
     return (struct mm_range){start, last->end, last->node};
 }
 
+static bool is_memory(const struct hartwood_memmap *map, uint64_t start, uint64_t end)
+{
+    for (size_t i = 0; i < map->memory_count && map->memory[i].start <= start; i++)
+        start = max_size(start, map->memory[i].end);
+    return start >= end;
+}
+
+static void drop_false_claims(struct hartwood_memmap *map)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < map->reserved_count; i++) {
+        const struct hartwood_region *const region = &map->reserved[i];
+        if (region->claim != HARTWOOD_IF_MEMORY || is_memory(map, region->start, region->end))
+            map->reserved[kept++] = *region;
+        else
+            hartwood_memmap_warn(map, "the %s is ignored: [0x%lx, 0x%lx) is not all in memory",
+                                 region->name, region->start, region->end);
+    }
+    map->reserved_count = kept;
+}
+
+/* Takes up to *bytes from the start of the bank, not counting what is not ours. Returns the end. */
+static uint64_t end_of_ours(const struct hartwood_memmap *map, struct mm_range bank,
+                            uint64_t *bytes)
+{
+    for (size_t i = 0; i < map->reserved_count && map->reserved[i].start < bank.end; i++) {
+        const struct hartwood_region *const hole = &map->reserved[i];
+        if (hole->claim != HARTWOOD_NOT_OURS || hole->end <= bank.start)
+            continue;
+        const uint64_t before = max_size(hole->start, bank.start) - bank.start;
+        if (before > *bytes)
+            break;
+        *bytes -= before;
+        bank.start = min_size(hole->end, bank.end);
+    }
+    const uint64_t taken = min_size(*bytes, bank.end - bank.start);
+    *bytes -= taken;
+    return bank.start + taken;
+}
+
 const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap)
 {
     map->usable_count = map->mappable_count = 0;
@@ -140,18 +197,17 @@ const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap)
                                     "no memory is described: the device tree has no enabled "
                                     "node with device_type = \"memory\" and a size in its reg; "
                                     "on some boards the boot loader fills that in");
+    drop_false_claims(map);
     uint64_t left = cap != 0 ? cap : UINT64_MAX;
     for (size_t next = 0; next < map->memory_count;) {
         struct mm_range bank = next_bank(map, &next);
         if (failure(map) != NULL)
             return map->error;
         cut(map, bank, true, map->mappable, &map->mappable_count);
-        if (bank.end - bank.start > left) {
-            bank.end = bank.start + left;
-            if (map->capped_at == 0)
-                map->capped_at = bank.end;
-        }
-        left -= bank.end - bank.start;
+        const uint64_t end = end_of_ours(map, bank, &left);
+        if (end < bank.end && map->capped_at == 0)
+            map->capped_at = end;
+        bank.end = end;
         cut(map, bank, false, map->usable, &map->usable_count);
     }
     if (map->usable_count == 0)
@@ -172,6 +228,8 @@ void hartwood_memmap_print(const struct hartwood_memmap *map)
         sync_printf("reserved [0x%lx, 0x%lx) %s%s\n", region->start, region->end, region->name,
                     region->no_map ? ", no-map" : "");
     }
+    if (map->warning[0] != '\0')
+        sync_printf("warning: %s\n", map->warning);
     if (map->capped_at != 0)
         sync_printf("unused from 0x%lx up, because of mem=\n", map->capped_at);
     for (size_t i = 0; i < map->usable_count; i++)

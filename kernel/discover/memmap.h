@@ -16,11 +16,20 @@
 
 #define HARTWOOD_MAX_REGIONS 1024 /* of memory, and as many reservations */
 
+/* Reservations that the boot log shows as any other, but that hartwood_memmap_finish tells apart.
+ */
+enum hartwood_claim {
+    HARTWOOD_FIRM,
+    HARTWOOD_IF_MEMORY, /* dropped with a warning unless all of it is memory */
+    HARTWOOD_NOT_OURS,  /* no-map, and no part of this machine: mem= does not count it */
+};
+
 /* The bytes [start, end), exactly as the provider gave them. */
 struct hartwood_region {
     uint64_t start, end;
-    uint8_t node;  /* memory only */
-    bool no_map;   /* reservations only: must not even be mapped */
+    uint8_t node;              /* memory only */
+    bool no_map;               /* reservations only: must not even be mapped */
+    enum hartwood_claim claim; /* likewise */
     char name[62]; /* where memory came from, or what holds a reservation; printable ASCII */
 };
 
@@ -35,6 +44,7 @@ struct hartwood_memmap {
     size_t usable_count, mappable_count;
     uint64_t capped_at; /* the address from which mem= leaves memory unused, or 0 */
 
+    char warning[256]; /* of something that was ignored; the latest one */
     char error[256];
 };
 
@@ -43,6 +53,10 @@ const char *hartwood_memmap_add(struct hartwood_memmap *map, uint64_t start, uin
                                 unsigned node, const char *source);
 const char *hartwood_memmap_reserve(struct hartwood_memmap *map, uint64_t start, uint64_t size,
                                     bool no_map, const char *holder);
+
+/* The same for the other kinds of claim, by their bounds. */
+const char *hartwood_memmap_claim(struct hartwood_memmap *map, uint64_t start, uint64_t end,
+                                  enum hartwood_claim claim, const char *holder);
 
 /* The first reservation that touches [start, end), or NULL. */
 const struct hartwood_region *hartwood_memmap_reservation(const struct hartwood_memmap *map,
@@ -55,11 +69,13 @@ const struct hartwood_region *hartwood_memmap_reservation(const struct hartwood_
  */
 const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap);
 
-/* Prints the `memory`, `reserved` and `usable` lines. */
+/* Prints the `memory`, `reserved` and `usable` lines, and the warning. */
 void hartwood_memmap_print(const struct hartwood_memmap *map);
 
 /* For providers: records a failure, unless there is one already, and returns map->error. */
 SYNC_PRINTF(2)
 const char *hartwood_memmap_fail(struct hartwood_memmap *map, const char *format, ...);
+
+SYNC_PRINTF(2) void hartwood_memmap_warn(struct hartwood_memmap *map, const char *format, ...);
 
 #endif

@@ -5,6 +5,9 @@
 #include "kernel/discover/memmap.h"
 
 #define PROBE_STEP ((uint64_t)1 << 20)
+#define PROBE_GROUP                                                                                \
+    16 /* steps that are tested together, and read in between to empty the caches                  \
+        */
 
 /* Access to a word by its physical address. Both return false on a fault. */
 struct probe_bus {

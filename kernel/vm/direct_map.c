@@ -22,7 +22,7 @@ static void map(uint64_t start, uint64_t end, enum sv39_access access)
         halt_with_error("there is too little memory for the page tables");
 }
 
-/* For what the kernel must reach even if the firmware does not call it memory. */
+/* The kernel must reach its own data even if the firmware does not call it memory. */
 static void map_missing(uint64_t start, uint64_t end)
 {
     for (uint64_t page = align_down(start, PAGE_SIZE); page < end; page += PAGE_SIZE) {
@@ -31,7 +31,7 @@ static void map_missing(uint64_t start, uint64_t end)
     }
 }
 
-void direct_map_init(struct hartwood_memmap *memmap, uint64_t tree, uint64_t tree_size)
+void direct_map_init(struct hartwood_memmap *memmap)
 {
     donor = &memmap->usable[0];
     for (size_t i = 1; i < memmap->usable_count; i++) {
@@ -39,6 +39,7 @@ void direct_map_init(struct hartwood_memmap *memmap, uint64_t tree, uint64_t tre
             donor = &memmap->usable[i];
     }
     const uint64_t tables_end = donor->end;
+    riscv_early_window(donor->start, donor->end);
 
     /* Text and constants must not be writable under a second name. */
     const uint64_t fixed_start = image_to_physical(image_start);
@@ -54,9 +55,10 @@ void direct_map_init(struct hartwood_memmap *memmap, uint64_t tree, uint64_t tre
         map(max_size(start, fixed_end), memmap->mappable[i].end, SV39_READ_WRITE);
     }
     map_missing(fixed_end, image_to_physical(image_end));
-    map_missing(tree, tree + tree_size);
 
     riscv_leave_early_map();
     sync_printf("paging: direct map at 0x%lx, its tables in [0x%lx, 0x%lx)\n", DIRECT_MAP_START,
                 donor->end, tables_end);
+    if (sv39_ram_type != 0)
+        sync_printf("paging: with T-Head's memory types\n");
 }

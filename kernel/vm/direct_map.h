@@ -5,6 +5,6 @@
 #include "kernel/discover/memmap.h"
 
 /* Builds it in place of the early map. Its tables come off the top of a usable range. */
-void direct_map_init(struct hartwood_memmap *memmap, uint64_t tree, uint64_t tree_size);
+void direct_map_init(struct hartwood_memmap *memmap);
 
 #endif

@@ -17,9 +17,9 @@ void *vmalloc(size_t size, unsigned mm_flags);
 void vfree(void *address);
 
 /*
- * These take whole pages between VMALLOC_START and IMAGE_START, and never make memory executable.
- * They fail on any other request, and when there is no memory for a table. vm_map also fails if any
- * of the range is mapped, and vm_protect if any is not.
+ * These take whole pages of RAM between VMALLOC_START and IMAGE_START, and never make it
+ * executable. They fail on any other request, and when there is no memory for a table. vm_map also
+ * fails if any of the range is mapped, and vm_protect if any is not.
  */
 bool vm_map(uintptr_t start, uint64_t physical, uint64_t size, enum sv39_access access);
 bool vm_protect(uintptr_t start, uint64_t size, enum sv39_access access);

@@ -250,7 +250,12 @@ static void mark_tree(uint64_t cap)
     }
     node = fdt_path_offset(tree, "/chosen");
     const uint64_t initrd = number_of(node, "linux,initrd-start");
-    mark(initrd, number_of(node, "linux,initrd-end") - initrd, RESERVED);
+    const uint64_t initrd_end = number_of(node, "linux,initrd-end");
+    bool in_memory = true;
+    for (uint64_t address = initrd; address < initrd_end; address += GRAIN)
+        in_memory &= (grains[(address - base) / GRAIN] & MEMORY) != 0;
+    if (in_memory)
+        mark(initrd, initrd_end - initrd, RESERVED);
 
     for (uint64_t i = 0, seen = 0; i < COUNT_OF(grains) && cap != 0; i++)
         if ((grains[i] & MEMORY) != 0 && (seen += GRAIN) > cap)

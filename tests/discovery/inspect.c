@@ -1,9 +1,7 @@
 /*
- * Prints what the kernel gets from kernel/lib/ and `hartwood-sim memmap` does not show.
- *   inspect options kernel|host TEXT
- *   inspect tree FILE.dtb
- *   inspect uefi FILE.dtb MAP DESCRIPTOR_SIZE
- *   inspect devices FILE.dtb START END
+ * Prints what the kernel gets from kernel/discover/ and the options, and `hartwood-sim memmap` does
+ * not show. inspect options kernel|host TEXT inspect tree FILE.dtb inspect uefi FILE.dtb MAP
+ * DESCRIPTOR_SIZE inspect devices FILE.dtb START END
  */
 #include "kernel/discover/devicetree.h"
 #include "kernel/discover/uefi_map.h"

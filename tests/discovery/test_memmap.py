@@ -47,6 +47,10 @@ def bank(start, size, extra=""):
     return f'memory@{start:x} {{ device_type = "memory"; {reg} {extra} }};'
 
 
+def confined(cells):
+    return f"chosen {{ linux,usable-memory-range = <{cells}>; }};"
+
+
 def cpus(*bodies):
     nodes = "".join(f'cpu@{i} {{ device_type = "cpu"; {body} }};' for i, body in enumerate(bodies))
     return f"cpus {{ #address-cells = <1>; #size-cells = <0>; {nodes} }};"
@@ -119,6 +123,44 @@ def test_usable_memory_overrides_reg(dtb):
     assert spans(succeed(SIM, "memmap", tree)) == [(0x90000000, 0x90100000)]
 
 
+def test_usable_memory_ranges_in_any_order_and_under_mem(dtb):
+    tree = dtb(MEMORY + confined("0 0x84000000 1 0  0 0 0 0  0 0x81000000 0 0x100000"))
+    low = (0x81000000, 0x81100000)
+    assert spans(succeed(SIM, "memmap", tree)) == [low, (0x84000000, 0x88000000)]
+    assert spans(succeed(SIM, "memmap", tree, "mem=3M")) == [low, (0x84000000, 0x84200000)]
+    assert spans(succeed(INSPECT, "tree", tree), "mappable") == [low, (0x84000000, 0x88000000)]
+    entries = [(CONVENTIONAL, 0x80000000, 0x4001, WRITE_BACK)]
+    assert spans(uefi(tree, entries).stdout) == [low, (0x84000000, 0x84001000)]
+    assert spans(succeed(SIM, "memmap", dtb(MEMORY + confined("0 0 0 0")))) == [(1 << 31, 0x88000000)]
+
+
+@pytest.mark.parametrize(
+    "start, end, cause",
+    [
+        ("<0x84000000>", "<0x82000000>", "it ends at 0x82000000, before its start at 0x84000000"),
+        ("<0x84000000>", None, "no number in linux,initrd-end"),
+        (None, "<0x84000000>", "no number in linux,initrd-start"),
+        ("[84 00]", "<0x84000000>", "no number in linux,initrd-start"),
+        ("<0x2000000>", "<0x3000000>", "[0x2000000, 0x3000000) is not all in memory"),
+        ("<0x87000000>", "<0x88000001>", "is not all in memory"),
+        ("<0>", "<0xffffffff 0xffffffff>", "is not all in memory"),
+    ],
+)
+def test_a_bad_initrd_is_ignored_with_a_warning(dtb, start, end, cause):
+    bounds = (f"linux,initrd-{n} = {v};" for n, v in (("start", start), ("end", end)) if v)
+    output = succeed(SIM, "memmap", dtb(MEMORY + f"chosen {{ {' '.join(bounds)} }};"))
+    (warning,) = lines(output, "warning:")
+    assert "the initrd is ignored" in warning and cause in warning
+    assert spans(output) == [(0x80000000, 0x88000000)] and not lines(output, "reserved")
+
+
+def test_an_initrd_may_span_two_banks(dtb):
+    chosen = "chosen { linux,initrd-start = <0x87fff000>; linux,initrd-end = <0x88001000>; };"
+    output = succeed(SIM, "memmap", dtb(MEMORY + bank(0x88000000, 0x2000) + chosen))
+    assert spans(output) == [(0x80000000, 0x87FFF000), (0x88001000, 0x88002000)]
+    assert "warning" not in output
+
+
 def test_distances_bootargs_and_size(dtb):
     tree = dtb(TREES / "distances.dts")
     output = succeed(INSPECT, "tree", tree)
@@ -181,8 +223,9 @@ def test_usage():
         (MEMORY + "reserved-memory { #address-cells = <3>; a { reg = <1 0 0 1>; }; };", "64 bits"),
         (MEMORY + "reserved-memory { a { reg = <0xffffffff 0xffffffff 2>; }; };", "/a: 0x2 bytes"),
         (MEMORY + "reserved-memory { ranges = <1>; a { reg = <0 0 2>; }; };", "ranges has 4"),
-        (MEMORY + "chosen { linux,initrd-start = <2>; linux,initrd-end = <1>; };", "before its"),
-        (MEMORY + "chosen { linux,initrd-start = <2>; };", "only one of"),
+        (MEMORY + confined("0 0x80000000 0"), "usable-memory-range has 12 bytes"),
+        (MEMORY + confined("0 1 0 1 " * 9), "up to 8 ranges"),
+        (MEMORY + confined("0 0x1000 0 0x1000"), "no usable memory"),
         (MEMORY + "chosen { bootargs = [41 42]; };", "bootargs is not a string"),
         (MEMORY + cpus(""), "/cpus/cpu@0: reg holds no hart id"),
         (MEMORY + cpus("reg = <3>;", "reg = <3>;"), "hart 3 is described twice"),

@@ -8,7 +8,7 @@
 static inline void clear_map(struct hartwood_memmap *map)
 {
     map->memory_count = map->reserved_count = 0;
-    map->error[0] = '\0';
+    map->error[0] = map->warning[0] = '\0';
 }
 
 static inline void require_sound_ranges(const struct hartwood_memmap *map,

@@ -122,8 +122,8 @@ class Machine:
 class BareQemu(Machine):
     """QEMU without the runner, which passes no input to a boot loader."""
 
-    def __init__(self, *flags: object) -> None:
-        console = ["-display", "none", "-monitor", "none", "-serial", "stdio", "-nic", "none"]
+    def __init__(self, *flags: object, serial: str = "stdio") -> None:
+        console = ["-display", "none", "-monitor", "none", "-serial", serial, "-nic", "none"]
         self.start(["qemu-system-riscv64", *console, *flags], {}, 240)
 
 

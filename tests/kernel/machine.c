@@ -1,7 +1,9 @@
 /* That the allocator was told the truth about this machine's memory. */
 #include "kernel/lib/machine.h"
 #include "arch/riscv/layout.h"
+#include "kernel/lib/text.h"
 #include "kernel/survey.h"
+#include "kernel/vm/vm.h"
 #include "sync/base.h"
 #include "tests/kernel/tests.h"
 
@@ -62,12 +64,20 @@ static uint64_t hash(uint64_t sum, const void *bytes, size_t size)
 /* `machine` stands for the kernel's data, most of which changes as it runs. */
 static uint64_t hash_what_must_not_change(void)
 {
-    const struct hartwood_board *const board = &machine.board;
     uint64_t sum = hash(0xcbf29ce484222325, image_start, (size_t)(constants_end - image_start));
     sum = hash(sum, &machine, sizeof(machine));
-    sum = hash(sum, physical_to_direct(machine.tree), board->tree_size);
-    return hash(sum, physical_to_direct(board->initrd_start),
-                board->initrd_end - board->initrd_start);
+    for (size_t i = 0; i < machine.map.reserved_count; i++) {
+        const struct hartwood_region *const region = &machine.map.reserved[i];
+        if (!text_equal(region->name, "initrd") && !text_equal(region->name, "device tree"))
+            continue;
+        for (uint64_t at = region->start, next; at < region->end; at = next) {
+            struct sv39_mapping mapping;
+            next = min_size(align_down(at, PAGE_SIZE) + PAGE_SIZE, region->end);
+            if (vm_lookup(at + direct_map_offset, &mapping))
+                sum = hash(sum, physical_to_direct(at), next - at);
+        }
+    }
+    return sum;
 }
 
 static bool overlaps(uint64_t page, uint64_t start, uint64_t end)

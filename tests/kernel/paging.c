@@ -78,8 +78,9 @@ void test_direct_map(void)
     }
     for (size_t i = 0; i < map->reserved_count; i++) {
         const struct hartwood_region *const region = &map->reserved[i];
-        const bool holds_tree = region->start <= machine.tree && machine.tree < region->end;
-        if (!region->no_map || holds_tree ||
+        const bool holds_image = region->start < image_to_physical(image_end) &&
+                                 image_to_physical(image_start) < region->end;
+        if (!region->no_map || holds_image ||
             region->end - 1 + direct_map_offset - DIRECT_MAP_START >= DIRECT_MAP_SIZE)
             continue;
         CHECK(page_size_at(region->start + direct_map_offset) == 0);

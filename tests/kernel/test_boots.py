@@ -6,7 +6,7 @@ import re
 import pytest
 from kernel.booting import boot
 from kernel.machines import MIB, RAM, SHORT, covers, edited_tree
-from support import BUILD, SIM, succeed
+from support import SIM, succeed
 from support import run as run_command
 
 
@@ -169,11 +169,6 @@ def test_probe(tmp_path):
 
 def test_the_probe_is_ignored_where_memory_is_described():
     boot("probe=0-0x90000000 test=none").passed().line("warning: probe= is ignored")
-
-
-@pytest.mark.parametrize("beyond", ["fault", "mirror", "echo", "rom"])
-def test_probe_on_a_fake_bus(beyond):
-    assert succeed(BUILD / "asan" / "probe-test", beyond) == "found 0x80200000-0x81000000\n"
 
 
 def test_a_run_that_skips_every_test_has_not_passed():

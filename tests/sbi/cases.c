@@ -70,6 +70,28 @@ static void failing_debug_console(void)
     EXPECT(strcmp(fake.output, "hello") == 0 && fake.legacy_calls == 3);
 }
 
+static void one_return_a_line(void)
+{
+    for (unsigned kind = 0; kind < 8; kind++) {
+        start(&(struct fake_firmware){.legacy_console = true,
+                                      .opensbi = kind & 1,
+                                      .debug_console = kind & 2,
+                                      .fail_writes_after = kind / 4,
+                                      .write_limits = (const size_t[]){4},
+                                      .write_limit_count = 1});
+        print("a\nbcd\n\ne");
+        EXPECT(strcmp(fake.output, "a\r\nbcd\r\n\r\ne") == 0);
+    }
+}
+
+static void vendor_id(void)
+{
+    fake = (struct fake_firmware){.vendor_id = 0x5b7};
+    EXPECT(sbi_vendor_id() == 0x5b7);
+    fake.first_version = true;
+    EXPECT(sbi_vendor_id() == 0);
+}
+
 static void stuck_console(void)
 {
     start(&(struct fake_firmware){
@@ -138,6 +160,8 @@ int main(int argc, char **argv)
         {"partial-writes", partial_writes},
         {"no-legacy-console", no_legacy_console},
         {"failing-debug-console", failing_debug_console},
+        {"one-return-a-line", one_return_a_line},
+        {"vendor-id", vendor_id},
         {"stuck-console", stuck_console},
         {"no-console", no_console},
         {"first-version", first_version},

@@ -1,7 +1,5 @@
 #include "tests/sbi/fake_firmware.h"
 
-#include <string.h>
-
 #define FAILED            (-1)
 #define NOT_SUPPORTED     (-2)
 #define INVALID_PARAMETER (-3)
@@ -46,6 +44,19 @@ static int next_input(void)
     return fake.input != NULL && *fake.input != '\0' ? (unsigned char)*fake.input++ : -1;
 }
 
+static void put(char byte, bool add_return)
+{
+    if (add_return && byte == '\n')
+        fake.output[fake.output_length++] = '\r';
+    fake.output[fake.output_length++] = byte;
+}
+
+static struct sbi_result base_call(unsigned function, uint64_t argument)
+{
+    const uint64_t answers[] = {2 << 24, fake.opensbi ? 1 : 4, 0, has(argument), fake.vendor_id};
+    return success(answers[function]);
+}
+
 static struct sbi_result debug_console(unsigned function, size_t length, uint64_t address)
 {
     char *const bytes = (char *)(address + FAKE_OFFSET);
@@ -59,8 +70,8 @@ static struct sbi_result debug_console(unsigned function, size_t length, uint64_
         return only(FAILED);
     const size_t limit = fake.write_limits[fake.writes++ % fake.write_limit_count];
     const size_t taken = length < limit ? length : limit;
-    memcpy(fake.output + fake.output_length, bytes, taken);
-    fake.output_length += taken;
+    for (size_t i = 0; i < taken; i++)
+        put(bytes[i], fake.opensbi);
     return success(taken);
 }
 
@@ -105,9 +116,9 @@ struct sbi_result sbi_call(uint64_t a0, uint64_t a1, uint64_t a2, uint64_t a3, u
         return only(NOT_SUPPORTED);
     switch (extension) {
     case SBI_BASE:
-        return success(function == 3 ? has(a0) : 2 << 24);
+        return base_call(function, a0);
     case SBI_LEGACY_PUTCHAR:
-        fake.output[fake.output_length++] = (char)a0;
+        put((char)a0, true);
         return only(0);
     case SBI_LEGACY_GETCHAR:
         return only(next_input());

@@ -17,6 +17,8 @@ struct fake_hart {
 
 struct fake_firmware {
     bool first_version; /* SBI 0.1: the legacy calls alone */
+    bool opensbi;       /* its debug console adds returns; the legacy one always does */
+    uint64_t vendor_id;
     bool legacy_console, debug_console, smp;
     const size_t *write_limits; /* bytes that each debug write takes, in a cycle */
     size_t write_limit_count;

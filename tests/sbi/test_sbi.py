@@ -10,6 +10,8 @@ from support import BUILD, succeed
         "partial-writes",
         "no-legacy-console",
         "failing-debug-console",
+        "one-return-a-line",
+        "vendor-id",
         "stuck-console",
         "no-console",
         "first-version",
