@@ -43,7 +43,12 @@ static unsigned id_of(const struct cpu *cpu)
     return (unsigned)(cpu - cpus);
 }
 
-static void note(const char *what, const void *site)
+unsigned cpus_current(void)
+{
+    return id_of(self);
+}
+
+void cpus_note(const char *what, const void *site)
 {
     failure_note((struct event){run.steps, id_of(self), what, site});
 }
@@ -69,7 +74,7 @@ static unsigned list_ready(struct cpu **ready, const struct cpu *except)
 static void switch_to(struct cpu *next, ucontext_t *from)
 {
     self = next;
-    note("runs", NULL);
+    cpus_note("runs", NULL);
     swapcontext(from, &next->context);
 }
 
@@ -91,11 +96,11 @@ static void hand_over(ucontext_t *from)
 
 static void take_interrupt(const void *site)
 {
-    note("is interrupted in", site);
+    cpus_note("is interrupted in", site);
     self->interrupts_off = true;
     run.interrupt();
     self->interrupts_off = false;
-    note("returns from the interrupt", NULL);
+    cpus_note("returns from the interrupt", NULL);
 }
 
 static bool may_be_interrupted(void)
@@ -114,33 +119,33 @@ static void offer_preemption(const void *site)
         if (option > others) {
             take_interrupt(site);
         } else {
-            note("is preempted in", site);
+            cpus_note("is preempted in", site);
             self->just_chosen = true;
             switch_to(ready[option - 1], &self->context);
         }
     }
 }
 
-void cpus_before_atomic(const void *word, size_t size)
+void cpus_step(const void *word, size_t size, const void *site)
 {
     if (run.count == 0)
         return;
-    const void *const site = __builtin_return_address(0);
     offer_preemption(site);
     self->just_chosen = false;
-    self->word = word;
-    self->word_size = size;
-    self->site = site;
+    if (size != 0) {
+        self->word = word;
+        self->word_size = size;
+        self->site = site;
+    }
     if (++run.steps == MAX_STEPS)
         fail("livelock: the CPUs are still busy after %d atomic operations", MAX_STEPS);
 }
 
-void hartwood_port_relax(unsigned long spins)
+void cpus_wait(void)
 {
-    (void)spins;
     if (run.count == 0 || self->word == NULL)
         fail("deadlock: cpu %u waits, and no CPU can run", id_of(self));
-    note("waits in", self->site);
+    cpus_note("waits in", self->site);
     self->polled = word_of(self);
     self->waiting = true;
     hand_over(&self->context);
@@ -168,14 +173,20 @@ void hartwood_port_irq_restore(unsigned long saved)
     self->interrupts_off = saved == 0;
 }
 
+void cpus_finish(void)
+{
+    if (self->interrupts_off)
+        fail("cpu %u was left with interrupts off", id_of(self));
+    cpus_note("is done", NULL);
+    self->finished = true;
+    hand_over(&self->context);
+    __builtin_unreachable();
+}
+
 static void cpu_main(void)
 {
     run.body(id_of(self));
-    if (self->interrupts_off)
-        fail("cpu %u was left with interrupts off", id_of(self));
-    note("is done", NULL);
-    self->finished = true;
-    hand_over(&self->context);
+    cpus_finish();
 }
 
 void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void))

@@ -5,7 +5,7 @@
 #ifndef HOST_SIM_EXPLORE_CPUS_H
 #define HOST_SIM_EXPLORE_CPUS_H
 
-#include <hartwood/port.h>
+#include "host-sim/explore/port/hooks.h"
 
 #include <stdbool.h>
 
@@ -15,6 +15,24 @@ extern struct hartwood_cpu_area cpus_areas[CPUS_MAX];
 
 /* Runs `body` on each CPU, as the current schedule directs. `interrupt` may be NULL. */
 void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void));
+
+/* For the running CPU */
+
+unsigned cpus_current(void);
+
+/* Comes before an atomic operation on `word`, or with a size of 0 before any other step. */
+void cpus_step(const void *word, size_t size, const void *site);
+
+/* Lets others run until the word of this CPU's latest atomic operation has changed. */
+void cpus_wait(void);
+
+/* As if `body` had returned. */
+_Noreturn void cpus_finish(void);
+
+/* Adds a line to the story that a failure tells. `site` is a return address, or NULL. */
+void cpus_note(const char *what, const void *site);
+
+/* For scenarios */
 
 /* Whether the CPU is in a wait loop. */
 bool cpus_is_waiting(unsigned cpu);

@@ -1,8 +1,10 @@
 # The explorer: mm/ and sync/ as they are, on a port of its own.
 
-EXPLORE_PORT := -Ihost-sim/explore/port
+EXPLORE_PORT := -Ihost-sim/explore/port -DEXPLORE_TARGET=\"explore\"
 # Fixed addresses make a replay print what the failure printed.
 EXPLORE_FLAGS := -O2 -fno-pie -no-pie $(EXPLORE_PORT)
+EXPLORE_SCRIPT := host-sim/explore/machine.ld
+EXPLORE_LINK = $(filter %.o,$^) -Wl,-T,$(EXPLORE_SCRIPT) -o $@
 EXPLORE_ENGINE := $(CORE_SOURCES) $(wildcard host-sim/explore/*.c) host-sim/lib/symbols.c \
                   kernel/lib/options.c
 EXPLORE_SOURCES := $(EXPLORE_ENGINE) $(wildcard host-sim/explore/scenarios/*.c)
@@ -12,8 +14,8 @@ $(eval $(call host_variant,explore-debug,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=1
 
 $(BUILD)/explore/hartwood-explore: $(call objects,explore,$(EXPLORE_SOURCES))
 $(BUILD)/explore-debug/hartwood-explore: $(call objects,explore-debug,$(EXPLORE_SOURCES))
-$(BUILD)/explore/hartwood-explore $(BUILD)/explore-debug/hartwood-explore:
-	$(Q)$(LINK_explore) $^ -o $@
+$(BUILD)/explore/hartwood-explore $(BUILD)/explore-debug/hartwood-explore: $(EXPLORE_SCRIPT)
+	$(Q)$(LINK_explore) $(EXPLORE_LINK)
 
 .PHONY: explore
 explore: $(BUILD)/explore$(if $(filter 1,$(DEBUG)),-debug)/hartwood-explore ## run mm/ under many schedules; see docs/exploring.md

@@ -1,10 +1,9 @@
 #include "host-sim/explore/failure.h"
 
+#include "host-sim/explore/port/hooks.h"
 #include "host-sim/explore/schedule.h"
 #include "host-sim/lib/sim_private.h"
 #include "sync/base.h"
-
-#include <hartwood/port.h>
 
 #include <signal.h>
 #include <stdarg.h>
@@ -97,7 +96,8 @@ void fail(const char *format, ...)
     sim_write_symbolized(stdout, message, strlen(message));
     putchar('\n');
     print_story();
-    printf("replay: make explore%s ARGS=seed=%s:", HARTWOOD_DEBUG ? " DEBUG=1" : "", scenario_name);
+    printf("replay: make %s%s ARGS=seed=%s:", EXPLORE_TARGET, HARTWOOD_DEBUG ? " DEBUG=1" : "",
+           scenario_name);
     schedule_print(stdout);
     puts("\nRESULT: FAIL");
     fflush(stdout);

@@ -1,11 +1,17 @@
 #include "host-sim/explore/ledger.h"
 
 #include "host-sim/explore/failure.h"
+#include "host-sim/explore/memory.h"
 #include "sync/base.h"
 
 #include <string.h>
 
 #define MAX_HOLDINGS 255 /* in one schedule, so that each has a stamp of its own */
+
+/* Of a holding's bytes, weak memory watches those in which the allocator keeps links and marks. */
+#define WATCHED_BYTES 32
+
+_Static_assert(MAX_HOLDINGS < MEMORY_CHANNELS, "each holding passes between CPUs on its own");
 
 struct holding {
     unsigned char *start; /* NULL once given back */
@@ -35,7 +41,9 @@ static struct holding *enter(struct holding new)
     EXPECT(count < MAX_HOLDINGS);
     struct holding *const holding = &holdings[count++];
     *holding = new;
+    memory_write(new.start, min_size(new.bytes, WATCHED_BYTES));
     memset(new.start, stamp_of(holding), new.bytes);
+    memory_send(stamp_of(holding));
     return holding;
 }
 
@@ -86,6 +94,8 @@ void give_back(struct holding *holding)
         return;
     const struct holding old = *holding;
     EXPECT(old.start != NULL);
+    memory_receive(stamp_of(holding));
+    memory_write(old.start, min_size(old.bytes, WATCHED_BYTES));
     if (old.start[0] != stamp_of(holding) || memcmp(old.start, old.start + 1, old.bytes - 1) != 0)
         fail("overwritten while held: %zu bytes at %p", old.bytes, (void *)old.start);
 

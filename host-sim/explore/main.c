@@ -1,4 +1,7 @@
-/* hartwood-explore: runs mm/ under many schedules, one CPU at a time. See docs/exploring.md. */
+/*
+ * hartwood-explore and hartwood-weak: they run mm/ under many schedules, one CPU at a time, and
+ * differ in their memory. See docs/exploring.md.
+ */
 #include "host-sim/explore/scenario.h"
 #include "host-sim/explore/schedule.h"
 #include "kernel/lib/options.h"
@@ -11,6 +14,9 @@
 #define NOT_GIVEN       UINT64_MAX
 #define MAX_PREEMPTIONS 100
 
+/* Weak memory has more schedules and slower ones, so its bounds are low, and these go deeper. */
+#define WEAK_RANDOM_SCHEDULES 400
+
 struct request {
     const struct scenario *only; /* NULL: all */
     uint64_t preemptions, schedules;
@@ -22,7 +28,7 @@ static void print_usage(FILE *stream)
     fputs("Options:\n"
           "  scenario=NAME   run only this scenario\n"
           "  preemptions=N   the bound for the exhaustive scenarios, instead of their own\n"
-          "  schedules=N     how often to run each random scenario\n"
+          "  schedules=N     how many random schedules to run in each scenario\n"
           "  seed=SEED       replay the one schedule that a failure printed\n"
           "Scenarios:\n",
           stream);
@@ -32,7 +38,7 @@ static void print_usage(FILE *stream)
 
 static _Noreturn void refuse(const char *word, const char *cause)
 {
-    fprintf(stderr, "hartwood-explore: %s: %s\n", word, cause);
+    fprintf(stderr, "hartwood-" EXPLORE_TARGET ": %s: %s\n", word, cause);
     print_usage(stderr);
     exit(2);
 }
@@ -84,38 +90,58 @@ static uint64_t run_all_schedules(const struct scenario *scenario, unsigned pree
     return count;
 }
 
-/* Returns the number of schedules. */
-static uint64_t explore(const struct scenario *scenario, const struct request *request)
+/* Both return the number of schedules. */
+
+static uint64_t explore_all(const struct scenario *scenario, const struct request *request)
 {
-    failure_watch(scenario->name);
-    if (scenario->random_schedules != 0) {
-        const uint64_t count =
-            request->schedules != NOT_GIVEN ? request->schedules : scenario->random_schedules;
-        for (uint64_t number = 0; number < count; number++) {
-            schedule_at_random(number);
-            scenario_run(scenario);
-        }
-        printf("%-18s %u CPUs %8" PRIu64 " schedules, at random\n", scenario->name, scenario->cpus,
-               count);
-        return count;
-    }
-    const unsigned bound =
-        request->preemptions != NOT_GIVEN ? (unsigned)request->preemptions : scenario->preemptions;
+    if (scenario->preemptions == 0)
+        return 0;
+    unsigned bound = scenario->preemptions;
+    if (request->preemptions != NOT_GIVEN)
+        bound = (unsigned)request->preemptions;
+    else if (memory_is_weak)
+        bound = (unsigned)max_size(scenario->weak_preemptions, 1);
+
     /* A rising bound finds the simplest failure first. The last round includes the others. */
     uint64_t count = 0;
     for (unsigned preemptions = 0; preemptions <= bound; preemptions++)
         count = run_all_schedules(scenario, preemptions);
-    printf("%-18s %u CPUs %8" PRIu64 " schedules, all with up to %u preemptions\n", scenario->name,
-           scenario->cpus, count, bound);
+    printf("%-18s %u CPUs %8" PRIu64 " schedules, all with up to %u preemption%s\n", scenario->name,
+           scenario->cpus, count, bound, bound == 1 ? "" : "s");
     return count;
+}
+
+static uint64_t explore_at_random(const struct scenario *scenario, const struct request *request)
+{
+    uint64_t count = memory_is_weak ? WEAK_RANDOM_SCHEDULES : scenario->random_schedules;
+    if (request->schedules != NOT_GIVEN)
+        count = request->schedules;
+    if (count == 0)
+        return 0;
+    for (uint64_t number = 0; number < count; number++) {
+        schedule_at_random(number);
+        scenario_run(scenario);
+    }
+    printf("%-18s %u CPUs %8" PRIu64 " schedules, at random\n", scenario->name, scenario->cpus,
+           count);
+    return count;
+}
+
+static uint64_t explore(const struct scenario *scenario, const struct request *request)
+{
+    schedule_first();
+    scenario_prepare(scenario);
+    const uint64_t count = explore_all(scenario, request);
+    return count + explore_at_random(scenario, request);
 }
 
 static void replay(const struct scenario *scenario)
 {
-    failure_watch(scenario->name);
+    scenario_prepare(scenario);
     scenario_run(scenario);
     if (!schedule_was_followed()) {
-        fputs("hartwood-explore: the seed names a choice that this build does not offer; "
+        fputs("hartwood-" EXPLORE_TARGET
+              ": the seed names a choice that this build does not offer; "
               "has the code changed?\n",
               stderr);
         exit(2);

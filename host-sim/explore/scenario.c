@@ -2,19 +2,14 @@
 
 #include "host-sim/explore/schedule.h"
 
-#include <string.h>
-
-#define MEMORY_START ((uint64_t)0x80000000)
-
-/* Static, in a program that is not relocated, so that a replay has the same addresses. */
-static _Alignas(MM_PAGE_SIZE) char memory[SCENARIO_MAX_PAGES * MM_PAGE_SIZE];
+#define MEMORY_START (MACHINE_FIRST_PFN * MM_PAGE_SIZE)
 
 static void start_machine(const struct scenario *scenario)
 {
-    EXPECT(scenario->pages <= SCENARIO_MAX_PAGES && scenario->cpus <= CPUS_MAX);
-    const size_t bytes = scenario->pages * MM_PAGE_SIZE;
-    memset(memory, 0, bytes); /* or a bug could depend on what earlier schedules left there */
+    EXPECT(scenario->cpus <= CPUS_MAX);
+    machine_clear(scenario->pages);
 
+    const size_t bytes = scenario->pages * MM_PAGE_SIZE;
     const uint64_t end = MEMORY_START + bytes;
     const uint64_t border =
         scenario->last_cpu_is_far ? end - align_down(bytes / 4, MM_PAGE_SIZE) : end;
@@ -26,7 +21,7 @@ static void start_machine(const struct scenario *scenario)
     const char *const error = mm_init(&(struct mm_config){
         .ranges = ranges,
         .range_count = COUNT_OF(ranges),
-        .direct_map_offset = (uintptr_t)memory - MEMORY_START,
+        .direct_map_offset = (uintptr_t)machine_memory - MEMORY_START,
         .cpu_areas = cpus_areas,
         .cpus = scenario->cpus,
         .zones = &one_zone,
@@ -56,13 +51,24 @@ static void audit(void)
              stats.total_pages - stats.free_pages + stats.cached_pages, stats.total_pages);
 }
 
-void scenario_run(const struct scenario *scenario)
+void scenario_prepare(const struct scenario *scenario)
 {
+    failure_watch(scenario->name);
     failure_forget();
     cpus_act_as(0);
     start_machine(scenario);
     run_alone(scenario->prepare);
+    machine_save();
+}
+
+void scenario_run(const struct scenario *scenario)
+{
+    failure_forget();
+    machine_restore();
+    cpus_act_as(0);
+    memory_begin((struct memory_span){0});
     cpus_run(scenario->cpus, scenario->run, scenario->interrupt);
+    memory_end();
     run_alone(scenario->verify);
     run_alone(audit);
     if (schedule_overflowed())

@@ -5,11 +5,11 @@
 #include "host-sim/explore/cpus.h"
 #include "host-sim/explore/failure.h"
 #include "host-sim/explore/ledger.h"
+#include "host-sim/explore/machine.h"
+#include "host-sim/explore/memory.h"
 #include "sync/base.h"
 
 #include <hartwood/stats.h>
-
-#define SCENARIO_MAX_PAGES 512
 
 /* A machine in which each CPU caches n single pages. 16 is their share in mm/pages/pcp.c. */
 #define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus)*16 + 8)
@@ -22,12 +22,13 @@ struct scenario {
     bool last_cpu_is_far;  /* alone on node 1, so its frees go straight to node 0's slabs */
     bool has_all_policies; /* the default three zones, instead of one buddy zone */
 
-    /* One of the two: every schedule with at most so many preemptions, or so many at random. */
+    /* Every schedule with at most so many preemptions, and so many at random. Either may be 0. */
     unsigned preemptions;
     unsigned random_schedules;
+    unsigned weak_preemptions; /* the bound on weak memory, if it is not 1 */
 
     /* Only `run` is required. `prepare` and `verify` run alone, and start as CPU 0. */
-    void (*prepare)(void); /* must reset the scenario's variables */
+    void (*prepare)(void); /* runs once, and makes no choices; every schedule starts from there */
     void (*run)(unsigned cpu);
     void (*interrupt)(void); /* may strike any CPU that has interrupts on */
     void (*verify)(void);
@@ -36,9 +37,12 @@ struct scenario {
 /* The program's scenarios. NULL ends the list. */
 extern const struct scenario *const scenarios[];
 
+/* Starts a machine and runs `prepare` on it. */
+void scenario_prepare(const struct scenario *scenario);
+
 /*
- * Runs the current schedule on a fresh machine. Afterwards mm_check must pass, and once the ledger
- * is emptied and the caches are drained, every page must be back in its zone.
+ * Runs the current schedule on a copy of that machine. Afterwards mm_check must pass, and once the
+ * ledger is emptied and the caches are drained, every page must be back in its zone.
  */
 void scenario_run(const struct scenario *scenario);
 

@@ -4,7 +4,6 @@
 #include "sync/spinlock.h"
 
 #include <signal.h>
-#include <string.h>
 
 #define STEPS 3
 
@@ -12,11 +11,9 @@ static struct sync_u32 counter;
 static struct sync_lock locks[2];
 static char order[CPUS_MAX * STEPS + 1];
 
-static void reset(void)
+static void make_locks(void)
 {
-    counter = (struct sync_u32){0};
     locks[0] = locks[1] = (struct sync_lock)SYNC_LOCK_INIT("toy", SYNC_RANK_CALLER);
-    memset(order, 0, sizeof(order));
 }
 
 static void take_steps(unsigned cpu)
@@ -116,19 +113,21 @@ static void choose_too_widely(unsigned cpu)
     (void)schedule_choose(1000 + cpu);
 }
 
-#define TOY(title, count, ...)                                                                     \
+#define ANY_TOY(title, count, ...)                                                                 \
     &(const struct scenario)                                                                       \
     {                                                                                              \
-        .name = (title), .cpus = (count), .pages = 16, .preemptions = 2, .prepare = reset,         \
-        __VA_ARGS__                                                                                \
+        .name = (title), .cpus = (count), .pages = 16, .prepare = make_locks, __VA_ARGS__          \
     }
+
+#define TOY(...) ANY_TOY(__VA_ARGS__, .preemptions = 2)
 
 const struct scenario *const scenarios[] = {
     TOY("orders", 3, .run = take_steps, .verify = print_order),
-    TOY("random-orders", 2, .run = take_steps, .verify = print_order, .random_schedules = 2000),
+    ANY_TOY("random-orders", 2, .run = take_steps, .verify = print_order, .random_schedules = 2000),
     TOY("locked", 2, .run = add_with_lock, .verify = expect_two),
     TOY("lost-update", 2, .run = add_without_lock, .verify = expect_two),
-    TOY("random-update", 2, .run = add_without_lock, .verify = expect_two, .random_schedules = 999),
+    ANY_TOY("random-update", 2, .run = add_without_lock, .verify = expect_two,
+            .random_schedules = 999),
     TOY("deadlock", 2, .run = lock_both),
     TOY("masked", 1, .run = add_with_lock, .interrupt = lock_in_handler),
     TOY("unmasked", 1, .run = lock_with_interrupts_on, .interrupt = lock_in_handler),

@@ -28,7 +28,7 @@ def is_fence(instruction, before, after):
     name, operands = instruction
     if name != "fence":
         return False
-    earlier, later = (operands or "rw,rw").split(",")
+    earlier, later = (operands or "iorw,iorw").split(",")
     return set(before) <= set(earlier) and set(after) <= set(later)
 
 
@@ -138,6 +138,33 @@ def test_every_read_modify_write_in_the_kernel_releases(kernel):
     ]
     assert len(found) > 10
     assert [name for name, ordered in found if not ordered] == []
+
+
+def listing(kernel_code, *names):
+    """Every instruction of whichever of these functions the compiler has kept apart."""
+    found = [re.search(rf"<{name}(\.\w+)*>:\n(.*?)\n\n", kernel_code, re.S) for name in names]
+    text = "\n".join(function[2] for function in found if function)
+    return re.findall(r"^ *[0-9a-f]+:\t(\S+)[ \t]*(.*)", text, re.M)
+
+
+@pytest.fixture(scope="module")
+def kernel_code():
+    return succeed(CROSS + "objdump", "-d", "--no-show-raw-insn", BUILD / "kernel/kernel.elf")
+
+
+def test_stores_are_fenced_before_the_firmware_reaches_another_hart(kernel_code):
+    for names in (("call_for_harts", "sbi_send_ipi"), ("sbi_hart_start",)):
+        code = listing(kernel_code, *names)
+        call = next(i for i, (_, operands) in enumerate(code) if "<sbi_call>" in operands)
+        assert any(is_fence(instruction, "w", "rw") for instruction in code[:call]), names
+
+
+def test_a_pending_ipi_is_cleared_before_the_hart_looks_for_work(kernel_code):
+    """To a fence, a write to a CSR is device output. No C11 model knows of those."""
+    code = listing(kernel_code, "kernel_trap")
+    (clear,) = [i for i, words in enumerate(code) if re.match(r"csrci? sip,", " ".join(words))]
+    after = next(i for i in code[clear:] if re.match(r"fence|j|b|ret", i[0]) or LOAD.match(i[0]))
+    assert is_fence(after, "o", "r")
 
 
 def test_a_trap_ends_by_dropping_its_reservation():

@@ -31,7 +31,7 @@ class Check:
 
 
 def explorer(scenario: str, variant: str = "explore") -> Check:
-    program = f"build/{variant}/hartwood-explore"
+    program = f"build/{variant}/hartwood-{variant.removesuffix('-debug')}"
     finding = r"(?<= failed: )(?!expected mm_check).*?(?=, at \S+$|$)|^mm_check: .*"
     return Check(program, (program, f"scenario={scenario}"), finding)
 
@@ -55,7 +55,7 @@ OTHER_CHECKS = {
 
 
 def check_named(name: str) -> Check:
-    """`explore SCENARIO`, `explore-debug SCENARIO`, or one of the others."""
+    """`explore SCENARIO`, `explore-debug SCENARIO`, `weak SCENARIO`, or one of the others."""
     variant, _, scenario = name.partition(" ")
     return explorer(scenario, variant) if scenario else OTHER_CHECKS[name]
 

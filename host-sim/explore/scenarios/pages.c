@@ -51,7 +51,6 @@ static void prepare_page_references(void)
 {
     shared = mm_alloc_pages(3, 0);
     EXPECT(shared != NULL);
-    gets = last_puts = 0;
 }
 
 static void run_page_references(unsigned cpu)
@@ -80,4 +79,68 @@ const struct scenario page_references = {
     .prepare = prepare_page_references,
     .run = run_page_references,
     .verify = verify_page_references,
+};
+
+/* CPU 0 takes the first extra reference to a page of a run, and CPU 1 checks the allocator. */
+
+static void prepare_reference_checked(void)
+{
+    shared = mm_alloc_pages(3, 0);
+    EXPECT(shared != NULL);
+}
+
+static void run_reference_checked(unsigned cpu)
+{
+    if (cpu == 0)
+        mm_page_get(shared);
+    else
+        EXPECT(mm_check());
+}
+
+static void verify_reference_checked(void)
+{
+    EXPECT(!mm_page_put(shared));
+    mm_free_pages(shared, 3);
+}
+
+const struct scenario reference_checked = {
+    .name = "reference-checked",
+    .cpus = 2,
+    .pages = 16,
+    .preemptions = 3,
+    .prepare = prepare_reference_checked,
+    .run = run_reference_checked,
+    .verify = verify_reference_checked,
+};
+
+/*
+ * Three CPUs read a page that they share, and drop their references. The last to do so allocates it
+ * again. Before that, CPU 2 writes to the page if it sees that it is the only holder left.
+ */
+
+static void prepare_last_holder(void)
+{
+    shared = mm_alloc_pages(1, 0);
+    EXPECT(shared != NULL);
+    mm_page_get(shared);
+    mm_page_get(shared);
+}
+
+static void run_last_holder(unsigned cpu)
+{
+    const void *const contents = mm_page_address(shared);
+    memory_read(contents, 1);
+    if (cpu == 2 && mm_page_refs(shared) == 1)
+        memory_write(contents, 1);
+    if (mm_page_put(shared))
+        take_pages(1, 0);
+}
+
+const struct scenario last_holder = {
+    .name = "last-holder",
+    .cpus = 3,
+    .pages = PAGES_TO_CACHE(2, 3),
+    .preemptions = 2,
+    .prepare = prepare_last_holder,
+    .run = run_last_holder,
 };

@@ -51,6 +51,7 @@ const struct scenario drain_fast_path = {
     .cpus = 2,
     .pages = PAGES_TO_CACHE(2, 2),
     .preemptions = 3,
+    .weak_preemptions = 2,
     .prepare = prepare_warm_caches,
     .run = run_drain_fast_path,
 };
@@ -69,8 +70,7 @@ static size_t ballast_count;
 
 static void take_all_pages(void)
 {
-    ballast_count = 0;
-    for (size_t n = SCENARIO_MAX_PAGES; n != 0; n /= 2) {
+    for (size_t n = MACHINE_MAX_PAGES; n != 0; n /= 2) {
         struct mm_page *first;
         while (mm_nr_free_pages() >= n && (first = mm_alloc_pages(n, 0)) != NULL) {
             EXPECT(ballast_count < COUNT_OF(ballast));
@@ -164,17 +164,12 @@ const struct scenario cpu_offline = {
 
 static bool entered, paused;
 
-static void prepare_pause_again(void)
-{
-    entered = paused = false;
-}
-
 static void pause_twice(void)
 {
     bool was_waiting = false;
     for (unsigned round = 0; round < 2; round++) {
         sync_pause();
-        EXPECT(!was_waiting || entered);
+        EXPECT(!was_waiting || entered || memory_is_weak); /* where it may not have been seen */
         paused = true;
         (void)sync_load(&sync_this_cpu()->closed); /* a chance for CPU 0 to run */
         paused = false;
@@ -202,7 +197,7 @@ const struct scenario pause_again = {
     .cpus = 2,
     .pages = 16,
     .preemptions = 5,
-    .prepare = prepare_pause_again,
+    .weak_preemptions = 3,
     .run = run_pause_again,
 };
 

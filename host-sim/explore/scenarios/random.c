@@ -70,10 +70,6 @@ static void interrupt(void)
 
 static void prepare_mixed(void)
 {
-    for (unsigned i = 0; i < SHELF; i++)
-        shelf[i] = NULL;
-    interrupt_count = 0;
-    may_run_out = false;
     named = mm_cache_create("named", NAMED_SIZE, 0, construct);
     EXPECT(named != NULL);
 }

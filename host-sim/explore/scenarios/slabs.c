@@ -162,7 +162,6 @@ static void prepare_cache_destroyed(void)
     for (unsigned i = 2; i < NAMED; i++)
         give_back(held[i]);
     expect_remote_frees(1, 1);
-    frees_begun = frees_ended = 0;
 }
 
 static void run_cache_destroyed(unsigned cpu)
