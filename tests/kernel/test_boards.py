@@ -26,7 +26,7 @@ def test_probe(beyond, cache):
     assert succeed(PROBE, beyond, 16, *cache.split()) == "found 0x80200000-0x81000000\n"
 
 
-@pytest.mark.parametrize("beyond, mib", [("mirror", 4), ("mirror", 64), ("void", 37)])
+@pytest.mark.parametrize("beyond, mib", [("mirror", 8), ("mirror", 64), ("void", 37)])
 def test_probe_of_other_sizes(beyond, mib):
     assert succeed(PROBE, beyond, mib, 256, "lru") == f"found 0x80200000-{RAM + mib * MIB:#x}\n"
 
