@@ -5,6 +5,7 @@ import re
 import pytest
 from kernel.booting import BareQemu, boot
 from kernel.machines import MIB, RAM, edited_tree
+from kernel.test_loaders import bare_loader
 from support import BUILD, succeed
 
 PROBE = BUILD / "host" / "probe-test"
@@ -31,10 +32,32 @@ def test_probe_of_other_sizes(beyond, mib):
     assert succeed(PROBE, beyond, mib, 256, "lru") == f"found 0x80200000-{RAM + mib * MIB:#x}\n"
 
 
+def boot_without_cpu_1(tmp_path, args):
+    """The loader takes the lowest hart but its own for itself, so CPUs 0 and 2 come online."""
+    # SBI hart_start, at the wfi. Nothing links this code, so it has offsets for labels.
+    take_hart = """
+        mv s0, a0; mv s1, a1
+        seqz a0, a0; auipc a1, 0; addi a1, a1, 28; li a6, 0; li a7, 0x48534d; ecall
+        j .+12
+        wfi; j .-4
+        mv a0, s0; mv a1, s1"""
+    run = boot(args, smp=3, flags=bare_loader(tmp_path, None, first=take_hart))
+    run.line("smp: hart [01] is left out")
+    run.line("smp: 2 harts online")
+    return run
+
+
 def test_the_benchmarks_with_a_hart_left_out(tmp_path):
-    run = boot("run=bench test=hand", smp=2, flags=edited_tree(tmp_path, "", smp=3)).passed()
-    run.line("smp: hart 2 is left out")
+    run = boot_without_cpu_1(tmp_path, "run=bench test=hand").passed()
     run.line(r"sample throughput/\S+ hartwood \d+")
+
+
+def test_a_misuse_with_a_hart_left_out(tmp_path):
+    boot_without_cpu_1(tmp_path, "crash=object-twice-remote").failed().line("panic: .*(double free|already free)")
+
+
+def test_the_suite_with_a_hart_left_out(tmp_path):
+    boot_without_cpu_1(tmp_path, "seconds=1").stressed().ran("stress.offline")
 
 
 def chosen(tmp_path, properties):

@@ -48,10 +48,11 @@ def test_u_boot(command):
     run.ran("machine.write-every-page")
 
 
-def bare_loader(folder, tree_address, image_address=RAM + 6 * MIB):
+def bare_loader(folder, tree_address, image_address=RAM + 6 * MIB, first=""):
     """QEMU flags for a loader that only sets a1, so that OpenSBI cannot mend the tree."""
     source, code = folder / "loader.s", folder / "loader.o"
-    source.write_text(f"li a1, {tree_address}\nli t0, {image_address}\njr t0\n")
+    set_tree = f"li a1, {tree_address}" if tree_address is not None else ""
+    source.write_text(f".option norelax\n{first}\n{set_tree}\nli t0, {image_address}\njr t0\n")
     succeed(CROSS + "as", "-march=rv64i", source, "-o", code)
     succeed(CROSS + "objcopy", "-O", "binary", code)
     return ["-kernel", code, *load(IMAGE, image_address)]
