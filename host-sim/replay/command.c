@@ -1,6 +1,7 @@
 /* hartwood-sim replay: its arguments, and the order of its work. */
 #include "host-sim/cli/commands.h"
 #include "host-sim/replay/console.h"
+#include "host-sim/replay/linux.h"
 #include "host-sim/replay/report.h"
 #include "kernel/lib/text.h"
 
@@ -20,6 +21,7 @@ static const char help[] = USAGE
     "\n\n"
     "Replays the kmem events of a Linux trace under each policy, and compares the results.\n"
     "FILE is the text of `perf script`, of ftrace or of `trace-cmd report`; - is standard input.\n"
+    "It may be compressed with xz, gzip, zstd, bzip2 or lz4.\n"
     "\n"
     "  --json       print JSON instead of the table\n"
     "  --html PAGE  also write a page with maps of memory over time\n"
@@ -151,6 +153,8 @@ int command_replay(int argc, char *const *argv)
             status = 1;
         }
     }
+    report.mentioned_pages =
+        run_as_linux(&report.linux_run, &report.trace, report.machine.with_maps);
     replay_erase_progress();
 
     if (request.json)

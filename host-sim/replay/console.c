@@ -105,3 +105,26 @@ void replay_printable(char *buffer, size_t size, const char *bytes, size_t lengt
     }
     buffer[at] = '\0';
 }
+
+void replay_shell_word(char *buffer, const char *path)
+{
+    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+                                "_-+./,:@";
+    const size_t length = strlen(path);
+    replay_printable(buffer, length + 1, path, length);
+    if (length != 0 && strspn(path, plain) == length)
+        return;
+
+    /* Only $'...' can spell the bytes that a terminal must not see. */
+    const bool is_printable = strcmp(buffer, path) == 0;
+    char *end = stpcpy(buffer, is_printable ? "'" : "$'");
+    for (const char *c = path; *c != '\0'; c++) {
+        if (is_printable && *c == '\'')
+            end = stpcpy(end, "'\\''");
+        else if (is_printable || strchr(plain, *c) != NULL)
+            *end++ = *c;
+        else
+            end += snprintf(end, 5, "\\%03o", (unsigned char)*c);
+    }
+    memcpy(end, "'", 2);
+}

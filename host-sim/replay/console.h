@@ -24,4 +24,8 @@ void *replay_resize(void *array, size_t count, size_t size);
  */
 void replay_printable(char *buffer, size_t size, const char *bytes, size_t length);
 
+/* A path as one word of a shell command, in printable text. It needs 4 bytes for each, and 4 more.
+ */
+void replay_shell_word(char *buffer, const char *path);
+
 #endif

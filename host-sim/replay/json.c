@@ -48,6 +48,11 @@ static void number(struct json *json, const char *key, uint64_t value)
     fprintf(json->out, "%" PRIu64, value);
 }
 
+static void boolean(struct json *json, const char *key, bool value)
+{
+    literal(json, key, value ? "true" : "false");
+}
+
 static void fraction(struct json *json, const char *key, uint64_t thousandths)
 {
     next(json, key);
@@ -81,6 +86,23 @@ static void write_trace(struct json *json, const struct trace *trace)
     number(json, "live_pages_end", trace->live_pages);
     number(json, "live_objects_end", trace->live_objects);
     number(json, "damaged_lines", trace->damaged_lines);
+    number(json, "lost_events", trace->lost_events);
+    number(json, "events_without_cpu", trace->events_without_cpu);
+    number(json, "descriptor_bytes", trace->descriptor_bytes);
+    begin(json, "page_allocations", '{');
+    number(json, "unmovable", trace->page_allocations[TRACE_UNMOVABLE]);
+    number(json, "movable", trace->page_allocations[TRACE_MOVABLE]);
+    number(json, "reclaimable", trace->page_allocations[TRACE_RECLAIMABLE]);
+    end(json, '}');
+    begin(json, "markers", '[');
+    for (unsigned i = 0; i < trace->marker_count; i++) {
+        begin(json, NULL, '{');
+        string(json, "text", trace->markers[i].text);
+        number(json, "events", trace->markers[i].events);
+        end(json, '}');
+    }
+    end(json, ']');
+    number(json, "markers_left_out", trace->markers_left_out);
     begin(json, "caches", '[');
     for (unsigned i = 0; i < trace->cache_count; i++) {
         begin(json, NULL, '{');
@@ -96,7 +118,7 @@ static void write_trace(struct json *json, const struct trace *trace)
 
 static void write_frames(struct json *json, const struct run *run)
 {
-    number(json, "pages_per_cell", run->frames[0].pages_per_cell);
+    number(json, "pages_per_cell", run->frames[0].map.pages_per_cell);
     begin(json, "frames", '[');
     for (const struct frame *frame = run->frames; frame < run->frames + run->frame_count; frame++) {
         begin(json, NULL, '{');
@@ -106,20 +128,19 @@ static void write_frames(struct json *json, const struct run *run)
         number(json, "blocks", frame->free_blocks);
         number(json, "largest", frame->largest_free_bytes);
         fraction(json, "fragmentation", frame->fragmentation);
-        string(json, "map", frame->map);
+        string(json, "map", frame->map.cells);
         end(json, '}');
     }
     end(json, ']');
 }
 
-static void write_run(struct json *json, const struct trace *trace, const struct run *run,
-                      bool for_page)
+static void write_members(struct json *json, const struct report *report, const struct run *run)
 {
-    begin(json, NULL, '{');
-    string(json, "policy", run->zones);
-    const struct figures figures = figures_of(trace, run);
+    const struct figures figures = figures_of(report, run);
     for (const struct figure *figure = figures.list; figure < figures.list + FIGURE_COUNT;
          figure++) {
+        if (run == &report->linux_run && !figure->is_of_placement)
+            continue;
         if (figure->value == NO_VALUE)
             literal(json, figure->key, "null");
         else if (figure->unit == UNIT_THOUSANDTHS)
@@ -127,6 +148,15 @@ static void write_run(struct json *json, const struct trace *trace, const struct
         else
             number(json, figure->key, figure->value);
     }
+}
+
+static void write_run(struct json *json, const struct report *report, const struct run *run,
+                      bool for_page)
+{
+    const struct trace *const trace = &report->trace;
+    begin(json, NULL, '{');
+    string(json, "policy", run->zones);
+    write_members(json, report, run);
     begin(json, "cpus", '[');
     for (unsigned cpu = 0; cpu < trace->cpus; cpu++) {
         begin(json, NULL, '{');
@@ -141,6 +171,20 @@ static void write_run(struct json *json, const struct trace *trace, const struct
     end(json, '}');
 }
 
+static void write_linux(struct json *json, const struct report *report, bool for_page)
+{
+    if (report->mentioned_pages == 0) {
+        literal(json, "linux", "null");
+        return;
+    }
+    begin(json, "linux", '{');
+    number(json, "mentioned_bytes", report->mentioned_pages * MM_PAGE_SIZE);
+    write_members(json, report, &report->linux_run);
+    if (for_page)
+        write_frames(json, &report->linux_run);
+    end(json, '}');
+}
+
 void write_json(FILE *out, const struct report *report, bool for_page)
 {
     struct json json = {.out = out};
@@ -150,12 +194,13 @@ void write_json(FILE *out, const struct report *report, bool for_page)
     begin(&json, "machine", '{');
     number(&json, "memory_bytes", report->machine.memory_bytes);
     number(&json, "cpus", report->trace.cpus);
-    literal(&json, "page_caches", report->machine.page_caches ? "true" : "false");
+    boolean(&json, "page_caches", report->machine.page_caches);
     end(&json, '}');
     begin(&json, "policies", '[');
     for (unsigned run = 0; run < report->run_count; run++)
-        write_run(&json, &report->trace, &report->runs[run], for_page);
+        write_run(&json, report, &report->runs[run], for_page);
     end(&json, ']');
+    write_linux(&json, report, for_page);
     end(&json, '}');
     fputc('\n', out);
 }

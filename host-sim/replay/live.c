@@ -44,6 +44,13 @@ void live_add(struct live_table *table, struct live_entry entry)
     table->count++;
 }
 
+struct live_entry *live_find(const struct live_table *table, uint64_t address)
+{
+    struct live_entry *const entry =
+        table->count == 0 ? NULL : &table->entries[find(table, address)];
+    return entry != NULL && entry->address != 0 ? entry : NULL;
+}
+
 bool live_take(struct live_table *table, uint64_t address, struct live_entry *entry)
 {
     if (table->count == 0)

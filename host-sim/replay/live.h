@@ -24,4 +24,7 @@ void live_add(struct live_table *table, struct live_entry entry);
 /* Removes an entry and stores it. False if the address is not there. */
 bool live_take(struct live_table *table, uint64_t address, struct live_entry *entry);
 
+/* NULL if the address is not there. The entry stays valid until the table changes. */
+struct live_entry *live_find(const struct live_table *table, uint64_t address);
+
 #endif

@@ -15,6 +15,7 @@
 static void emit(struct matcher *matcher, struct step step)
 {
     step.cpu = matcher->cpu;
+    step.mobility = matcher->mobility;
     step.begins_event = !matcher->event_has_step;
     matcher->event_has_step = true;
     spool_write(matcher->trace->steps, &step);
@@ -78,13 +79,20 @@ static bool free_pages(struct matcher *matcher, uint64_t first_pfn, uint32_t cou
     return run.size != 0;
 }
 
-static void alloc_pages(struct matcher *matcher, uint64_t first_pfn, uint32_t count)
+static void alloc_pages(struct matcher *matcher, const struct trace_line *line)
 {
-    const uint32_t slot = take_slot(matcher, (struct allocation){.size = count});
-    for (uint32_t offset = 0; offset < count; offset++)
-        live_add(&matcher->pages, (struct live_entry){first_pfn + offset, slot, offset});
-    matcher->demand += (uint64_t)count * MM_PAGE_SIZE;
-    emit(matcher, (struct step){.kind = STEP_ALLOC_PAGES, .slot = slot, .size = count});
+    const uint32_t slot = take_slot(matcher, (struct allocation){.size = line->size});
+    for (uint32_t offset = 0; offset < line->size; offset++)
+        live_add(&matcher->pages, (struct live_entry){line->address + offset, slot, offset});
+    matcher->demand += (uint64_t)line->size * MM_PAGE_SIZE;
+    matcher->trace->page_allocations[line->mobility]++;
+    emit(matcher, (struct step){.kind = STEP_ALLOC_PAGES, .slot = slot, .size = line->size});
+}
+
+static void emit_placement(struct matcher *matcher, enum step_kind kind,
+                           const struct trace_line *line)
+{
+    emit(matcher, (struct step){.kind = (uint8_t)kind, .pfn = line->address, .size = line->size});
 }
 
 /* Objects */
@@ -127,7 +135,7 @@ static void emit_object(struct matcher *matcher, enum step_kind kind, uint32_t s
     const struct allocation object = matcher->slots[slot];
     emit(matcher,
          (struct step){
-             .kind = (uint16_t)kind, .slot = slot, .size = object.size, .cache = object.cache});
+             .kind = (uint8_t)kind, .slot = slot, .size = object.size, .cache = object.cache});
 }
 
 /* The object goes back where it came from, since Linux lets kfree free a cache's object. */
@@ -179,21 +187,24 @@ static uint8_t simulated_cpu(struct matcher *matcher, unsigned recorded)
     return (uint8_t)(matcher->cpu_of[recorded] - 1);
 }
 
-void match_event(struct matcher *matcher, const struct trace_line *line)
+static void match_event(struct matcher *matcher, const struct trace_line *line)
 {
     struct trace *const trace = matcher->trace;
     trace->events++;
     trace->events_by_kind[line->event]++;
     matcher->cpu = simulated_cpu(matcher, line->cpu);
+    matcher->mobility = (uint8_t)line->mobility;
     matcher->event_has_step = false;
 
     if (line->address == 0) {
         trace->null_events++;
     } else if (line->event == TRACE_PAGE_ALLOC) {
         trace->missed_frees += free_pages(matcher, line->address, line->size);
-        alloc_pages(matcher, line->address, line->size);
+        alloc_pages(matcher, line);
+        emit_placement(matcher, STEP_LINUX_ALLOC, line);
     } else if (line->event == TRACE_PAGE_FREE) {
         trace->unmatched_frees += !free_pages(matcher, line->address, line->size);
+        emit_placement(matcher, STEP_LINUX_FREE, line);
     } else if (line->event == TRACE_KMALLOC || line->event == TRACE_CACHE_ALLOC) {
         trace->missed_frees += free_object(matcher, line->address);
         alloc_object(matcher, line);
@@ -205,6 +216,20 @@ void match_event(struct matcher *matcher, const struct trace_line *line)
         emit(matcher, (struct step){.kind = STEP_NOTHING});
     if (matcher->demand > trace->peak_demand)
         trace->peak_demand = matcher->demand;
+}
+
+void match_line(struct matcher *matcher, enum trace_line_kind kind, const struct trace_line *line)
+{
+    struct trace *const trace = matcher->trace;
+    if (kind == TRACE_LINE_EVENT) {
+        match_event(matcher, line);
+    } else if (trace->marker_count == TRACE_MAX_MARKERS) {
+        trace->markers_left_out++;
+    } else {
+        struct trace_marker *const marker = &trace->markers[trace->marker_count++];
+        marker->events = trace->events;
+        replay_printable(marker->text, sizeof(marker->text), line->name, line->name_length);
+    }
 }
 
 void match_finish(struct matcher *matcher)

@@ -24,7 +24,7 @@ struct matcher {
     uint32_t first_unused; /* a slot, plus one */
     uint64_t demand;
 
-    uint8_t cpu; /* of the current event */
+    uint8_t cpu, mobility; /* of the current event */
     bool event_has_step;
 
     unsigned recorded_cpus;
@@ -32,7 +32,8 @@ struct matcher {
     bool caches_overflowed;
 };
 
-void match_event(struct matcher *matcher, const struct trace_line *line);
+/* Takes the next event or marker. */
+void match_line(struct matcher *matcher, enum trace_line_kind kind, const struct trace_line *line);
 
 /* Adds the steps that free what is still live, and frees the matcher's memory. */
 void match_finish(struct matcher *matcher);

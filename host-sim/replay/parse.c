@@ -4,21 +4,15 @@
  *   Web Content 71 [001] 961.670120: kmem:kmalloc: call_site=f+0x1 ptr=0xffff8e49821fa000 ...
  *   Web Content-71 (  70) [001] d..1. 961.670120: kmalloc: call_site=f+0x1 ptr=00000000d2be5665 ...
  *
- * Fields are found by name, because kernels differ in which they print and in what order.
+ * Any column before the event may be missing.
  */
 #include "host-sim/replay/parse.h"
 
+#include "host-sim/replay/fields.h"
 #include "sync/base.h"
 
-#include <ctype.h>
-#include <string.h>
-
 #define TASK_NAME_MAX 15 /* a task chooses these bytes, so they can look like any column */
-#define ZERO_SIZE_PTR 16 /* what Linux's kmalloc(0) returns */
-
-struct text {
-    const char *start, *end;
-};
+#define NO_CPU        UINT64_MAX
 
 static const struct {
     const char *name;
@@ -41,80 +35,22 @@ const char *trace_event_name(enum trace_event_kind event)
     return events[event].name;
 }
 
-/* Words */
-
-static size_t length_of(struct text text)
+static bool is_in_name(char c)
 {
-    return (size_t)(text.end - text.start);
+    return c == '_' || isalnum((unsigned char)c);
 }
 
-static inline bool starts_with(struct text text, const char *prefix)
+bool trace_names_event(const char *bytes, size_t length)
 {
-    return length_of(text) >= strlen(prefix) && memcmp(text.start, prefix, strlen(prefix)) == 0;
-}
-
-static inline bool take(struct text *text, const char *prefix)
-{
-    if (!starts_with(*text, prefix))
-        return false;
-    text->start += strlen(prefix);
-    return true;
-}
-
-static bool equals(struct text text, const char *string)
-{
-    return take(&text, string) && length_of(text) == 0;
-}
-
-static bool contains(struct text text, const char *string)
-{
-    return memmem(text.start, length_of(text), string, strlen(string)) != NULL;
-}
-
-static bool is_blank(char c)
-{
-    return c == ' ' || c == '\t' || c == '\r' || c == '\n';
-}
-
-static void skip_blanks(struct text *text)
-{
-    while (text->start < text->end && is_blank(*text->start))
-        text->start++;
-}
-
-/* Empty at the end of the text. */
-static struct text take_word(struct text *text)
-{
-    skip_blanks(text);
-    struct text word = {text->start, text->start};
-    while (word.end < text->end && !is_blank(*word.end))
-        word.end++;
-    text->start = word.end;
-    return word;
-}
-
-/* False if there is no digit, or on overflow. */
-static bool take_number(struct text *text, unsigned base, uint64_t *value)
-{
-    const char *const first = text->start;
-    for (*value = 0; text->start < text->end; text->start++) {
-        const int c = (unsigned char)*text->start;
-        if (!(base == 16 ? isxdigit(c) : isdigit(c)))
-            break;
-        const unsigned digit = (unsigned)(c <= '9' ? c - '0' : (c | 0x20) - 'a' + 10);
-        if (__builtin_mul_overflow(*value, base, value) ||
-            __builtin_add_overflow(*value, digit, value))
-            return false;
+    for (size_t i = 0; i < COUNT_OF(events); i++) {
+        for (struct text rest = {bytes, bytes + length}; skip_past(&rest, events[i].name);) {
+            const char *const start = rest.start - strlen(events[i].name);
+            if ((start == bytes || !is_in_name(start[-1])) &&
+                (length_of(rest) == 0 || !is_in_name(*rest.start)))
+                return true;
+        }
     }
-    return text->start != first;
-}
-
-/* The whole word is a number, in `base` unless it starts with 0x. */
-static bool is_number(struct text word, unsigned base, uint64_t *value)
-{
-    if (take(&word, "0x"))
-        base = 16;
-    return take_number(&word, base, value) && length_of(word) == 0;
+    return false;
 }
 
 /* Columns */
@@ -122,6 +58,14 @@ static bool is_number(struct text word, unsigned base, uint64_t *value)
 static bool is_cpu(struct text word, uint64_t *cpu)
 {
     return take(&word, "[") && take_number(&word, 10, cpu) && equals(word, "]");
+}
+
+/* ftrace's latency layout joins the CPU to its flags, as in "1d..1.". */
+static bool is_latency_cpu(struct text word, uint64_t *cpu)
+{
+    return take_number(&word, 10, cpu) && length_of(word) >= 4 && length_of(word) <= 6 &&
+           (take(&word, ".") || take(&word, "d") || take(&word, "D") || take(&word, "b")) &&
+           !isdigit((unsigned char)*word.start) && word.end[-1] != ':';
 }
 
 /* Seconds, or the ticks of a counting clock. */
@@ -158,101 +102,16 @@ static bool is_cut_name(struct text word)
     return from_perf && word.end[-1] != ':';
 }
 
-/* Fields */
-
-struct fields {
-    struct text ptr, name, bytes_req, bytes_alloc, pfn, order; /* .start is NULL if absent */
-    struct text other;
-};
-
-static struct text *field_of(struct fields *fields, struct text *word)
+/* The name of any event, where no time stands before it to say that it is one. */
+static bool is_untimed_name(struct text word)
 {
-    return take(word, "ptr=")           ? &fields->ptr
-           : take(word, "name=")        ? &fields->name
-           : take(word, "bytes_req=")   ? &fields->bytes_req
-           : take(word, "bytes_alloc=") ? &fields->bytes_alloc
-           : take(word, "pfn=")         ? &fields->pfn
-           : take(word, "order=")       ? &fields->order
-                                        : &fields->other;
-}
-
-static const char *split_fields(struct text rest, struct fields *fields)
-{
-    bool in_name = false;
-    for (struct text word; length_of(word = take_word(&rest)) != 0;) {
-        if (in_name && !contains(word, "=")) {
-            fields->name.end = word.end; /* a name with spaces */
-            continue;
-        }
-        in_name = starts_with(word, "name=");
-        const bool is_padded = equals(word, "ptr="); /* as before "(null)" */
-        struct text *const field = field_of(fields, &word);
-        if (field != &fields->other && field->start != NULL)
-            return "two events run together";
-        *field = is_padded ? take_word(&rest) : word;
-    }
-    return NULL;
-}
-
-static bool has_number(struct text field, unsigned base, uint64_t *value)
-{
-    return field.start != NULL && is_number(field, base, value);
-}
-
-/* `page=` is no use: ftrace hashes it and perf miscalculates it. */
-static const char *read_pages(const struct fields *fields, struct trace_line *line)
-{
-    uint64_t order;
-    if (!has_number(fields->pfn, 10, &line->address))
-        return "pfn= is missing or is not a number";
-    if (!has_number(fields->order, 10, &order))
-        return "order= is missing or is not a number";
-    if (line->address == UINT64_MAX || line->address == UINT32_MAX)
-        line->address = 0; /* a failure, which most kernels print as pfn=0 */
-    if (line->address == 0)
-        return NULL;
-    if (order > TRACE_MAX_ORDER)
-        return "order= is above 18";
-    if (line->address >> 52 != 0)
-        return "pfn= is beyond any memory";
-    line->size = (uint32_t)1 << order;
-    return NULL;
-}
-
-static const char *read_object(const struct fields *fields, struct trace_line *line)
-{
-    if (fields->ptr.start == NULL)
-        return "ptr= is missing";
-    const bool is_null =
-        equals(fields->ptr, "(nil)") || equals(fields->ptr, "(null)") || equals(fields->ptr, "0x0");
-    if (!is_null && !is_number(fields->ptr, 16, &line->address))
-        return contains(fields->ptr, "ptrval")
-                   ? "the kernel hid ptr=; write 0 to ftrace's options/hash-ptr, or use perf"
-                   : "ptr= is not an address";
-    if (line->address == ZERO_SIZE_PTR)
-        line->address = 0;
-    else if (!is_null)
-        line->address_digits = length_of(fields->ptr);
-    if (line->event == TRACE_KFREE || line->event == TRACE_CACHE_FREE)
-        return NULL;
-
-    uint64_t bytes;
-    if (!has_number(fields->bytes_req, 10, &bytes))
-        return "bytes_req= is missing or is not a number";
-    if (fields->bytes_alloc.start == NULL) /* it comes next, so bytes_req= may have been cut */
-        return "bytes_alloc= is missing";
-    if (bytes == 0)
-        line->address = 0;
-    if (line->address == 0)
-        return NULL;
-    if (bytes > TRACE_MAX_BYTES)
-        return "bytes_req= is above 1 GiB";
-    line->size = (uint32_t)bytes;
-    if (fields->name.start != NULL) {
-        line->name = fields->name.start;
-        line->name_length = length_of(fields->name);
-    }
-    return NULL;
+    if (starts_with(word, "mm_page_") || equals(word, "tracing_mark_write:") ||
+        equals(word, "print:"))
+        return true;
+    enum trace_event_kind event;
+    struct text name = word; /* perf's "system:name:" */
+    return is_event(word, &event) ||
+           (islower((unsigned char)*word.start) && skip_past(&name, ":") && length_of(name) > 1);
 }
 
 /* Lines */
@@ -263,35 +122,100 @@ static enum trace_line_kind damaged(struct trace_line *line, const char *damage)
     return TRACE_LINE_DAMAGED;
 }
 
-static enum trace_line_kind read_event(struct text rest, uint64_t cpu, struct trace_line *line)
+static bool has_fields(struct text text)
 {
-    if (cpu >= TRACE_CPU_LIMIT)
-        return damaged(line, "there is no CPU column such as [001]");
-    line->cpu = (unsigned)cpu;
-
-    struct fields fields = {0};
-    const bool of_pages = line->event == TRACE_PAGE_ALLOC || line->event == TRACE_PAGE_FREE;
-    const char *damage = split_fields(rest, &fields);
-    if (damage == NULL)
-        damage = of_pages ? read_pages(&fields, line) : read_object(&fields, line);
-    return damage == NULL ? TRACE_LINE_EVENT : damaged(line, damage);
+    return contains(text, "call_site=") || contains(text, "ptr=") || contains(text, "pfn=");
 }
 
-/* What follows the time: one of our events, or anything else that can be traced. */
-static enum trace_line_kind read_record(struct text rest, uint64_t cpu, struct trace_line *line)
+/* `count` starts with the number of events, if the recorder knows it. */
+static enum trace_line_kind lost(struct trace_line *line, struct text count)
 {
-    uint64_t period;
-    struct text word = take_word(&rest);
-    if (is_number(word, 10, &period))
-        word = take_word(&rest);
-    if (is_event(word, &line->event))
-        return read_event(rest, cpu, line);
-    if (starts_with(word, "PERF_RECORD_LOST"))
-        return TRACE_LINE_LOST;
+    if (!take_number(&count, 10, &line->lost))
+        line->lost = 0;
+    return TRACE_LINE_LOST;
+}
+
+/* From the name of one of our events, or of anything else that can be traced. */
+static enum trace_line_kind read_event(struct text rest, uint64_t cpu, struct trace_line *line)
+{
+    struct text name = take_word(&rest);
+    if (is_event(name, &line->event)) {
+        line->has_cpu = cpu != NO_CPU;
+        if (line->has_cpu && cpu >= TRACE_CPU_LIMIT)
+            return damaged(line, "the CPU's number is above 65535");
+        line->cpu = line->has_cpu ? (unsigned)cpu : 0;
+        const char *const damage = read_fields(rest, line);
+        return damage == NULL ? TRACE_LINE_EVENT : damaged(line, damage);
+    }
+    if (equals(name, "print:") || equals(name, "ftrace:print:")) /* trace-cmd and perf */
+        name = take_word(&rest);
+    if (!equals(name, "tracing_mark_write:"))
+        return TRACE_LINE_OTHER;
     skip_blanks(&rest);
-    if (length_of(rest) == 0 && is_cut_name(word))
+    while (length_of(rest) != 0 && is_blank(rest.end[-1]))
+        rest.end--;
+    line->name = rest.start;
+    line->name_length = length_of(rest);
+    return TRACE_LINE_MARKER;
+}
+
+/* What follows the time: further columns, such as a period or a time difference, and an event. */
+static enum trace_line_kind read_record(struct text record, uint64_t cpu, struct trace_line *line)
+{
+    struct text rest = record;
+    skip_blanks(&rest);
+    if (length_of(rest) == 0)
         return damaged(line, "the event's name is cut off");
+    for (struct text word; length_of(word = take_word(&rest)) != 0;) {
+        enum trace_event_kind event;
+        skip_blanks(&rest);
+        if (length_of(rest) == 0 && is_cut_name(word))
+            return damaged(line, "the event's name is cut off");
+        if (starts_with(word, "PERF_RECORD_")) {
+            skip_past(&rest, "lost ");
+            return starts_with(word, "PERF_RECORD_LOST") ? lost(line, rest) : TRACE_LINE_OTHER;
+        }
+        if (contains(word, "="))
+            return has_fields(record) ? damaged(line, "there are fields but no event")
+                                      : TRACE_LINE_OTHER;
+        if (word.end[-1] == ':' ? isalpha((unsigned char)*word.start) || *word.start == '_'
+                                : is_event(word, &event))
+            return read_event((struct text){word.start, rest.end}, cpu, line);
+    }
     return TRACE_LINE_OTHER;
+}
+
+/* ftrace counts the events that it kept and those that were written, in either of its layouts. */
+static enum trace_line_kind read_header(struct text text, struct trace_line *line)
+{
+    if (starts_with(text, "##### CPU ") && contains(text, "buffer started"))
+        return TRACE_LINE_LOST; /* printed only after an overrun */
+    if (!skip_past(&text, "entries-in-buffer/entries-written:") &&
+        !(starts_with(text, "# latency:") && skip_past(&text, ", #")))
+        return TRACE_LINE_OTHER;
+    skip_blanks(&text);
+    uint64_t kept, written;
+    if (!take_number(&text, 10, &kept) || !take(&text, "/") || !take_number(&text, 10, &written) ||
+        written <= kept)
+        return TRACE_LINE_OTHER;
+    line->lost = written - kept;
+    return TRACE_LINE_LOST;
+}
+
+/*
+ * A line of perf's call chain: an address, a symbol and a (file), or a source file and line. A task
+ * such as cc1 looks like a short address, but a number follows it.
+ */
+static bool is_call_frame(struct text text)
+{
+    uint64_t number;
+    struct text rest = text;
+    struct text first = take_word(&rest);
+    const struct text second = take_word(&rest);
+    if (is_number(first, 16, &number))
+        return length_of(first) >= 6 || contains(text, " (") ||
+               (length_of(second) != 0 && !isdigit((unsigned char)*second.start));
+    return length_of(second) == 0 && skip_past(&first, ":") && is_number(first, 10, &number);
 }
 
 /* What recorders print between the records. */
@@ -300,20 +224,42 @@ static enum trace_line_kind read_remark(struct text text, struct trace_line *lin
     static const char *const starts[] = {
         "=>", "<-", "cpus=", "version =", "CPU ", "Warning:", "Check IO/CPU", "[ perf ", "TRACE:",
     };
-    if (contains(text, "[LOST ") || contains(text, "EVENTS DROPPED]") ||
-        contains(text, "PERF_RECORD_LOST") || contains(text, " and lost "))
+    struct text count = text;
+    if (skip_past(&count, "[LOST ") || skip_past(&count, "PERF_RECORD_LOST lost ") ||
+        (contains(text, "EVENTS DROPPED]") && skip_past(&count, "[")))
+        return lost(line, count);
+    if (contains(text, "PERF_RECORD_LOST") || contains(text, " and lost "))
         return TRACE_LINE_LOST;
     for (size_t i = 0; i < COUNT_OF(starts); i++)
         if (starts_with(text, starts[i]))
             return TRACE_LINE_OTHER;
-    if (contains(text, "call_site=") || contains(text, "ptr=") || contains(text, "pfn="))
+    if (has_fields(text))
         return damaged(line, "there are fields but no event");
-
-    uint64_t address; /* a frame of perf's call chain: address, symbol, (file) */
-    if (is_number(take_word(&text), 16, &address) && contains(text, " ("))
+    if (is_call_frame(text))
         return TRACE_LINE_OTHER;
     line->damage = "this is not a line of a trace";
     return TRACE_LINE_UNKNOWN;
+}
+
+/*
+ * Finds the first time or event's name that ends beyond `skipped` bytes, and the CPU before it.
+ * Gives an empty word if there is none.
+ */
+static struct text find_record(struct text text, ptrdiff_t skipped, uint64_t *cpu)
+{
+    uint64_t number;
+    struct text rest = text, word;
+    *cpu = NO_CPU;
+    while (length_of(word = take_word(&rest)) != 0) {
+        if (is_cpu(word, &number) || (*cpu == NO_CPU && is_latency_cpu(word, &number)))
+            *cpu = number;
+        if (*text.start == '#' && *cpu == NO_CPU)
+            continue; /* a header, rather than a task whose name starts so */
+        if (word.end - text.start > skipped && word.end[-1] == ':' &&
+            (is_time(word) || is_untimed_name(word)))
+            break;
+    }
+    return word;
 }
 
 enum trace_line_kind trace_parse_line(const char *bytes, size_t length, struct trace_line *line)
@@ -327,21 +273,15 @@ enum trace_line_kind trace_parse_line(const char *bytes, size_t length, struct t
     if (length_of(text) == 0)
         return TRACE_LINE_OTHER;
 
-    uint64_t cpu = TRACE_CPU_LIMIT, number;
-    struct text rest = text;
-    for (struct text word; length_of(word = take_word(&rest)) != 0;) {
-        if (is_cpu(word, &number))
-            cpu = number;
-        if (word.end - text.start <= TASK_NAME_MAX || word.end[-1] != ':')
-            continue;
-        if (*text.start == '#' && cpu == TRACE_CPU_LIMIT)
-            break; /* a header, rather than a task whose name starts so */
-        if (is_time(word))
-            return read_record(rest, cpu, line);
-        /* `perf script -F` can leave the time out. */
-        if (is_event(word, &line->event))
-            return read_event(rest, cpu, line);
-    }
-    const bool is_untimed_record = cpu != TRACE_CPU_LIMIT && contains(text, ": ");
-    return *text.start == '#' || is_untimed_record ? TRACE_LINE_OTHER : read_remark(text, line);
+    uint64_t cpu;
+    struct text word = find_record(text, TASK_NAME_MAX, &cpu);
+    if (length_of(word) == 0) /* there may be no task's name */
+        word = find_record(text, 0, &cpu);
+    if (is_time(word))
+        return read_record((struct text){word.end, text.end}, cpu, line);
+    if (length_of(word) != 0)
+        return read_event((struct text){word.start, text.end}, cpu, line);
+    if (cpu != NO_CPU && contains(text, ": "))
+        return TRACE_LINE_OTHER;
+    return *text.start == '#' ? read_header(text, line) : read_remark(text, line);
 }

@@ -11,6 +11,8 @@ struct report {
     struct machine_choice machine;
     unsigned run_count;
     struct run runs[MAX_RUNS];
+    struct run linux_run;     /* where Linux itself put the pages */
+    uint64_t mentioned_pages; /* by the trace; if none, there is no linux_run */
 };
 
 /* Figures: each is a row of the table and a member of the JSON. */
@@ -25,17 +27,18 @@ enum unit {
 struct figure {
     const char *label, *key;
     enum unit unit;
-    uint64_t value; /* NO_VALUE if there was nothing to measure */
+    bool is_of_placement; /* so Linux's own run has it too */
+    uint64_t value;       /* NO_VALUE if there was nothing to measure */
 };
 
 #define NO_VALUE     UINT64_MAX
-#define FIGURE_COUNT 22
+#define FIGURE_COUNT 23
 
 struct figures {
     struct figure list[FIGURE_COUNT];
 };
 
-struct figures figures_of(const struct trace *trace, const struct run *run);
+struct figures figures_of(const struct report *report, const struct run *run);
 
 /* The trace's counts, then the figures. Those can be had alone, as the rows of an HTML table. */
 void write_table(FILE *out, const struct report *report);

@@ -14,20 +14,28 @@ enum step_kind {
     STEP_FREE_PAGES,
     STEP_ALLOC_OBJECT,
     STEP_FREE_OBJECT,
+    STEP_LINUX_ALLOC, /* where Linux itself put the pages */
+    STEP_LINUX_FREE,
     STEP_NOTHING,      /* an event that asks nothing of the allocator */
     STEP_END_OF_TRACE, /* the steps after it free what the trace left live */
 };
 
-#define CALL_KINDS STEP_NOTHING
+#define CALL_KINDS STEP_LINUX_ALLOC /* the steps that call the allocator */
 
 struct step {
-    uint32_t slot; /* names an allocation while any of it is live; then it is used again */
-    uint32_t size; /* pages or bytes */
     union {
-        uint32_t offset; /* STEP_FREE_PAGES: pages into the allocation */
-        uint32_t cache;  /* objects: an index into trace.caches, or NO_CACHE for kmalloc */
+        struct {
+            uint32_t slot; /* names an allocation while any of it is live; then it is used again */
+            union {
+                uint32_t offset; /* STEP_FREE_PAGES: pages into the allocation */
+                uint32_t cache;  /* objects: an index into trace.caches, or NO_CACHE for kmalloc */
+            };
+        };
+        uint64_t pfn; /* Linux's steps */
     };
-    uint16_t kind;
+    uint32_t size; /* pages or bytes */
+    uint8_t kind;
+    uint8_t mobility; /* of an allocation: an enum trace_mobility */
     uint8_t cpu;
     bool begins_event; /* an event can take several steps */
 };

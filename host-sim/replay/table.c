@@ -6,6 +6,8 @@
 #include <string.h>
 
 #define LABEL_WIDTH 28
+#define CELL_WIDTH  12
+#define MAX_COLUMNS (MAX_RUNS + 1)
 
 struct cell {
     char text[32];
@@ -59,18 +61,30 @@ static void write_trace(FILE *out, const struct report *report)
     write_count(out, "pages live at the end", trace->live_pages);
     write_count(out, "objects live at the end", trace->live_objects);
     write_count(out, "damaged lines", trace->damaged_lines);
+    write_count(out, "events lost, at least", trace->lost_events);
+}
+
+/* The policies, and then Linux if the trace has any page. */
+static unsigned column_count(const struct report *report)
+{
+    return report->run_count + (report->mentioned_pages != 0);
+}
+
+static const struct run *run_in(const struct report *report, unsigned column)
+{
+    return column < report->run_count ? &report->runs[column] : &report->linux_run;
 }
 
 /* Labels, figures and the names of runs are all our own words, so none needs escaping. */
 static void write_row(FILE *out, const struct report *report, const char *label,
                       const char *const *cells, bool as_html)
 {
-    const int width = (int)max_size(12, strlen(report->runs[0].zones));
     if (as_html)
         fprintf(out, "<tr><th>%s", label);
     else
         fprintf(out, "%-*s", LABEL_WIDTH, label);
-    for (unsigned run = 0; run < report->run_count; run++) {
+    for (unsigned run = 0; run < column_count(report); run++) {
+        const int width = (int)max_size(CELL_WIDTH, strlen(run_in(report, run)->zones));
         if (as_html)
             fprintf(out, "<td>%s", cells[run]);
         else
@@ -87,17 +101,19 @@ void write_figures(FILE *out, const struct report *report, bool as_html)
     snprintf(machine, sizeof(machine), "mem=%" PRIu64 "%c pcp=%s", memory >> (in_mib ? 20 : 10),
              in_mib ? 'M' : 'K', report->machine.page_caches ? "on" : "off");
 
-    struct figures figures[MAX_RUNS] = {0};
-    const char *texts[MAX_RUNS] = {0};
-    for (unsigned run = 0; run < report->run_count; run++) {
-        figures[run] = figures_of(&report->trace, &report->runs[run]);
-        texts[run] = report->runs[run].zones;
+    struct figures figures[MAX_COLUMNS] = {0};
+    const char *texts[MAX_COLUMNS] = {0};
+    for (unsigned run = 0; run < column_count(report); run++) {
+        figures[run] = figures_of(report, run_in(report, run));
+        texts[run] = run_in(report, run)->zones;
     }
     write_row(out, report, machine, texts, as_html);
     for (unsigned row = 0; row < FIGURE_COUNT; row++) {
-        struct cell cells[MAX_RUNS];
-        for (unsigned run = 0; run < report->run_count; run++) {
-            cells[run] = format(figures[run].list[row].unit, figures[run].list[row].value);
+        struct cell cells[MAX_COLUMNS];
+        for (unsigned run = 0; run < column_count(report); run++) {
+            const struct figure *const figure = &figures[run].list[row];
+            const bool is_known = run < report->run_count || figure->is_of_placement;
+            cells[run] = format(figure->unit, is_known ? figure->value : NO_VALUE);
             texts[run] = cells[run].text;
         }
         write_row(out, report, figures[0].list[row].label, texts, as_html);
@@ -109,4 +125,9 @@ void write_table(FILE *out, const struct report *report)
     write_trace(out, report);
     fputc('\n', out);
     write_figures(out, report, false);
+    if (report->mentioned_pages != 0)
+        fprintf(out,
+                "\nLinux's column covers the %s that page events mention. The trace cannot know\n"
+                "whether other frames are free, so they count as neither free nor in use.\n",
+                format(UNIT_BYTES, report->mentioned_pages * MM_PAGE_SIZE).text);
 }

@@ -2,7 +2,7 @@
 
 BENCH_SOURCES := $(filter-out tests/bench/kernel.c,$(wildcard tests/bench/*.c)) \
                  host-sim/cli/machine.c tests/suite/model.c \
-                 $(patsubst %,host-sim/replay/%.c,console input live match parse spool trace)
+                 $(TRACE_READER_SOURCES)
 
 $(BUILD)/host/hartwood-bench: $(call objects,host,$(BENCH_SOURCES)) $(BUILD)/host/libhartwood-sim.a
 	$(Q)$(LINK_host) $^ -ldl -o $@

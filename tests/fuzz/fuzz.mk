@@ -24,9 +24,8 @@ $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,pages,tests/suite/model.c))
 $(eval $(call fuzz_with,monitor,\
     $(wildcard kernel/monitor/*.c) kernel/lib/summary.c host-sim/cli/machine.c))
-$(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c))
-$(eval $(call fuzz_with,trace,\
-    $(patsubst %,host-sim/replay/%.c,console input live match parse spool trace)))
+$(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c host-sim/replay/fields.c))
+$(eval $(call fuzz_with,trace,$(filter-out %/unpack.c,$(TRACE_READER_SOURCES))))
 $(FUZZ_FOLDER)/tests/fuzz/trace: FUZZ_LINK_FLAGS := -Wl,--wrap=replay_fail,--wrap=replay_warn
 
 FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=$(FUZZ_FOLDER)/tests/fuzz/%)

@@ -2,6 +2,7 @@
 #include "host-sim/replay/trace.h"
 #include "tests/fuzz/fuzz.h"
 
+#include <errno.h>
 #include <setjmp.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -25,6 +26,20 @@ void __wrap_replay_fail(const char *format, ...)
     longjmp(refused, 1);
 }
 
+/* These stand in for unpack.c: the system's tools are not what is under test. */
+int unpack_start(struct unpacker *unpacker)
+{
+    (void)unpacker;
+    errno = ENOENT;
+    return -1;
+}
+
+bool unpack_finish(struct unpacker *unpacker)
+{
+    (void)unpacker;
+    return false;
+}
+
 static void check_steps(void)
 {
     uint32_t *const live = calloc((size_t)trace.slots + 1, sizeof(*live));
@@ -33,7 +48,10 @@ static void check_steps(void)
     spool_rewind(trace.steps);
     for (struct step step; spool_read(trace.steps, &step);) {
         events += step.begins_event;
-        REQUIRE(step.cpu < trace.cpus);
+        REQUIRE(step.cpu < trace.cpus && step.mobility < TRACE_MOBILITIES);
+        REQUIRE(step.kind != STEP_ALLOC_OBJECT || step.mobility != TRACE_MOVABLE);
+        if (step.kind == STEP_LINUX_ALLOC || step.kind == STEP_LINUX_FREE)
+            REQUIRE(step.pfn != 0 && step.pfn >> 52 == 0 && step.size != 0);
         if (step.kind >= CALL_KINDS)
             continue;
         REQUIRE(step.slot < trace.slots && step.size != 0);
@@ -48,6 +66,9 @@ static void check_steps(void)
         }
     }
     REQUIRE(events == trace.events);
+    for (unsigned i = 0; i < trace.marker_count; i++)
+        REQUIRE(trace.markers[i].events <=
+                (i + 1 < trace.marker_count ? trace.markers[i + 1].events : events));
     for (uint32_t slot = 0; slot < trace.slots; slot++)
         REQUIRE(live[slot] == 0);
     free(live);
@@ -66,7 +87,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         trace_read(&trace, &input);
         check_steps();
     } else if (trace.steps == NULL) {
-        close(input.fd); /* refused before its end, where it is closed */
+        close(input.file); /* refused before its end, where it is closed */
     } else {
         REQUIRE(trace.events == 0);
     }

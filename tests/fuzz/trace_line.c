@@ -13,8 +13,9 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     } else if (kind == TRACE_LINE_EVENT) {
         REQUIRE(line.event < TRACE_EVENT_KINDS && trace_event_name(line.event) != NULL);
         REQUIRE(line.cpu < TRACE_CPU_LIMIT && line.size <= TRACE_MAX_BYTES);
-        REQUIRE(line.name_length == 0 ||
-                (line.name >= text && line.name + line.name_length <= text + size));
+        REQUIRE(line.mobility < TRACE_MOBILITIES && trace_names_event(text, size));
     }
+    REQUIRE(line.name_length == 0 ||
+            (line.name >= text && line.name + line.name_length <= text + size));
     return 0;
 }

@@ -41,7 +41,7 @@ class Machine:
 
     def record(self, text: str) -> None:
         self.events += 1
-        self.out.write(f"       generated-1 [{self.cpu:03}] ..... {self.events / 1e4:.6f}: {text}\n")
+        self.out.write(f"  generated-1 [{self.cpu:03}] ..... {self.events / 1e4:.6f}: {text}\n")
 
     def mark(self, name: str) -> None:
         self.record(f"tracing_mark_write: {name}")
@@ -109,7 +109,7 @@ class Machine:
             self.free(heapq.heappop(self.leases)[2])
 
     def drop_caches(self) -> None:
-        """Work in hand ends and the caches go, but for mapped pages and slabs with a live object."""
+        """Work in hand ends and the caches go, but for mapped pages and slabs still in use."""
         for end, _, blocks in sorted(self.leases):
             if end < FOREVER:
                 self.free(blocks)
@@ -122,7 +122,8 @@ def server(machine: Machine) -> None:
     for _ in range(9000):
         machine.tick(cpus=4)
         connection = [machine.allocate(UNMOVABLE, order) for order in (2, 0)]
-        machine.keep(connection, FOREVER if machine.chance(0.02) else machine.heavy_tailed(90, 5000))
+        lifetime = FOREVER if machine.chance(0.02) else machine.heavy_tailed(90, 5000)
+        machine.keep(connection, lifetime)
         for _ in range(machine.random.randrange(1, 5)):
             buffer = machine.allocate(UNMOVABLE, machine.random.choice((0, 0, 0, 3)))
             machine.keep([buffer], machine.heavy_tailed(20, 2000))

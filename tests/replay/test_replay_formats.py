@@ -1,8 +1,5 @@
 """The ways that a trace can be printed, saved and damaged."""
 
-import bz2
-import gzip
-import lzma
 import re
 
 import pytest
@@ -48,6 +45,20 @@ FORMS = {
     "trace-cmd": lambda t: "cpus=2\n" + PREFIX.sub(r" \1-\2 \3 \4: \5:     (f+0x55) ", t),
     "perf with pid, tid and period": prefixed(r"\1 \2/\2 \3 \4:      1 kmem:\5: "),
     "perf without times": prefixed(r"\3      kmem:\5: "),
+    "trace-cmd with time differences": prefixed(r" \1-\2 \3 \4: (+17)   \5:   "),
+    "trace-cmd with an instance and flags": prefixed(r"inst:   \1-\2 \3 d..1. \4: \5:   "),
+    "perf with two times and an address": prefixed(r"\1 \2 \3 \4: 0.000003: 1 ffff81 kmem:\5: "),
+    "ftrace's latency layout": lambda t: re.sub(
+        r"\[00(\d)\]", r"\1d..1.", PREFIX.sub(r" \1-\2   \3   12us+: \5: ", t)
+    ),
+    "frames without a file": between_lines(
+        "\tffffffff81000010 kfree\n\t    7f0000001000 [unknown]\n\t       0 [unknown]\n"
+        "        ffffffff81000010\n  slub.c:4512\n\t  401000 ns::f(int, char)\n"
+    ),
+    "a header that lost nothing": lambda t: "# entries-in-buffer/entries-written: 8/8  #P:2\n" + t,
+    "grep's colours": lambda t: re.sub("kmem|ptr", "\033[01;31m\033[K\\g<0>\033[m\033[K", t),
+    "cr": lambda t: t.replace("\n", "\r"),
+    "cr cr lf": lambda t: t.replace("\n", "\r\r\n"),
     "decimal pfn": lambda t: re.sub(r"pfn=(\w+)", lambda m: f"pfn={int(m[1], 16)}", t),
     "bare pointers": lambda t: t.replace("=0xffff", "=ffff").replace("(nil)", "          (null)"),
     "_node events": lambda t: re.sub(r"kmem:(kmalloc|kmem_cache_alloc):", r"kmem:\1_node:", t),
@@ -60,10 +71,10 @@ FORMS = {
     "title": lambda t: "My trace\n\n" + t,
     "other events": between_lines(
         "  sh 1 [007] 1.000000: sched:sched_switch: prev_comm=kfree: ptr=0x40\n"
-        "  sh-1 [007] ..... 1.000000: tracing_mark_write: kfree: call_site=f ptr=40\n"
         "  sh-1 [007] ..... 1.000000: kfree <-vm_area_free\n"
         "  sh 1 [007] 1.000000: kmem:mm_page_alloc_zone_locked: page=0x1 pfn=0x1 order=0\n"
-        "##### CPU 7 buffer started ####"
+        "  sh-1 [007] 1.000000: (+3) bprint: f: kfree: call_site=f ptr=40\n"
+        "  sh 1 [007] 1.000000: PERF_RECORD_MMAP2 1/1: [0x1000(0x1000) @ 0]: r-xp /bin/sh"
     ),
     "call chains": between_lines("\tffffffffbe23e32e kfree+0x22e ([kernel.kallsyms])\n\n => kfree"),
     "long line": lambda t: t.replace("\n", "\n# " + "ptr=1 " * 50000 + "\n", 1),
@@ -83,18 +94,77 @@ def test_form_changes_nothing(replay, excerpt, expected, form):
 
 
 @pytest.mark.parametrize(
-    "notice",
+    "notice, lost",
     [
-        "CPU:1 [LOST 312 EVENTS]",
-        "CPU:0 [148307 EVENTS DROPPED]",
-        "  perf 1 [000] 1.000000: PERF_RECORD_LOST lost 17",
-        "Warning:\nProcessed 9 events and lost 2 chunks!\n\nCheck IO/CPU overload!",
+        ("CPU:1 [LOST 312 EVENTS]\nCPU:0 [LOST 8 EVENTS]", 320),
+        ("CPU:1 [LOST EVENTS]", 1),
+        ("CPU:0 [148307 EVENTS DROPPED]", 148307),
+        ("CPU:0 [EVENTS DROPPED]", 1),
+        ("  perf 1 [000] 1.000000: PERF_RECORD_LOST lost 17", 17),
+        ("Warning:\nProcessed 9 events and lost 2 chunks!\n\nCheck IO/CPU overload!", 1),
+        ("# entries-in-buffer/entries-written: 8/912345   #P:2", 912337),
+        ("# entries-in-buffer/entries-written: 8/20 #P:2\n##### CPU 0 buffer started ####", 12),
+        ("##### CPU 0 buffer started ####", 1),
+        ("# latency: 0 us, #8/50, CPU#1 | (M:desktop VP:0, KP:0, SP:0 HP:0 #P:2)", 42),
+        (f"CPU:1 [LOST {2**64 - 1} EVENTS]\nCPU:1 [LOST 1 EVENTS]", 2**53),
     ],
 )
-def test_lost_events_are_mentioned_and_change_nothing(replay, excerpt, expected, notice):
-    report = steady(replay(between_lines(notice)(excerpt), "zones=buddy"))
-    assert report["warnings"].count("\n") == 1 and "events were lost" in report["warnings"]
-    assert {**report, "warnings": ""} == expected
+def test_lost_events_are_counted_and_change_nothing(replay, excerpt, expected, notice, lost):
+    report = steady(replay(excerpt.replace("\n", f"\n{notice}\n", 1), "zones=buddy"))
+    assert re.fullmatch(f".*events were lost, at least {lost};.*buffer_size_kb.*\n", report["warnings"])
+    assert report["trace"] == {**expected["trace"], "lost_events": lost}
+    assert report["policies"] == expected["policies"]
+
+
+@pytest.mark.parametrize(
+    "template",
+    [
+        r"  \1 \2  \4: kmem:\5: ",
+        r"  \1 \2 [-01] \4: kmem:\5: ",
+        r"\4: kmem:\5: ",
+        r"sh 1 1.0: \5: ",
+        r"\1 kmem:\5: ",
+        r"kmem:\5: ",
+        r"\5: ",
+    ],
+)
+def test_without_a_cpu_column_one_cpu_runs_everything(replay, excerpt, template):
+    one_cpu = steady(replay(excerpt.replace("[001]", "[000]"), "zones=buddy"))
+    others = "sched:sched_switch: a=1\nmm_page_free_batched: pfn=0x8 order=0\n"
+    report = steady(replay(PREFIX.sub(template, excerpt) + others, "zones=buddy"))
+    assert re.fullmatch(".*no CPU column.*one CPU\n", report["warnings"])
+    assert report["trace"] == {**one_cpu["trace"], "events_without_cpu": 1500}
+    assert report["policies"] == one_cpu["policies"]
+
+
+def with_frames_as(trace, spell):
+    def fields(match):
+        number = spell(int(match[1], 16))
+        return f"page={0xFFFFEA0000000000 + number:#x} pfn={number}"
+
+    return re.sub(r"page=\S+ pfn=(\w+)", fields, trace)
+
+
+@pytest.mark.parametrize("size", [56, 64, 80])
+def test_frame_numbers_that_count_bytes_of_descriptors(replay, excerpt, expected, size):
+    report = steady(replay(with_frames_as(excerpt, lambda pfn: pfn * size), "zones=buddy"))
+    assert re.fullmatch(f".*byte offset.*old trace-cmd.*divided by {size}\n", report["warnings"])
+    assert report["trace"] == {**expected["trace"], "descriptor_bytes": size}
+    assert (report["policies"], report["linux"]) == (expected["policies"], expected["linux"])
+
+
+def test_true_frame_numbers_beside_the_same_wrong_page_are_left_alone(replay, excerpt, expected):
+    assert steady(replay(with_frames_as(excerpt, lambda pfn: pfn), "zones=buddy")) == expected
+
+
+@pytest.mark.parametrize("size", [56, 64])
+@pytest.mark.parametrize("times", [1, 4000])  # the second goes on after the size is decided
+def test_a_block_in_bytes_is_freed_page_by_page(replay, size, times):
+    lines = [f"{START}mm_page_alloc: page=0 pfn=0x400 order=2\n"]
+    lines += [f"{START}mm_page_free: page=0 pfn={0x400 + i:#x} order=0\n" for i in range(4)]
+    report = replay(with_frames_as("".join(lines), lambda pfn: pfn * size) * times, checked=True)
+    assert (report["trace"]["live_pages_end"], report["policies"][0]["unmatched_frees"]) == (0, 0)
+    assert report["linux"]["mentioned_bytes"] == 4 * 4096
 
 
 def test_without_names_there_is_a_cache_for_each_size(replay, excerpt, expected):
@@ -137,6 +207,9 @@ def test_events_with_no_memory_behind_them(replay):
         (START + "mm_page_alloc: page=0x1 pfn=0x1 order=64", "above 18"),
         (START + "mm_page_free: page=0x1 pfn=0x1", "order="),
         (START + "mm_pa", "cut off"),
+        ("  sh 1 [70000] 1.000000: kmem:kfree: call_site=f ptr=0x40", "above 65535"),
+        ("  sh 1 [000] 1.000000: kfree call_site=f ptr=0x40", "no event"),
+        ("     cc1  4242 [00", "not a line of a trace"),
         ("  sh 1 1234.000000: kmem:kfree: call_site=f ptr=0x40", "no CPU column"),
         ("site=f ptr=0x40", "no event"),
         ("\0\033[2J rubbish", "not a line of a trace"),
@@ -149,6 +222,12 @@ def test_damaged_line_is_reported_with_its_number(replay, excerpt, expected, lin
     assert re.fullmatch(f".*line 42 is damaged: .*{cause}.*\n", report["warnings"])
     assert report["trace"] == {**expected["trace"], "damaged_lines": 1}
     assert report["policies"] == expected["policies"]
+
+
+@pytest.mark.parametrize("end", ["\r", "\r\n", "\r\r\n"])
+def test_lines_are_numbered_alike_with_any_ending(replay, excerpt, end):
+    lines = excerpt.splitlines()
+    assert "line 1202 is" in replay(end.join([*lines[:1200], "", "rubbish", *lines[1200:]]))["warnings"]
 
 
 def test_a_file_cut_at_any_byte_is_never_misread(replay):
@@ -168,21 +247,19 @@ def test_much_damage_is_summed_up(replay, excerpt):
 
 
 @pytest.mark.parametrize(
-    "contents, advice",
+    "line, cause",
     [
-        (b"", "perf record"),
-        (b"# tracer: nop\n sh-1 [000] ..... 1.000000: sched_switch: a=1\n", "events/kmem/enable"),
-        (b"\x7fELF\2\1\1" + bytes(99), "not text"),
-        (b"PERFILE2h" + bytes(99), "perf script -i FILE | hartwood-sim replay -"),
-        (b"\x17\x08Dtracing6\0", "trace-cmd report"),
-        (lzma.compress(b"x"), "xz -dc FILE | hartwood-sim replay -"),
-        (gzip.compress(b"x"), "gzip -dc"),
-        (bz2.compress(b"x"), "bzip2 -dc"),
-        (b"\x28\xb5\x2f\xfd", "zstd -dc"),
+        ("sh,1,0,1.0,kmalloc,0xffff8e49821fa000,64", "followed by a colon"),
+        ("  sh-1 [000] ..... 1.000000: kfree <-vm_area_free", "followed by a colon"),
+        ('{"name": "kmem:mm_page_alloc", "pfn": 8}', "followed by a colon"),
+        ("  sh 1 [000] 1.000000: kmem:mm_page_alloc: [FAILED TO PARSE]", "pfn= is missing"),
+        ("  sh 1 [000] 1.000000: call_site=f ptr=0x40", "fields but no event"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_wrong_file_gets_advice(contents, advice):
-    result = run(SIM, "replay", "-", stdin=contents)
+def test_an_unreadable_form_is_shown(line, cause):
+    result = run(SIM, "replay", stdin=f"# perf record -e kmem:kfree\ntitle\n{line}\033\n{line} 2\n")
     assert (result.returncode, result.stdout) == (1, "")
-    assert advice in result.stderr
+    assert re.search(f"line 3, where .*{cause}.*:\n  {re.escape(line)}\\?\n.*expected", result.stderr)
+    assert "as root" not in result.stderr
+    examples = "\n".join(result.stderr.splitlines()[-2:])
+    assert run(SIM, "replay", stdin=examples).stdout.startswith("standard input: 2 events")

@@ -1,9 +1,7 @@
 """The page that --html writes: its data, its file, and how it behaves in a browser."""
 
 import json
-import os
 import re
-import shutil
 from collections import Counter
 
 import pytest
@@ -19,7 +17,7 @@ def data_of(page):
 
 
 def cells_of(frame):
-    return "".join(c * int(n or 1) for c, n in re.findall(r"([A-Z])(\d*)", frame["map"]))
+    return "".join(c * int(n or 1) for c, n in re.findall(r"(\D)(\d*)", frame["map"]))
 
 
 def test_maps_agree_with_the_figures(replay, sample, tmp_path):
@@ -32,8 +30,9 @@ def test_maps_agree_with_the_figures(replay, sample, tmp_path):
         assert events == [-(-29113 * i // 100) for i in range(101)]
         for frame in policy["frames"]:
             cells = Counter(cells_of(frame))
-            assert (cells["A"] + cells["S"]) * 4096 == frame["used"] <= policy["peak_bytes"]
-        assert cells["A"] >= report["trace"]["live_pages_end"] and cells["S"] and cells["C"]
+            assert sum(cells[letter] for letter in "AMKS") * 4096 == frame["used"] <= policy["peak_bytes"]
+        assert cells["A"] + cells["M"] + cells["K"] >= report["trace"]["live_pages_end"]
+        assert cells["M"] > cells["A"] > 0 and cells["S"] and cells["C"]
     assert policies[0]["frames"][-1]["map"] != policies[1]["frames"][-1]["map"]
 
 
@@ -52,7 +51,36 @@ def test_map_of_a_large_machine_is_bounded_and_shows_holes(replay, tmp_path):
     [policy] = data_of(tmp_path / "page.html")["policies"]
     cells = cells_of(policy["frames"][-1])
     assert (len(policy["frames"]), policy["pages_per_cell"]) == (3, 32)
-    assert len(cells) <= 16384 and "APA" in cells
+    assert len(cells) <= 16384 and "AaA" in cells
+
+
+def marker(text):
+    return f"  sh-1 [000] ..... 1.000000: tracing_mark_write: {text}\n"
+
+
+def allocations(first, count):
+    return "".join(f"{START}mm_page_alloc: pfn={512 + first + i} order=0\n" for i in range(count))
+
+
+def test_each_marker_has_a_frame_and_changes_no_figure(replay, tmp_path):
+    trace = marker("first") + allocations(0, 333) + marker("kfree: ptr=40") + marker("again \r")
+    trace += allocations(333, 667) + "sh-1 [000] 2.0: print:     tracing_mark_write: last\n"
+    report = replay(trace, "--html", tmp_path / "page.html", checked=True)
+    assert [tuple(m.values()) for m in report["trace"]["markers"]] == [
+        ("first", 0), ("kfree: ptr=40", 333), ("again", 333), ("last", 1000),
+    ]
+    data = data_of(tmp_path / "page.html")
+    for shown in (*data["policies"], data["linux"]):
+        assert [frame["events"] for frame in shown["frames"]] == sorted([*range(0, 1001, 10), 333])
+        assert all(frame["used"] == 4096 * frame["events"] for frame in shown["frames"])
+    assert report["linux"] == replay(allocations(0, 1000))["linux"]
+
+
+def test_markers_are_bounded(replay, tmp_path):
+    trace = "".join(allocations(7 * i, 7) + marker(i) for i in range(200))
+    report = replay(trace, "--html", tmp_path / "page.html", checked=True)
+    assert (len(report["trace"]["markers"]), report["trace"]["markers_left_out"]) == (50, 150)
+    assert "over 50 markers" in report["warnings"]
 
 
 def test_names_stay_text(tmp_path):
@@ -98,25 +126,17 @@ def test_a_bad_folder_is_reported_before_the_run(tmp_path):
 
 @pytest.fixture(scope="module")
 def browser():
-    from selenium import webdriver
-    from selenium.webdriver.chrome.service import Service
+    from browser import open_browser
 
-    options = webdriver.ChromeOptions()
-    options.binary_location = shutil.which("chromium") or shutil.which("chromium-browser") or ""
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync hide-scrollbars window-size=1200,1400"
-    for flag in flags.split() + ["no-sandbox"] * (os.geteuid() == 0):
-        options.add_argument(f"--{flag}")
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(service=Service(shutil.which("chromedriver")), options=options) as driver:
+    with open_browser() as driver:
         yield driver
 
 
 COUNT_ALLOCATED_PIXELS = """
 return [...document.querySelectorAll("canvas")].map(canvas => {
   const {data} = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
-  const colours = Array.from({length: data.length / 4}, (_, i) => data.slice(4 * i, 4 * i + 3));
-  return colours.filter(rgb => rgb.join() === "27,86,140").length;
+  const colours = Array.from({length: data.length / 4}, (_, i) => data.slice(4 * i, 4 * i + 4));
+  return colours.filter(rgb => rgb.join() === "122,31,18,255").length;
 });
 """
 
@@ -128,7 +148,8 @@ def test_slider_moves_the_maps(browser, sample, tmp_path):
 
     (tmp_path / "compile.perf.txt").write_text(sample)
     succeed(SIM, "replay", "compile.perf.txt", "--html", "page.html", cwd=tmp_path)
-    policies = data_of(tmp_path / "page.html")["policies"]
+    data = data_of(tmp_path / "page.html")
+    policies = [*data["policies"], data["linux"]]
     browser.get((tmp_path / "page.html").as_uri())
     slider = browser.find_element("id", "slider")
 
@@ -151,14 +172,40 @@ def test_slider_moves_the_maps(browser, sample, tmp_path):
     browser.find_element("id", "play").click()
     WebDriverWait(browser, 60).until(lambda _: slider.get_attribute("value") == "100")
     assert shown_frame() == 100
-    assert len(browser.find_elements("tag name", "polyline")) == 10
+    assert len(browser.find_elements("tag name", "polyline")) == 13
     assert browser.get_log("browser") == []
 
 
 @pytest.mark.browser
-def test_names_are_shown_as_text(browser, tmp_path):
-    succeed(SIM, "replay", "--html", tmp_path / "page.html", stdin=ONE_EVENT)
+def test_markers_stand_on_the_time_line(browser, tmp_path):
+    succeed(SIM, "replay", "tests/replay/build.ftrace.txt.xz", "mem=324M", "--html", tmp_path / "p.html")
+    browser.get((tmp_path / "p.html").as_uri())
+    buttons = browser.find_elements("css selector", "#markers button")
+    assert [button.text for button in buttons] == ["start", "busy", "full", "dropped"]
+    for button, events in zip(buttons, (0, 34387, 256989, 327838)):
+        button.click()
+        assert browser.find_element("id", "position").text == f"event {events:,} of 327,838"
+    assert len(browser.find_elements("css selector", "#use .marker")) == 4
+    assert "cannot know" in browser.find_element("id", "limits").text
+    assert not browser.find_element("id", "doubts").is_displayed()
+    assert browser.get_log("browser") == []
+
+
+@pytest.mark.browser
+def test_the_page_says_how_far_to_trust_it(browser, tmp_path):
+    trace = "CPU:1 [LOST 1234 EVENTS]\n" + "mm_page_alloc: pfn=8 order=0\n" * 3 + "rubbish\n"
+    succeed(SIM, "replay", "--html", tmp_path / "page.html", stdin=trace)
     browser.get((tmp_path / "page.html").as_uri())
+    text = browser.find_element("id", "doubts").text
+    for doubt in ("at least 1,234 events", "missed 2 frees", "1 damaged line", "no CPU for 3 events"):
+        assert doubt in text
+
+
+@pytest.mark.browser
+def test_names_are_shown_as_text(browser, tmp_path):
+    succeed(SIM, "replay", "--html", tmp_path / "page.html", stdin=ONE_EVENT + marker(HOSTILE))
+    browser.get((tmp_path / "page.html").as_uri())
+    assert browser.find_element("id", "markers").get_attribute("textContent") == HOSTILE
     assert HOSTILE in browser.find_element("id", "caches").text
     assert browser.find_elements("tag name", "img") == []
     assert browser.get_log("browser") == []

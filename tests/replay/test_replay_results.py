@@ -12,7 +12,8 @@ from collections import Counter
 from pathlib import Path
 
 import pytest
-from support import ROOT, SIM, run, succeed
+import refresh_docs
+from support import SIM, run, succeed
 
 PAGE = 4096
 PR_SET_THP_DISABLE = 41
@@ -112,13 +113,16 @@ def test_table_shows_the_figures_of_the_json(replay, sample, tmp_path):
     (tmp_path / "a=b").write_text(sample)
     table = succeed(SIM, "replay", "a=b", cwd=tmp_path)
     rows = {row[0]: row[1:] for row in (re.split(r"  +", l.strip()) for l in table.splitlines())}
-    policies = replay(sample)["policies"]
+    report = replay(sample)
+    policies, runs = report["policies"], [*report["policies"], report["linux"]]
     assert table.startswith("a=b: 29,113 events on 2 CPUs\n")
     assert rows["kmem_cache_alloc"] == ["11,228"]
-    assert rows["unmatched frees"] == [f"{p['unmatched_frees']:,}" for p in policies]
-    assert rows["peak memory"] == [f"{p['peak_bytes'] / 2**20:.2f} MiB" for p in policies]
-    assert rows["hit rate, objects"] == [f"{p['object_hit_rate']:.1%}" for p in policies]
-    assert rows["fragmentation, worst"] == [f"{p['fragmentation_worst']:.1%}" for p in policies]
+    assert rows["unmatched frees"] == [f"{p['unmatched_frees']:,}" for p in policies] + ["-"]
+    assert rows["peak memory"] == [f"{p['peak_bytes'] / 2**20:.2f} MiB" for p in runs]
+    assert rows["hit rate, objects"] == [f"{p['object_hit_rate']:.1%}" for p in policies] + ["-"]
+    assert rows["fragmentation, worst"] == [f"{p['fragmentation_worst']:.1%}" for p in runs]
+    assert rows["free in 2 MiB blocks"] == [f"{p['huge_share_end']:.1%}" for p in runs]
+    assert f"the {report['linux']['mentioned_bytes'] / 2**20:.2f} MiB that page events" in table
 
 
 def test_each_event_runs_on_the_cpu_that_recorded_it(replay):
@@ -258,8 +262,16 @@ def test_work_is_linear_at_ten_times_the_sample(sample, tmp_path):
     assert instructions(10) < 11 * instructions(1)
 
 
-@pytest.mark.slow
-def test_the_manual_shows_a_real_table(sample):
-    shown = (ROOT / "docs" / "replay.md").read_text()
-    rows = succeed(SIM, "replay", "-", "pcp=off", stdin=sample).splitlines()
-    assert len(rows) > 30 and [row for row in rows if not row.endswith(" ns") and row not in shown] == []
+def test_the_manual_shows_the_table_of_the_readmes_command():
+    """Hartwood's own columns follow the allocator's tuning; `make replay-docs` refreshes them."""
+
+    def steady(table):
+        rows = [re.split(r"  +", line.strip()) for line in table.splitlines()]
+        return [(row[0], len(row), row[-1]) for row in rows]
+
+    command = refresh_docs.readme_command()
+    shown = refresh_docs.SAMPLE.search(refresh_docs.MANUAL.read_text())
+    assert shown["command"] == command
+    words = command.split()
+    assert words[0] == "build/hartwood-sim" and words[-2] == "--html"
+    assert steady(succeed(SIM, *words[1:-2])) == steady(shown["table"])

@@ -1,0 +1,92 @@
+#include "host-sim/replay/player.h"
+
+#include "host-sim/lib/sim_private.h"
+
+#include <stdlib.h>
+#include <string.h>
+
+static uint8_t *mobility_of(const struct player *player, const struct mm_page *page)
+{
+    return &player->mobilities[mm_page_to_pfn(page) - player->span.first_pfn];
+}
+
+void player_start(struct player *player, const struct trace *trace, struct player_options options)
+{
+    (void)options;
+    *player = (struct player){
+        .trace = trace,
+        .slots = replay_resize(NULL, trace->slots, sizeof(void *)),
+        .span = machine_span(),
+    };
+    player->mobilities = calloc(player->span.pages + 1, 1); /* costs only what is touched */
+    if (player->mobilities == NULL)
+        replay_fail("the host has no memory left for a machine of this size");
+}
+
+static void *alloc_pages(struct player *player, const struct step *step, struct latency *latency)
+{
+    const unsigned flags = player->flags[step->mobility];
+    struct mm_page *first;
+    TIMED(latency, first = mm_alloc_pages(step->size, flags));
+    if (first == NULL)
+        return NULL;
+    memset(mobility_of(player, first), step->mobility, step->size);
+    return mm_page_address(first);
+}
+
+static void *alloc_object(struct player *player, const struct step *step, struct latency *latency)
+{
+    const unsigned flags = player->flags[step->mobility];
+    void *object = NULL;
+    if (step->cache == NO_CACHE) {
+        TIMED(latency, object = mm_kmalloc(step->size, flags));
+        return object;
+    }
+    struct mm_cache **const cache = &player->caches[step->cache];
+    if (*cache == NULL)
+        *cache = mm_cache_create(player->trace->caches[step->cache].name, step->size, 0, NULL);
+    if (*cache != NULL)
+        TIMED(latency, object = mm_cache_alloc(*cache, flags));
+    return object;
+}
+
+static void release(const struct player *player, const struct step *step, struct latency *latency)
+{
+    char *const memory = player->slots[step->slot];
+    if (step->kind == STEP_FREE_PAGES) {
+        struct mm_page *const first = mm_address_to_page(memory + step->offset * MM_PAGE_SIZE);
+        TIMED(latency, mm_free_pages(first, step->size));
+        memset(mobility_of(player, first), TRACE_UNMOVABLE, step->size);
+    } else if (step->cache == NO_CACHE) {
+        TIMED(latency, mm_kfree(memory));
+    } else {
+        TIMED(latency, mm_cache_free(player->caches[step->cache], memory));
+    }
+}
+
+void player_take(struct player *player, const struct step *step)
+{
+    if (step->kind >= CALL_KINDS)
+        return;
+    struct latency *const latency = &player->latencies[step->kind];
+    const bool of_pages = step->kind == STEP_ALLOC_PAGES || step->kind == STEP_FREE_PAGES;
+    const uint64_t bytes = step->size * (of_pages ? MM_PAGE_SIZE : 1);
+    void **const slot = &player->slots[step->slot];
+
+    sim_act_as(step->cpu);
+    if (step->kind == STEP_ALLOC_PAGES || step->kind == STEP_ALLOC_OBJECT) {
+        *slot = of_pages ? alloc_pages(player, step, latency) : alloc_object(player, step, latency);
+        player->failures += *slot == NULL;
+        player->requested_bytes += *slot == NULL ? 0 : bytes;
+    } else if (*slot != NULL) {
+        release(player, step, latency);
+        player->requested_bytes -= bytes;
+    }
+}
+
+void player_stop(struct player *player)
+{
+    sim_act_as(0);
+    free(player->slots);
+    free(player->mobilities);
+}
