@@ -1,5 +1,6 @@
 /* hartwood-sim: the kernel's allocator, suite and tools as an ordinary program. */
 #include "host-sim/cli/commands.h"
+#include "host-sim/replay/command.h"
 #include "sync/base.h"
 
 #include <stdio.h>

@@ -1,8 +1,11 @@
 /* hartwood-sim replay: its arguments, and the order of its work. */
-#include "host-sim/cli/commands.h"
+#include "host-sim/replay/command.h"
+
 #include "host-sim/replay/console.h"
 #include "host-sim/replay/linux.h"
+#include "host-sim/replay/reader.h"
 #include "host-sim/replay/report.h"
+#include "kernel/lib/options.h"
 #include "kernel/lib/text.h"
 
 #include <errno.h>

@@ -2,7 +2,7 @@
 #ifndef HOST_SIM_REPLAY_MAP_H
 #define HOST_SIM_REPLAY_MAP_H
 
-#include "host-sim/replay/parse.h"
+#include "host-sim/replay/line.h"
 
 #define MAX_MAP_CELLS 16384
 

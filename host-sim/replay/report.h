@@ -2,6 +2,7 @@
 #ifndef HOST_SIM_REPLAY_REPORT_H
 #define HOST_SIM_REPLAY_REPORT_H
 
+#include "host-sim/replay/input.h"
 #include "host-sim/replay/run.h"
 
 #define MAX_RUNS 3

@@ -2,7 +2,6 @@
 #ifndef HOST_SIM_REPLAY_TRACE_H
 #define HOST_SIM_REPLAY_TRACE_H
 
-#include "host-sim/replay/input.h"
 #include "host-sim/replay/parse.h"
 #include "host-sim/replay/spool.h"
 
@@ -48,8 +47,5 @@ struct trace {
     struct trace_marker markers[TRACE_MAX_MARKERS];
     uint64_t markers_left_out;
 };
-
-/* Reports damaged lines and skips them. Fails the command if there is no event. */
-void trace_read(struct trace *trace, struct input *input);
 
 #endif

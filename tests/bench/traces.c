@@ -1,6 +1,6 @@
 /* Recorded Linux traces as workloads. The replay's reader pairs each free with its allocation. */
 #include "host-sim/replay/console.h"
-#include "host-sim/replay/trace.h"
+#include "host-sim/replay/reader.h"
 #include "tests/bench/host.h"
 
 #include <hartwood/mm.h>

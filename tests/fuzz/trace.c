@@ -1,5 +1,5 @@
 /* The input is a trace file. The steps made from it must be a program that frees all it takes. */
-#include "host-sim/replay/trace.h"
+#include "host-sim/replay/reader.h"
 #include "tests/fuzz/fuzz.h"
 
 #include <errno.h>

@@ -1,4 +1,4 @@
-#include "host-sim/replay/trace.h"
+#include "host-sim/replay/reader.h"
 
 #include "host-sim/replay/console.h"
 #include "host-sim/replay/offsets.h"
