@@ -11,12 +11,15 @@ $(BUILD)/check-pmm/adapter.a: $(call objects,check-pmm,$(CORE_SOURCES) kernel/uc
 $(PMM_ARCHIVES):
 	$(Q)rm -f $@ && $(AR) rcs $@ $^
 
-# The path travels in the environment, so that neither make nor a shell reads it as code.
-unexport PMM
+# These travel in the environment, so that neither make nor a shell reads them as code.
+unexport PMM KMALLOC KFREE KMALLOC_INIT
 .PHONY: check-pmm
 check-pmm: export PMM_FILE := $(value PMM)
+check-pmm: export PMM_KMALLOC := $(value KMALLOC)
+check-pmm: export PMM_KFREE := $(value KFREE)
+check-pmm: export PMM_KMALLOC_INIT := $(value KMALLOC_INIT)
 check-pmm: export PMM_START := $(value PWD)
-check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore page manager: PMM=path/to/buddy_pmm.c
+check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore lab's page manager or kmalloc: PMM=path/to/buddy_pmm.c
 	$(Q)$(PYTHON) -B host-sim/check-pmm/check_pmm.py $(PMM_ARCHIVES)
 
 TEST_NEEDS += $(PMM_ARCHIVES)

@@ -1,180 +1,133 @@
-"""Compiles a ucore page manager for the host, links it with the checker and runs that.
+"""Checks the page managers and the object allocator of one file of a ucore lab, on the host.
 
 usage: check_pmm.py CHECKER.a ADAPTER.a, with the file's path in $PMM_FILE
 """
 
-import codecs
 import os
 import re
 import subprocess
 import sys
 import tempfile
-import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
-HERE = Path(__file__).resolve().parent
-OUR_HEADERS = HERE / "ucore"
-MANAGER_SIZE = 7 * 8
+from pmm_objects import HOW_TO_NAME, USUAL_ALLOC, Allocator, Finder, Unclear
+from pmm_tools import Failure, decode, say
+from pmm_workshop import EDITED_HEADERS, Workshop
 
-# Course headers that a manager includes without needing anything from them.
-UNUSED_HEADERS = "best_fit_pmm default_pmm clock console dtb error intr kdebug kmonitor sbi".split()
-# Students add to these, so theirs are tried, in this order, if ours do not compile the file.
-EDITED_HEADERS: Sequence[Sequence[str]] = ((), ("memlayout.h",), ("memlayout.h", "list.h", "mmu.h", "pmm.h"))
-
-# As in the course's Makefile, and with RISC-V's unsigned char. Warnings are not our business.
-DIALECT = """-std=gnu99 -ffreestanding -nostdinc -funsigned-char -fno-common -fgnu89-inline -fwrapv
-    -fno-strict-aliasing -w -Wno-implicit -Wno-int-conversion -Wno-incompatible-pointer-types
-    -fmax-errors=8""".split()
-WATCHED = """-O1 -g -fsanitize=address,bounds -fsanitize-undefined-trap-on-error
-    -fsanitize-coverage=trace-pc""".split()
+NEVER_STARTED = 3  # as in objects/judge.h
 
 
-class Failure(Exception):
-    """The file cannot be checked; the argument says why."""
+@dataclass
+class Verdict:
+    checked: bool = False  # something was
+    faulty: bool = False
+    incomplete: bool = False  # something that the file is known to have could not be checked
+    omissions: list[str] = field(default_factory=list)
+
+    def omit(self, what: str, why: object, is_required: bool = True) -> None:
+        self.omissions.append(f"not checked: {what}. {why}")
+        self.incomplete |= is_required
+
+    @property
+    def passed(self) -> bool:
+        return self.checked and not self.faulty and not self.incomplete
 
 
-def decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("gb18030", errors="replace")
+class Bench:
+    """The file, compiled with our headers or, where those fail, with more and more of its own."""
 
-
-def say(text: str) -> None:
-    """Prints text that may come from the file, without its control characters."""
-    shown = (c if c in "\n\t" or unicodedata.category(c)[0] != "C" else "?" for c in text)
-    sys.stdout.buffer.write("".join(shown).encode() + b"\n")
-    sys.stdout.buffer.flush()
-
-
-def run(command: Sequence[str | Path], folder: Path) -> str:
-    result = subprocess.run(
-        command, cwd=folder, env={**os.environ, "LC_ALL": "C"}, capture_output=True, check=False
-    )
-    if result.returncode != 0:
-        raise Failure(decode(result.stderr).replace("\r", "").rstrip())
-    return decode(result.stdout)
-
-
-class Workshop:
-    """A scratch folder with copies of the file and of the headers that it should see."""
-
-    def __init__(self, scratch: Path, source: Path, edited: Sequence[str]) -> None:
-        self.folder = scratch / "file-under-test"
-        self.folder.mkdir(parents=True)
-        (scratch / "sync").symlink_to(OUR_HEADERS)  # the course says <../sync/sync.h>
-        self.source = source
-        self.name = re.sub(r"[^\w.-]|^-", "_", source.name)
-        self.text = self.copy(source, self.name)
-
-        libs = source.parent.parent.parent / "libs"
-        for header in [*libs.glob("list.h"), *source.parent.glob("*.h")]:
-            if header.is_file() and (header.name in edited or not (OUR_HEADERS / header.name).exists()):
-                self.text += self.copy(header, header.name)
-        for stem in [*UNUSED_HEADERS, source.stem]:
-            header = self.folder / f"{stem}.h"
-            if not header.exists() and not (OUR_HEADERS / header.name).exists():
-                header.write_text("#include <pmm.h>\n")
-
-        builtin = run(["gcc", "-print-file-name=include"], self.folder).strip()
-        self.flags = [*DIALECT, "-I.", f"-I{OUR_HEADERS}", "-D_LIBC_LIMITS_H_"]
-        self.flags += [f"-idirafter{path}" for path in (builtin, source.parent, libs)]
-        own = re.findall(r"\b(KADDR|page2kva|kva2page)\s*\([\w\s*]+\)\s*\{", self.text)
-        self.flags += [f"-DUCORE_OWN_{name}" for name in own]
-
-    def copy(self, original: Path, name: str) -> str:
-        """In UTF-8, because the second byte of a GBK character can be a backslash."""
-        text = decode(original.read_bytes())
-        (self.folder / name).write_bytes(text.encode())
-        return text
-
-    def compile(self, source: str | Path, output: str, flags: Sequence[str]) -> str:
-        run(["gcc", *self.flags, *flags, "-c", "-x", "c", source, "-o", output], self.folder)
-        return output
-
-    def symbols(self, *arguments: str) -> list[list[str]]:
-        """Name, type, and for a definition its value and size."""
-        return [line.split() for line in run(["nm", "-P", *arguments], self.folder).splitlines()]
-
-    def compile_with_table(self) -> str:
-        """Compiles the file, followed by a table of its variables that are managers."""
-        plain = self.compile(self.name, "plain.o", ["-O0"])
-        names = [
-            name
-            for name, kind, *rest in self.symbols("-n", plain)
-            if kind in "DdRr" and name.isidentifier() and int(rest[-1], 16) >= MANAGER_SIZE
+    def __init__(self, scratch: Path, source: Path, archives: Sequence[Path]) -> None:
+        self.scratch, self.source, self.archives = scratch, source, archives
+        self.untried = [
+            edited for edited in EDITED_HEADERS if not edited or (source.parent / edited[-1]).is_file()
         ]
-        choice = "_Generic(&{0}, struct pmm_manager *: &{0}, const struct pmm_manager *: &{0}, default: 0),"
-        lines = [
-            f'#include "{self.name}"',
-            *(f"#undef {name}" for name in names),
-            "const char *const ucore_manager_names[] = {",
-            *(f'"{name}",' for name in names),
-            "0}; const struct pmm_manager *const ucore_managers[] = {",
-            *(choice.format(name) for name in names),
-            "0};\n",
-        ]
-        (self.folder / "with table.c").write_bytes("\n".join(lines).encode())
-        return self.compile("with table.c", "manager.o", WATCHED)
+        self.workshop = self.next_workshop([])
 
-    def helpers(self, missing: set[str]) -> Iterator[str]:
-        """Objects for the C files beside this one that define what it lacks."""
-        for index, other in enumerate(sorted(self.source.parent.glob("*.c"))):
-            if other.name in (self.source.name, "pmm.c") or not other.is_file():
-                continue
-            if not missing & set(re.findall(r"\w+", decode(other.read_bytes()))):
-                continue
-            self.copy(other, other.name)
+    def next_workshop(self, complaints: list[str]) -> Workshop:
+        while self.untried:
             try:
-                helper = self.compile(f"./{other.name}", f"helper{index}.o", WATCHED)
-            except Failure:
-                continue  # the linker will name what is still missing
-            if missing & {symbol[0] for symbol in self.symbols("-g", "--defined-only", helper)}:
-                yield helper
+                return Workshop(Path(tempfile.mkdtemp(dir=self.scratch)), self.source, self.untried.pop(0))
+            except Failure as failure:
+                complaints.append(str(failure))
+        raise Failure(f"{self.source.name} does not compile:\n{min(complaints, key=len)}")
 
-    def link(self, objects: Sequence[str], checker: Path, adapter: Path) -> set[str]:
-        """Makes ./checker, or returns the names that nothing defines."""
-        # The first definition wins, and then all names are hidden, so that none can clash.
-        run(["ld", "-r", "-z", "muldefs", *objects, adapter, "-o", "all.o"], self.folder)
-        run(["objcopy", "--wildcard", "--keep-global-symbol=lab_*", "all.o"], self.folder)
-        # Older sanitizers cannot start in a position-independent program on newer kernels.
-        command = ["gcc", "-fsanitize=address", "-pthread", "-no-pie", "-o", "checker", "all.o"]
+    def build(self, more: Sequence[str] = (), stand_ins: str = "") -> Path:
+        """A macro that our headers lack looks like a function, and shows only when linking."""
+        checker, adapter = self.archives
+        complaints: list[str] = []
+        untried, workshop = list(self.untried), self.workshop
         try:
-            run([*command, checker], self.folder)
-        except Failure as failure:
-            missing = set(re.findall(r"undefined reference to `(\w+)'", str(failure)))
-            if not missing:
-                raise
-            return missing
-        return set()
-
-    def build(self, checker: Path, adapter: Path) -> Path:
-        objects = [self.compile_with_table(), self.compile(HERE / "trial" / "lab.c", "lab.o", ["-O1"])]
-        while missing := self.link(objects, checker, adapter):
-            helpers = [helper for helper in self.helpers(missing) if helper not in objects]
-            if not helpers:
-                raise Failure(f"It uses what no file beside it defines: {', '.join(sorted(missing))}")
-            objects += helpers
-        return self.folder / "checker"
-
-
-def build(scratch: Path, source: Path, checker: Path, adapter: Path) -> Path:
-    complaints = []
-    for attempt, edited in enumerate(EDITED_HEADERS):
-        if edited and not (source.parent / edited[-1]).is_file():
-            continue
-        try:
-            program = Workshop(scratch / str(attempt), source, edited).build(checker, adapter)
-        except Failure as failure:
-            complaints.append(str(failure))
-            continue
-        if edited:
-            say(f"note:      it needs additions to the course's headers; using your own {edited[-1]}")
+            while True:
+                try:
+                    program = workshop.build(checker, adapter, more, stand_ins)
+                    break
+                except Failure as failure:
+                    complaints.append(str(failure))
+                workshop = self.next_workshop(complaints)
+        finally:
+            self.untried = untried
+        if workshop.edited:
+            say(
+                f"note:      it needs additions to the course's headers; using your own {workshop.edited[-1]}"
+            )
         return program
-    raise Failure(f"{source.name} does not compile:\n{min(complaints, key=len)}")
+
+
+def run_checker(program: Path, arguments: Sequence[str] = ()) -> tuple[int, str]:
+    """Shows the report as it comes, and returns the status and the text."""
+    lines = []
+    with subprocess.Popen(
+        [program, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={"LC_ALL": "C"}
+    ) as process:
+        for line in process.stdout or []:
+            lines.append(decode(line).rstrip("\r\n"))
+            say(lines[-1])
+    if process.returncode not in (0, 1, NEVER_STARTED):
+        raise Failure(f"The checker itself stopped with status {process.returncode}.")
+    return process.returncode, "\n".join(lines)
+
+
+def check_managers(bench: Bench, verdict: Verdict) -> set[str]:
+    """Returns the names of those that pass."""
+    try:
+        status, report = run_checker(bench.build())
+    except Failure as failure:
+        verdict.omit(", ".join(bench.workshop.managers), failure)
+        return set()
+    verdict.checked = True
+    verdict.faulty |= status != 0
+    counts = re.findall(r"^manager: +(\w+)$.*?^faults: +(\d+)$", report, re.M | re.S)
+    return {name for name, faults in counts if faults == "0"}
+
+
+def check_objects(bench: Bench, allocator: Allocator, good_managers: set[str], verdict: Verdict) -> None:
+    managers = sorted(allocator.managers, key=lambda name: name not in good_managers)
+    try:
+        if allocator.is_bound and managers[0] not in good_managers:
+            raise Failure(f"They take their pages straight from {managers[0]}, which must pass first.")
+        program = bench.build(allocator.glue(), allocator.stand_ins)
+        status, _ = run_checker(program, allocator.arguments(managers[0] if managers else ""))
+        if status == NEVER_STARTED:
+            raise Failure(
+                f"Perhaps {' or '.join(allocator.possible_inits)} must be called first. "
+                "Name the function with KMALLOC_INIT=, or say KMALLOC_INIT=none."
+            )
+    except Failure as failure:
+        verdict.omit(allocator.title, failure)
+        return
+    verdict.checked = True
+    verdict.faulty |= status != 0
+
+
+def mention_neighbours(source: Path, verdict: Verdict) -> None:
+    definition = re.compile(rf"\b({'|'.join(USUAL_ALLOC)}|kmem_cache_alloc)\s*\([\w\s,*]+\)\s*\{{")
+    for other in sorted(source.parent.glob("*.c")):
+        if other.name in (source.name, "pmm.c") or not (other.is_file() and os.access(other, os.R_OK)):
+            continue
+        if definition.search(decode(other.read_bytes())):
+            verdict.omit(f"the object allocator in {other.name}", "Give that file as PMM to check it.", False)
 
 
 def find_source() -> Path:
@@ -189,28 +142,43 @@ def find_source() -> Path:
     raise Failure(f"{given}: {'not a file' if places[0].exists() else 'no such file'}")
 
 
-def check(checker: Path, adapter: Path) -> bool:
+def check(archives: Sequence[Path], verdict: Verdict) -> None:
     source = find_source()
-    with tempfile.TemporaryDirectory(dir=checker.parent) as scratch:
-        program = build(Path(scratch), source, checker, adapter)
-        with subprocess.Popen(
-            [program], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={"LC_ALL": "C"}
-        ) as process:
-            for line in process.stdout or []:
-                say(decode(line).rstrip("\r\n"))
-    if process.returncode not in (0, 1):
-        raise Failure(f"The checker itself stopped with status {process.returncode}.")
-    return process.returncode == 0
+    with tempfile.TemporaryDirectory(dir=archives[0].parent) as scratch:
+        bench = Bench(Path(scratch), source, archives)
+        managers, allocator = bench.workshop.managers, None
+        try:
+            allocator = Finder(bench.workshop).find()
+        except Failure as failure:
+            verdict.omit("objects", failure, is_required=not isinstance(failure, Unclear))
+        if not managers and allocator is None:
+            if verdict.omissions:
+                return
+            bench.build()  # a name that nothing defines is the more useful thing to say
+            raise Failure(
+                "The file defines no `const struct pmm_manager NAME = {...};`, and no object allocator"
+                f" was found in it. If it has one: {HOW_TO_NAME}"
+            )
+        pages = f"{len(managers)} page manager{'s' * (len(managers) != 1)}" if managers else "no page manager"
+        say(f"checking:  {pages} and {'an' if allocator else 'no'} object allocator\n")
+        good_managers = check_managers(bench, verdict) if managers else set()
+        if allocator is not None:
+            check_objects(bench, allocator, good_managers, verdict)
+    mention_neighbours(source, verdict)
 
 
 def main() -> int:
+    verdict = Verdict()
     try:
-        passed = check(*(Path(argument).resolve() for argument in sys.argv[1:]))
+        check([Path(argument).resolve() for argument in sys.argv[1:]], verdict)
     except (Failure, OSError) as failure:
-        say(str(failure))
-        passed = False
-    say("RESULT: PASS" if passed else "RESULT: FAIL")
-    return 0 if passed else 1
+        verdict.omit("the file" if not verdict.checked else "the rest of the file", failure)
+    for omission in verdict.omissions:
+        say(omission)
+    if not verdict.passed and not verdict.faulty:
+        say("No fault was found. The result is FAIL only because the check could not be completed.")
+    say("RESULT: PASS" if verdict.passed else "RESULT: FAIL")
+    return 0 if verdict.passed else 1
 
 
 if __name__ == "__main__":

@@ -70,6 +70,8 @@ static struct Page *buddy_alloc(size_t n)
 
 static void buddy_free(struct Page *block, size_t n)
 {
+    for (struct Page *page = block; page < block + n; page++)
+        set_page_ref(page, 0);
     unsigned order = order_for(n);
     free_count += 1UL << order;
     for (; order < ORDERS - 1; order++) {

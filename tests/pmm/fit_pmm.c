@@ -24,6 +24,8 @@ static void join_next(list_entry_t *entry)
 
 static void fit_free(struct Page *base, size_t n)
 {
+    for (size_t i = 0; i < n; i++)
+        set_page_ref(base + i, 0);
     list_entry_t *after = list_next(&free_area.free_list);
     while (after != &free_area.free_list && le2page(after, page_link) < base)
         after = list_next(after);

@@ -1,14 +1,11 @@
 """`make check-pmm` on correct managers, and on managers that are one stated edit from correct."""
 
 import re
-import shutil
-import sys
 
 import pytest
-from support import BUILD, BUILD_AS_GIVEN, ROOT, make, run
+from checking import check, findings, named_line, write
+from support import BUILD_AS_GIVEN, ROOT, run
 
-HERE = ROOT / "tests" / "pmm"
-ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
 slow = pytest.mark.slow
 
 # An edit is (old text, new text). These apply to buddy_pmm.c.
@@ -56,35 +53,19 @@ CHOICE = "&& found == NULL)"
 BEST = (CHOICE, "&& (found == NULL || block->property < found->property))")
 WORST = (CHOICE, "&& (found == NULL || block->property > found->property))")
 LAST = (CHOICE, ")")
-# What the course's own first-fit does with a block that belongs at the end of a list.
+ADDED_TWICE = ("    join_next(&base->page_link);", "    list_add_before(after, &base->page_link);\n    join_next(&base->page_link);")
+# A sorted insert that goes on walking after it has added a block at the tail, as the course's does.
 NO_BREAK = (
-    "    join_next(&base->page_link);",
-    "    if (after == &free_area.free_list && base->page_link.prev != after)\n"
-    "        list_add(&base->page_link, &base->page_link);\n"
-    "    join_next(&base->page_link);",
+    "    list_add_before(after, &base->page_link);\n",
+    """    list_entry_t *const head = &free_area.free_list;
+    if (after != head || list_empty(head))
+        list_add_before(after, &base->page_link);
+    else for (list_entry_t *walker = list_prev(head); walker != head; walker = list_next(walker))
+        if (list_next(walker) == head)
+            list_add(walker, &base->page_link); /* at the tail */
+""",
 )
-
-
-def write(folder, base, edits=(), name=None):
-    text = (HERE / f"{base}_pmm.c").read_text()
-    for old, new in edits:
-        assert text.count(old) == 1, old
-        text = text.replace(old, new)
-    shutil.copy(HERE / "buddy_pmm.h", folder)
-    path = folder / (name or f"{base}_pmm.c")
-    path.write_text(text)
-    return path
-
-
-def check(path, passes, through_make=False):
-    if through_make:
-        result = make("check-pmm", f"PMM={path}")
-    else:
-        script = ROOT / "host-sim" / "check-pmm" / "check_pmm.py"
-        result = run(sys.executable, script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
-    assert (result.returncode == 0) == passes, result.stdout + result.stderr
-    assert result.stdout.endswith("RESULT: PASS\n" if passes else "RESULT: FAIL\n")
-    return result.stdout
+KEEPS_REF = ("        set_page_ref(base + i, 0);", "        ;")
 
 
 def faults(output):
@@ -139,7 +120,10 @@ def test_correct_manager_passes(tmp_path, base, edits, expected):
              r"endless loop In free_pages at fit_pmm.c:\d+", 5),
         case("overflow", "buddy", [("order < ORDERS && list_empty", "list_empty")],
              "crashes In alloc_pages at .* a failed search does not return NULL", 1),
-        case("linked to itself", "fit", [NO_BREAK], r"linked to itself.* at fit_pmm.c:\d+", 5, marks=slow),
+        case("linked to itself", "fit", [ADDED_TWICE], r"linked to itself. Is a `break` .* at fit_pmm.c:\d+", 5, marks=slow),
+        case("stale ref", "fit", [KEEPS_REF], r"stale ref.* does not call set_page_ref\(page, 0\)", 3, marks=slow),
+        case("counts in a neighbour's ref", "fit", [("    return found;", "    pages[870].ref += found == pages + 871;\n    return found;")],
+             "ref of page 870 went from 1 to 2 while the page was in use", 2, marks=slow),
         case("count rounded up", "buddy", [COUNT_ROUNDED_UP], "32768.* rounded up past its end", 2, marks=slow),
         case("rounded up, in two blocks", "buddy", [COUNT_ROUNDED_UP, LARGEST_ORDER_14], "rounded up past its end", 2,
              marks=slow),
@@ -192,11 +176,76 @@ def test_one_fault_does_not_hide_another(tmp_path):
         assert any(words in text for text in found), output
 
 
+def test_the_skeletons_missing_break_is_named_and_hides_nothing(tmp_path):
+    path = write(tmp_path, "fit", [NO_BREAK, KEEPS_REF])
+    output = check(path, passes=False)
+    stale, insert = sorted(findings(output))
+    assert "stale ref" in stale and "break" not in stale, output
+    assert re.search("handed out twice. The lab's own skeleton has this mistake", insert), output
+    assert named_line(path, output).endswith("/* at the tail */")
+
+
+def test_a_tree_that_lies_over_the_descriptors_is_found(tmp_path):
+    edits = [
+        ("static size_t longest[2 * LEAVES];", "static size_t *longest;"),
+        ("    origin = base;", "    origin = base; longest = (size_t *)base;"),
+    ]
+    first = findings(check(write(tmp_path, "tree", edits), passes=False))[0]
+    assert re.search("over a struct Page that is in use.* lies over the descriptors", first)
+
+
+@slow
+def test_a_self_link_is_not_blamed_for_another_fault(tmp_path):
+    self_link = ("    push(block, order);\n}", "    push(block, order);\n    list_add(&block->page_link, &block->page_link);\n}")
+    output = check(write(tmp_path, "buddy", [ANY_ORDER, self_link, NO_CHECK]), passes=False)
+    assert any("does not compare orders" in text for text in findings(output)), output
+
+
+@slow
+def test_no_merge_is_blamed_in_a_sequence_without_a_free(tmp_path):
+    """The scenarios come to this pair of requests only once frees may merge."""
+    guard = "    if (n > free_count)\n"
+    late = (guard, "    static size_t last;\n    assert(last != 4096 || n != 4);\n    last = n;\n" + guard)
+    for text in findings(check(write(tmp_path, "buddy", [late, NO_CHECK]), passes=False)):
+        assert "merge" not in text or "free_pages(p" in text, text
+
+
+@slow
+def test_rounding_is_not_blamed_for_metadata_after_the_range(tmp_path):
+    edits = [(FIRST_LINE, "    *(int *)(base + n) = 7;\n" + FIRST_LINE), NO_CHECK]
+    (text,) = findings(check(write(tmp_path, "buddy", edits), passes=False))
+    assert "uses pages[32768]" in text and "Likely cause" not in text
+
+
+@pytest.mark.parametrize("where", ["helper.c", pytest.param("helper.h", marks=slow)])
+def test_a_fault_in_a_helper_is_placed_there(tmp_path, where):
+    helper = tmp_path / where
+    helper.write_text("#include <pmm.h>\nvoid audit(size_t n)\n{\n    assert(n != 0);\n    assert(n != 1);\n}\n")
+    start = '#include "helper.h"' if where == "helper.h" else "void audit(size_t);"
+    edits = [("#include <list.h>", start), ("    assert(n > 0);", "    audit(n);")]
+    assert named_line(helper, check(write(tmp_path, "fit", edits), passes=False)) == "assert(n != 1);"
+
+
+@slow
+def test_an_endless_loop_is_placed_in_the_loop_and_not_in_what_it_calls(tmp_path):
+    edits = [("    const unsigned wanted", "    while (order_for(1UL << 40) != n) free_count++;\n    const unsigned wanted"), NO_CHECK]
+    path = write(tmp_path, "buddy", edits)
+    assert named_line(path, check(path, passes=False)).startswith("while (order_for")
+
+
+@slow
+@pytest.mark.parametrize("order, forgets", [("ascending", "base > first"), ("descending", "base < first")])
+def test_two_ranges_are_tried_in_both_orders(tmp_path, order, forgets):
+    edit = ("    fit_free(base, n);", f"    static struct Page *first;\n    if (first == NULL || !({forgets})) fit_free(base, n);\n    first = base;")
+    assert f"called twice in {order} order" in check(write(tmp_path, "fit", [edit]), passes=True)
+
+
 def test_adapter_passes_under_each_policy():
     output = check("kernel/ucore/hartwood_pmm.c", passes=True, through_make=True)
     policies = re.findall(r"^policy: +([\w-]+)", output, re.M)
     assert sorted(policies) == ["best-fit", "buddy", "first-fit"]
     assert output.count("own check: passed\n") == 3 and "note:" not in output
+    assert "objects:   kmalloc and kfree, over hartwood_buddy_pmm_manager\n" in output
 
 
 def test_file_as_students_write_it(tmp_path):
@@ -262,6 +311,7 @@ def test_bad_input_is_explained(tmp_path, text, words):
         (tmp_path / "own.c").write_text(text)
     output = check(tmp_path / "own.c", passes=False)
     assert words in output and "\x1b" not in output
+    assert output.startswith("not checked: ") and "\nNo fault was found. " in output
 
 
 def test_a_closed_pipe_ends_it_quietly():

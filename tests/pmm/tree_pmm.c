@@ -54,6 +54,8 @@ static struct Page *tree_alloc(size_t n)
 
 static void tree_free(struct Page *block, size_t n)
 {
+    for (struct Page *page = block; page < block + n; page++)
+        set_page_ref(page, 0);
     const size_t size = round_up(n);
     set((LEAVES + (size_t)(block - origin)) / size, size, size);
     free_count += size;

@@ -14,11 +14,14 @@
 #include <stdio.h>
 #include <string.h>
 
+#define WATCHED_REFS 256 /* of a block, the first so many pages */
+
 static const struct layout *layout;
 static unsigned features;
 static bool is_free[LAB_PAGES], is_held[LAB_PAGES];
-static size_t taken[MAX_CALLS]; /* pages that each live allocation occupies, by id */
-static bool requesting;         /* the last call is an alloc_pages that is yet to be judged */
+static size_t taken[MAX_CALLS];       /* pages that each live allocation occupies, by id */
+static bool left_with_ref[LAB_PAGES]; /* the last holder freed the page with a ref of 1 */
+static bool requesting;               /* the last call is an alloc_pages that is yet to be judged */
 
 static struct {
     enum fault fault;
@@ -128,6 +131,7 @@ static void give_range(size_t first, size_t end)
 static void start(void)
 {
     watch_on_fault = note_whether_request_may_fail;
+    watch_mends_lists = !(features & SELF_LINKS);
     const struct range range = layout->range;
     if (layout->blocks == NULL) {
         for (size_t page = range.first; page < range.first + range.count; page++)
@@ -139,9 +143,12 @@ static void start(void)
     watch_enter("init");
     lab_init();
     outcome->stage = IN_INIT_MEMMAP;
-    if (range.gap != 0)
-        give_range(range.gap + 1, range.first + range.count);
-    give_range(range.first, range.gap != 0 ? range.gap : range.first + range.count);
+    const size_t end = range.first + range.count;
+    if (range.gap != 0 && range.high_first)
+        give_range(range.gap + 1, end);
+    give_range(range.first, range.gap != 0 ? range.gap : end);
+    if (range.gap != 0 && !range.high_first)
+        give_range(range.gap + 1, end);
     machine_check_descriptors();
     read_count();
     outcome->first_count = outcome->last_count;
@@ -201,6 +208,42 @@ static void check_block(size_t n, struct block block)
                    describe(block), held);
 }
 
+/* ucore counts a page's mappings in `ref`, from 0, and frees its page tables with a count of 1. */
+static void take_refs(size_t first, size_t n)
+{
+    for (size_t page = first; page < first + min_size(n, WATCHED_REFS); page++) {
+        const int ref = lab_ref(machine_descriptor(page));
+        if (ref == 1 && left_with_ref[page]) {
+            outcome->uses_refs = true;
+            watch_fail(STALE_REF,
+                       "alloc_pages(%zu) handed out page %zu with the ref of 1 that its last "
+                       "holder left in it.",
+                       n, page);
+        }
+        if (ref != 0)
+            watch_fail(
+                CHANGED_REF,
+                "alloc_pages(%zu) handed out page %zu with a ref of %d, which no caller put there.",
+                n, page, ref);
+        left_with_ref[page] = false;
+    }
+    lab_set_ref(machine_descriptor(first), 1);
+    left_with_ref[first] = true;
+}
+
+static void check_refs(size_t first, size_t n)
+{
+    for (size_t page = first; page < first + min_size(n, WATCHED_REFS); page++) {
+        const int ref = lab_ref(machine_descriptor(page));
+        if (ref != (page == first)) {
+            outcome->uses_refs = true;
+            watch_fail(CHANGED_REF,
+                       "The ref of page %zu went from %d to %d while the page was in use.", page,
+                       page == first, ref);
+        }
+    }
+}
+
 static size_t pages_taken(size_t n, size_t counted)
 {
     if (!layout->hides_rounding && (counted == n || counted == power_above(n)))
@@ -223,7 +266,7 @@ size_t model_alloc(size_t n)
     if (!(features & FAILING) && room_for(n).count == 0)
         return NO_PAGE;
     const size_t before = outcome->last_count;
-    struct call *const call = record((struct call){false, outcome->call_count, n, NO_PAGE});
+    struct call *const call = record((struct call){ALLOC, outcome->call_count, n, NO_PAGE});
     requesting = true;
     watch_enter("alloc_pages");
     const void *const descriptor = lab_alloc(n);
@@ -243,6 +286,8 @@ size_t model_alloc(size_t n)
     check_block(n, block);
     requesting = false;
     set_held(block, true);
+    if (features & REFS)
+        take_refs(block.first, n);
     taken[call->id] = block.count;
     check_count(before, before - block.count, "took", block.count);
     return call->id;
@@ -255,7 +300,10 @@ bool model_free(size_t id)
     if ((~features & (MERGING | SPLIT_BUDDY)) != 0 && (features_of_free(block) & ~features) != 0)
         return false;
     const size_t before = outcome->last_count;
-    record((struct call){true, id, allocation.n, allocation.page});
+    if (features & REFS)
+        check_refs(block.first, allocation.n);
+    taken[id] = 0;
+    record((struct call){FREE, id, allocation.n, allocation.page});
     set_held(block, false);
     watch_enter("free_pages");
     lab_free(machine_descriptor(block.first), allocation.n);
@@ -275,6 +323,10 @@ void model_take_all(size_t largest)
 static void finish(void)
 {
     machine_check_descriptors();
+    for (size_t id = 0; id < outcome->call_count && (features & REFS); id++) {
+        if (taken[id] != 0)
+            check_refs(outcome->calls[id].page, outcome->calls[id].n);
+    }
     if (!model_suspicious())
         return;
     model_take_all(power_below(layout->range.count));

@@ -26,7 +26,11 @@ enum feature {
     ANY_SIZE = 16,   /* requests that are not a power of two */
     RAGGED = 32,     /* ranges whose size is not a power of two */
     UNALIGNED = 64,  /* ranges that start anywhere */
-    ALL_FEATURES = 127,
+    PLAIN_FEATURES = 127,
+    /* These two leave the calls as they are, so any other trial can go on without them. */
+    REFS = 128,       /* the caller sets `ref` in the pages that it gets, and expects 0 there */
+    SELF_LINKS = 256, /* a list_add may link an entry to itself; otherwise it is left out */
+    ALL_FEATURES = 511,
 };
 
 /* A trial in which `body` makes its calls to a fresh manager. */

@@ -1,7 +1,6 @@
 /* Watches where requests land, and rules out each policy that would have put one elsewhere. */
 #include "host-sim/check-pmm/pages/policy.h"
 
-#include "host-sim/check-pmm/pages/scenarios.h"
 #include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdio.h>
@@ -105,7 +104,7 @@ static void play_at_length(const void *layout)
 
 void policy_watch(const struct layout *layout, bool at_length)
 {
-    const unsigned features = ALL_FEATURES & ~(COUNTING | FAILING);
+    const unsigned features = PLAIN_FEATURES & ~(COUNTING | FAILING);
     model_run(layout, features, play, layout);
     if (!at_length)
         return;

@@ -1,15 +1,14 @@
 /* Puts a finding into words, with the calls that show it. */
 #include "host-sim/check-pmm/pages/report.h"
 
-#include <sanitizer/asan_interface.h>
+#include "host-sim/check-pmm/trial/words.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
-#define WIDTH        92
 #define MAX_LINES    40
 #define OUTPUT_LINES 8
-#define OWN_FOLDER   "/file-under-test/" /* as check_pmm.py names it in the debug information */
 
 static const char *const titles[] = {
     [PANIC] = "an assertion or a panic stops the kernel",
@@ -25,6 +24,8 @@ static const char *const titles[] = {
     [MISCOUNT] = "the count of free pages is wrong",
     [UNMANAGED] = "part of the range is never handed out",
     [INCOMPLETE] = "a function is missing",
+    [STALE_REF] = "it hands out a page with a stale ref",
+    [CHANGED_REF] = "it writes over a struct Page that is in use",
 };
 
 static const char *const causes[] = {
@@ -38,6 +39,18 @@ static const char *const causes[] = {
     [SELF_LINK] =
         "an entry that is already in a list is added again, and ends up linked to itself. "
         "Is a `break` missing after, or a list_del before, the list_add",
+    [INSERT_WITHOUT_BREAK] =
+        "the sorted insert has no `break` after it adds a block at the tail, so it adds the block "
+        "again, linked to itself. Such a block is not merged, and can be handed out twice. The "
+        "lab's own skeleton has this mistake, so you may well not have written it. Put `break;` "
+        "after the list_add",
+    [REF_NOT_CLEARED] =
+        "free_pages does not call set_page_ref(page, 0). Later labs free their page tables with a "
+        "ref of 1, and count a new page's mappings up from what they find.",
+    [DATA_IN_DESCRIPTORS] =
+        "it sets or reads `ref` itself, or keeps data in an array that lies over the "
+        "descriptors, as (T *)base does. A page's `ref` belongs to its holder, "
+        "and the memory of a page is at KADDR(page2pa(page)).",
     [IN_MERGE] =
         "the merge in free_pages, or the flag and size that a split leaves for it to read. "
         "This shows only after a free that should merge.",
@@ -55,49 +68,6 @@ static const char *const causes[] = {
     [UNALIGNED_RANGE] = "the alignment of blocks. This shows only when the range does not start at "
                         "a multiple of its largest block.",
 };
-
-static void print_wrapped(const char *text)
-{
-    while (*text != '\0') {
-        size_t length = strcspn(text, "\n");
-        if (length > WIDTH) {
-            const char *const space = memrchr(text, ' ', WIDTH + 1);
-            length = space != NULL ? (size_t)(space - text) : length;
-        }
-        printf("  %.*s\n", (int)length, text);
-        text += length + (text[length] != '\0');
-    }
-}
-
-/* Writes " at FILE:LINE" for the innermost frame in the file under test or one of its headers. */
-static void find_place(const struct backtrace *trace, char *place, size_t size)
-{
-    for (size_t i = 0; i < trace->count; i++) {
-        char inlined[4096] = {0}; /* a string for each inlined function, then an empty one */
-        __sanitizer_symbolize_pc((void *)trace->frames[i], "%s:%l", inlined, sizeof(inlined) - 1);
-        for (const char *frame = inlined; *frame != '\0'; frame += strlen(frame) + 1) {
-            if (strstr(frame, OWN_FOLDER) != NULL) {
-                snprintf(place, size, " at %.200s", strrchr(frame, '/') + 1);
-                return;
-            }
-        }
-    }
-}
-
-static void print_detail(const struct outcome *found)
-{
-    char text[1024], place[256] = "", variable[64] = "";
-    if (found->function == NULL) {
-        snprintf(text, sizeof(text), "%s", found->detail);
-    } else {
-        find_place(&found->place, place, sizeof(place));
-        if (found->address != 0 && strstr(found->detail, "global") != NULL)
-            __asan_locate_address((void *)found->address, variable, sizeof(variable), NULL, NULL);
-        snprintf(text, sizeof(text), "In %s%s: %s%s%s", found->function, place, found->detail,
-                 variable[0] != '\0' ? " near " : "", variable);
-    }
-    print_wrapped(text);
-}
 
 static void print_output(const char *output)
 {
@@ -119,7 +89,7 @@ static void print_output(const char *output)
 static size_t count_repeats(const struct outcome *found, size_t index, const size_t *labels)
 {
     size_t end = index;
-    while (end < found->call_count && !found->calls[end].is_free && labels[end] == 0 &&
+    while (end < found->call_count && found->calls[end].kind == ALLOC && labels[end] == 0 &&
            found->calls[end].page != NO_PAGE && found->calls[end].n == found->calls[index].n)
         end++;
     return end - index;
@@ -147,7 +117,7 @@ static void print_calls(const struct outcome *found)
     /* Only an allocation that is freed later needs a variable. */
     size_t *const labels = must_allocate(found->call_count * sizeof(*labels));
     for (size_t i = 0; i < found->call_count; i++) {
-        if (found->calls[i].is_free)
+        if (found->calls[i].kind == FREE)
             labels[found->calls[i].id] = 1;
     }
     size_t variables = 0, lines = 0;
@@ -157,7 +127,7 @@ static void print_calls(const struct outcome *found)
             printf("    // ... and %zu more calls\n", found->call_count - i);
             break;
         }
-        if (call->is_free) {
+        if (call->kind == FREE) {
             printf("    free_pages(p%zu, %zu);\n", labels[call->id], call->n);
             continue;
         }
@@ -176,6 +146,8 @@ static void print_sequence(const struct outcome *found)
     puts("  The shortest sequence found:\n    init();");
     if (found->stage != IN_INIT)
         printf("    init_memmap(pages + %zu, %zu);\n", found->range.first, found->range.count);
+    if (found->uses_refs)
+        puts("    // The caller calls set_page_ref(page, 1) on what each alloc_pages returns.");
     print_calls(found);
     if (found->stage == IN_CHECK)
         puts("    check();");
@@ -194,15 +166,15 @@ void report_finding(size_t number, struct finding finding)
     else if (finding.cause == IN_MERGE && found->fault == REFUSED)
         title = "free blocks are not merged";
     printf("\nfault %zu: %s\n", number, title);
-    print_detail(found);
+    words_detail(found);
     if (causes[finding.cause] != NULL) {
-        char text[768], place[256] = "";
-        const bool asks = finding.cause == SELF_LINK;
-        if (asks)
-            find_place(&found->self_link, place, sizeof(place));
-        snprintf(text, sizeof(text), "Likely cause: %s%s%s", causes[finding.cause], place,
-                 asks ? "?" : "");
-        print_wrapped(text);
+        char place[PLACE_SIZE] = "";
+        const char *const end = finding.cause == SELF_LINK              ? "?"
+                                : finding.cause == INSERT_WITHOUT_BREAK ? "."
+                                                                        : "";
+        if (end[0] != '\0')
+            words_place(&found->self_link, place);
+        words_paragraph("Likely cause: %s%s%s", causes[finding.cause], place, end);
     }
     if (found->fault != INCOMPLETE)
         print_sequence(found);

@@ -25,18 +25,12 @@ struct performance {
 /* Live allocations, by id. Guarded by the trial's lock. */
 static size_t live[MAX_CALLS], live_count;
 
-uint64_t next_random(uint64_t *state)
-{
-    *state = *state * 6364136223846793005U + 1442695040888963407U;
-    return *state >> 33;
-}
-
 void replay(const void *plan_pointer)
 {
     const struct plan *const plan = plan_pointer;
     static size_t new_id[MAX_CALLS]; /* plus one; 0 if the allocation was dropped or failed */
     for (const struct call *call = plan->calls; call < plan->calls + plan->count; call++) {
-        if (!call->is_free)
+        if (call->kind == ALLOC)
             new_id[call->id] = model_alloc(call->n) + 1;
         else if (new_id[call->id] != 0)
             model_free(new_id[call->id] - 1);

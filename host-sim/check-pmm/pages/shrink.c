@@ -3,95 +3,56 @@
 
 #include "host-sim/check-pmm/pages/scenarios.h"
 #include "host-sim/check-pmm/pages/survey.h"
+#include "host-sim/check-pmm/trial/search.h"
 #include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* The work that one search may do, in steps of the manager. */
-#define EFFORT     1500000000U
-#define TRIAL_COST 1500000U
-#define SHORT      3  /* calls; no other range is tried for a sequence this short */
-#define QUICK      50 /* calls */
+#define TRIALS 1000 /* for one search */
+#define SHORT  3    /* calls; no other range is tried for a sequence this short */
+#define QUICK  50   /* calls */
 
-struct search {
-    struct outcome *best;
+struct setting {
     const struct layout *layout;
     struct goal goal;
-    struct call *calls; /* room for a candidate */
-    uint64_t effort;
 };
-
-static size_t pages_asked(const struct outcome *sequence)
-{
-    size_t pages = 0;
-    for (size_t i = 0; i < sequence->call_count; i++)
-        pages += sequence->calls[i].n;
-    return pages;
-}
 
 /* Compares the latest outcome with `found`. */
 static bool is_same_fault(const struct outcome *found, struct goal goal)
 {
     if (outcome->fault == NO_FAULT)
         return false;
-    if (found->self_link.count != 0)
+    if (goal.culprit == SELF_LINKS)
         return outcome->self_link.count != 0;
-    if (goal.culprit != 0 && goal.culprit != FAILING)
+    if (goal.culprit != 0 && goal.culprit != FAILING && goal.culprit != REFS)
         return true;
     return outcome->fault == found->fault && outcome->may_fail == found->may_fail;
 }
 
-static bool attempt(struct search *search, size_t count)
+static bool still_shows(const struct search *search, struct plan plan)
 {
-    if (search->effort > EFFORT)
-        return false;
-    model_run(search->layout, search->goal.features, replay, &(struct plan){search->calls, count});
-    search->effort += outcome->steps + TRIAL_COST;
-    const struct outcome *const best = search->best;
-    if (!is_same_fault(best, search->goal) || outcome->call_count > best->call_count ||
-        (outcome->call_count == best->call_count && pages_asked(outcome) >= pages_asked(best)))
-        return false;
-    free(search->best);
-    search->best = outcome_copy();
-    return true;
-}
-
-/* A free goes with its allocation, because the replay skips it. */
-static bool drop_calls(struct search *search)
-{
-    bool improved = false;
-    for (size_t chunk = power_above(search->best->call_count) / 2; chunk != 0; chunk /= 2) {
-        for (size_t start = 0; start < search->best->call_count && search->effort <= EFFORT;) {
-            const struct outcome *const best = search->best;
-            const size_t end = min_size(start + chunk, best->call_count);
-            const size_t after = best->call_count - end;
-            memcpy(search->calls, best->calls, start * sizeof(struct call));
-            memcpy(search->calls + start, best->calls + end, after * sizeof(struct call));
-            if (attempt(search, start + after))
-                improved = true;
-            else
-                start = end;
-        }
-    }
-    return improved;
+    const struct setting *const setting = search->context;
+    model_run(setting->layout, setting->goal.features, replay, &plan);
+    return is_same_fault(search->best, setting->goal);
 }
 
 static bool resize(struct search *search, size_t index, size_t n)
 {
     const struct outcome *const best = search->best;
-    if (index >= best->call_count || best->calls[index].is_free || n == 0 ||
-        n == best->calls[index].n || (!(search->goal.features & ANY_SIZE) && !is_power_of_two(n)))
+    const struct setting *const setting = search->context;
+    if (index >= best->call_count || best->calls[index].kind == FREE || n == 0 ||
+        n == best->calls[index].n || (!(setting->goal.features & ANY_SIZE) && !is_power_of_two(n)))
         return false;
     memcpy(search->calls, best->calls, best->call_count * sizeof(struct call));
     search->calls[index].n = n;
-    return attempt(search, best->call_count);
+    return search_attempt(search, best->call_count);
 }
 
 static bool resize_requests(struct search *search)
 {
     bool improved = false;
-    for (size_t i = 0; i < search->best->call_count && search->effort <= EFFORT; i++) {
+    for (size_t i = 0; i < search->best->call_count && search->effort != 0; i++) {
         const size_t n = search->best->calls[i].n;
         improved |= resize(search, i, 1) || resize(search, i, n / 2) ||
                     resize(search, i, power_above(n) / 2 + 1);
@@ -103,16 +64,13 @@ struct outcome *shrink_calls(struct outcome *found, const struct layout *layout,
 {
     if (found->call_count == 0)
         return found;
-    const size_t size = offsetof(struct outcome, calls) + found->call_count * sizeof(struct call);
-    struct search search = {memcpy(must_allocate(size), found, size), layout, goal,
-                            must_allocate(found->call_count * sizeof(struct call)), 0};
-    const bool was_impatient = watch_impatient;
-    watch_impatient = true;
+    struct search search = {.shows = still_shows, .context = &(struct setting){layout, goal}};
+    search_begin(&search, found, TRIALS);
     for (bool improved = true; improved;) {
-        improved = drop_calls(&search);
+        improved = search_drop_calls(&search);
         improved |= resize_requests(&search);
     }
-    watch_impatient = was_impatient;
+    search_end(&search);
 
     /* What was only slow must not pass for endless. */
     const struct plan plan = {search.best->calls, search.best->call_count};
@@ -121,7 +79,6 @@ struct outcome *shrink_calls(struct outcome *found, const struct layout *layout,
         found = outcome_copy();
     }
     free(search.best);
-    free(search.calls);
     return found;
 }
 
@@ -157,10 +114,12 @@ struct outcome *shrink(struct outcome *found, const struct layout *layout, struc
         found = shrink_calls(found, layout, goal);
     const size_t counts[] = {2, 3, 4, 8, 16, 64};
     for (size_t i = 0; i < COUNT_OF(counts) && found->call_count > SHORT; i++) {
-        if (!(goal.features & RAGGED) && !is_power_of_two(counts[i]))
+        /* The range must stay of the kind that the fault is blamed on. */
+        if ((is_power_of_two(counts[i]) ? goal.culprit == RAGGED : !(goal.features & RAGGED)) ||
+            (goal.culprit == UNALIGNED && layout->range.first % power_below(counts[i]) == 0))
             continue;
         struct outcome *const other =
-            find_on((struct range){layout->range.first, counts[i], 0}, found, goal);
+            find_on((struct range){.first = layout->range.first, .count = counts[i]}, found, goal);
         if (other == NULL)
             continue;
         const bool shorter = other->call_count < found->call_count;

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#define FEATURES       (ALL_FEATURES & ~COUNTING)
+#define FEATURES       (PLAIN_FEATURES & ~COUNTING)
 #define METADATA_SHARE 16 /* a manager may keep one page in so many for itself */
 
 struct drain {
@@ -76,6 +76,14 @@ static bool is_past_the_end(const struct outcome *found)
     const size_t offset = found->stray_page - found->range.first;
     return (found->fault == OUTSIDE || found->fault == STRAY_DESCRIPTOR) &&
            offset >= found->range.count && offset < power_above(found->range.count);
+}
+
+/* If so, straying past the end has nothing to do with rounding. */
+static bool strays_on_a_power_of_two(struct range range)
+{
+    const struct layout layout = {
+        .range = {.first = range.first, .count = power_below(range.count)}};
+    return !grants(&layout, 1) && outcome->fault == STRAY_DESCRIPTOR;
 }
 
 /* A failed search may stray there too, but it returns no block. */
@@ -179,8 +187,10 @@ struct survey survey_range(struct range range, bool buddy)
             snprintf(outcome->detail, sizeof(outcome->detail),
                      "Not even one page can be allocated.");
         }
-        const bool rounded_up = outcome->stage == IN_INIT_MEMMAP && is_past_the_end(outcome);
-        add(&survey, outcome_copy(), rounded_up ? ROUNDED_UP : UNKNOWN_CAUSE);
+        struct outcome *const found = outcome_copy();
+        const bool rounded_up = found->stage == IN_INIT_MEMMAP && is_past_the_end(found) &&
+                                !strays_on_a_power_of_two(range);
+        add(&survey, found, rounded_up ? ROUNDED_UP : UNKNOWN_CAUSE);
         return survey;
     }
 

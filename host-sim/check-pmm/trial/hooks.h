@@ -8,6 +8,8 @@
 /* Recursive, since a manager may call the global alloc_pages. */
 void watch_lock(void);
 void watch_unlock(void);
+/* memcpy is about to read these bytes. */
+void watch_copy(const void *from, unsigned long size);
 int watch_print(const char *format, __builtin_va_list arguments);
 __attribute__((noreturn)) void watch_panic(const char *format, __builtin_va_list arguments);
 

@@ -8,8 +8,9 @@
 
 #include <pmm.h>
 #include <stdio.h>
+#include <string.h>
 
-/* check_pmm.py writes these two after the file under test. A NULL name ends them. */
+/* pmm_workshop.py writes these two after the file under test. A NULL name ends them. */
 extern const char *const ucore_manager_names[];
 extern const struct pmm_manager *const ucore_managers[];
 
@@ -38,12 +39,8 @@ void lab_boot(void *descriptors, void *memory)
 
 const char *lab_select(unsigned n)
 {
-    for (size_t i = 0; ucore_manager_names[i] != NULL; i++) {
-        pmm_manager = ucore_managers[i];
-        if (pmm_manager != NULL && n-- == 0)
-            return ucore_manager_names[i];
-    }
-    return NULL;
+    pmm_manager = ucore_managers[n];
+    return ucore_manager_names[n];
 }
 
 const char *lab_name(void)
@@ -100,6 +97,90 @@ void lab_check(void)
     pmm_manager->check();
 }
 
+int lab_ref(const void *descriptor)
+{
+    return ((const struct Page *)descriptor)->ref;
+}
+
+void lab_set_ref(void *descriptor, int count)
+{
+    ((struct Page *)descriptor)->ref = count;
+}
+
+void lab_reset_descriptor(void *descriptor, unsigned long property)
+{
+    struct Page *const page = descriptor;
+    page->ref = 0;
+    page->flags = 0;
+    page->property = (unsigned)property;
+    list_init(&page->page_link);
+}
+
+static const struct lab_supplier *supplier;
+
+static void do_nothing(void)
+{
+}
+
+static void supplier_init_memmap(struct Page *base, size_t n)
+{
+    supplier->restrict_to(base, n);
+}
+
+static struct Page *supplier_alloc(size_t n)
+{
+    return supplier->take(n);
+}
+
+static void supplier_free(struct Page *base, size_t n)
+{
+    supplier->give(base, n);
+}
+
+static size_t supplier_count(void)
+{
+    return supplier->count();
+}
+
+/* pmm_objects.py gives it the names of the managers that the file calls. */
+const struct pmm_manager ucore_supplier = {
+    .name = "the checker's own",
+    .init = do_nothing,
+    .init_memmap = supplier_init_memmap,
+    .alloc_pages = supplier_alloc,
+    .free_pages = supplier_free,
+    .nr_free_pages = supplier_count,
+    .check = do_nothing,
+};
+
+void lab_connect_supplier(const struct lab_supplier *functions)
+{
+    supplier = functions;
+}
+
+void lab_select_supplier(void)
+{
+    pmm_manager = &ucore_supplier;
+}
+
+/* These three stand in when only page managers are checked. */
+
+void lab_object_init(void)
+{
+}
+
+void *lab_object_alloc(unsigned long size)
+{
+    (void)size;
+    return NULL;
+}
+
+void lab_object_free(void *object, unsigned long size)
+{
+    (void)object;
+    (void)size;
+}
+
 struct Page *alloc_pages(size_t n)
 {
     return lab_alloc(n);
@@ -113,6 +194,12 @@ void free_pages(struct Page *base, size_t n)
 size_t nr_free_pages(void)
 {
     return lab_count();
+}
+
+void *memcpy(void *to, const void *from, size_t size)
+{
+    watch_copy(from, size);
+    return memmove(to, from, size);
 }
 
 int vcprintf(const char *format, __builtin_va_list arguments)

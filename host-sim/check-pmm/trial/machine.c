@@ -7,8 +7,6 @@
 
 #include "host-sim/check-pmm/trial/watch.h"
 
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
 
@@ -20,16 +18,17 @@ static char *descriptors, *memory;
 static const char *fresh_descriptors;
 static size_t descriptor_size;
 static bool is_held[LAB_PAGES], is_open[LAB_PAGES];
+static bool watching_writes;
 
+/* Aligned as the course's memory is, so that an aligned block has an aligned address. */
 static char *map_between_guards(size_t size, int protection)
 {
-    char *const start =
-        mmap(NULL, size + 2 * GUARD, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
-    if (start == MAP_FAILED || mprotect(start + GUARD, size, protection) != 0) {
-        perror("check-pmm: mmap");
-        exit(2);
-    }
-    return start + GUARD;
+    void *const mapping = mmap(NULL, MEMORY_SIZE + size + 2 * GUARD, PROT_NONE,
+                               MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    char *const start = (char *)align_up((uintptr_t)mapping + GUARD, MEMORY_SIZE);
+    if (mapping == MAP_FAILED || mprotect(start, size, protection) != 0)
+        give_up("check-pmm: mmap");
+    return start;
 }
 
 void machine_setup(void)
@@ -58,9 +57,24 @@ static bool locate(uintptr_t address, const char *array, size_t element_size, pt
     return true;
 }
 
+char *machine_memory(size_t page)
+{
+    return memory + page * LAB_PAGE_SIZE;
+}
+
+bool machine_locate_memory(uintptr_t address, ptrdiff_t *page)
+{
+    return locate(address, memory, LAB_PAGE_SIZE, page);
+}
+
+bool machine_locate_descriptor(uintptr_t address, ptrdiff_t *page)
+{
+    return locate(address, descriptors, descriptor_size, page);
+}
+
 bool machine_page_of(const void *descriptor, ptrdiff_t *page)
 {
-    return locate((uintptr_t)descriptor, descriptors, descriptor_size, page) &&
+    return machine_locate_descriptor((uintptr_t)descriptor, page) &&
            ((uintptr_t)descriptors + (size_t)*page * descriptor_size) == (uintptr_t)descriptor;
 }
 
@@ -98,18 +112,40 @@ void machine_set_held(struct block block, bool held)
     mprotect(memory + block.first * LAB_PAGE_SIZE, block.count * LAB_PAGE_SIZE, PROT_NONE);
 }
 
+bool machine_is_open(size_t page)
+{
+    return is_open[page];
+}
+
+void machine_set_writable(struct block block, bool writable)
+{
+    if (mprotect(machine_memory(block.first), block.count * LAB_PAGE_SIZE,
+                 PROT_READ | (writable ? PROT_WRITE : 0)) != 0)
+        give_up("check-pmm: mprotect");
+}
+
+void machine_watch_writes(void)
+{
+    watching_writes = true;
+    machine_set_writable((struct block){0, LAB_PAGES}, false);
+}
+
 bool machine_handle_access(uintptr_t address)
 {
     ptrdiff_t index = 0;
-    if (locate(address, descriptors, descriptor_size, &index)) {
+    if (machine_locate_descriptor(address, &index)) {
         outcome->stray_page = (size_t)index;
         watch_fail(STRAY_DESCRIPTOR, "it uses pages[%td], but the array ends at pages[%lu]", index,
                    LAB_PAGES - 1);
     }
-    if (!locate(address, memory, LAB_PAGE_SIZE, &index))
+    if (!machine_locate_memory(address, &index))
         return false;
 
     const size_t page = (size_t)index;
+    if (watching_writes && page < LAB_PAGES) {
+        outcome->stray_page = page;
+        watch_fail(TRESPASS, "it writes to page %zu, which it does not hold", page);
+    }
     if (!range_has(&outcome->range, page))
         watch_fail(TRESPASS, "it uses the memory of page %td, which is not in its range", index);
     if (is_held[page])

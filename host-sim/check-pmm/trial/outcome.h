@@ -7,23 +7,39 @@
 
 #define PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 
+/* What a lab 2 kernel has left of 128 MiB. A smaller or larger kernel shifts the start a little. */
+#define COURSE_START 870
+#define COURSE_PAGES (LAB_PAGES - COURSE_START)
+
 #define NO_PAGE   SIZE_MAX
 #define MAX_CALLS (3 * LAB_PAGES)
 
 struct range {
     size_t first, count;
-    size_t gap; /* if not 0, this page is left out, and each side gets an init_memmap */
+    size_t gap;      /* if not 0, this page is left out, and each side gets an init_memmap */
+    bool high_first; /* the side above the gap gets the first */
 };
 
 struct block {
     size_t first, count;
 };
 
+enum call_kind {
+    ALLOC,
+    FREE,
+    LIMIT /* for objects: from now on only n pages are free, or all if n is NO_PAGE */
+};
+
 struct call {
-    bool is_free;
-    size_t id; /* an allocation's own index in the trace; a free has that of its allocation */
-    size_t n;
-    size_t page; /* NO_PAGE: NULL, or the call did not return */
+    enum call_kind kind;
+    size_t id;   /* an allocation's own index in the trace; a free has that of its allocation */
+    size_t n;    /* pages, or the bytes of an object */
+    size_t page; /* or an object's address. NO_PAGE: NULL, or the call did not return */
+};
+
+struct plan {
+    const struct call *calls;
+    size_t count;
 };
 
 enum fault {
@@ -41,6 +57,13 @@ enum fault {
     MISCOUNT,
     UNMANAGED,
     INCOMPLETE,
+    STALE_REF,
+    CHANGED_REF,
+    /* Of object allocators only. */
+    MISALIGNED,
+    DAMAGED,
+    BAD_FREE,
+    NOT_REUSED,
 };
 
 enum policy {
@@ -73,10 +96,16 @@ struct outcome {
     const char *function;       /* the manager's function that was running, or NULL */
     struct backtrace place;     /* of the fault, if it happened in there */
     struct backtrace self_link; /* of the first list_add that put an entry next to itself */
+    bool added_after_itself;    /* ... and that call had the entry for its position too */
+    struct backtrace long_copy; /* of the first memcpy that read past the end of a string literal */
     uintptr_t address;          /* what AddressSanitizer complained of */
-    size_t stray_page;          /* the first page outside the range that the fault concerns */
-    bool may_fail;              /* the last call was a request that could have had NULL */
-    bool show_count;            /* the fault is in what nr_free_pages returns at the end */
+    bool address_was_written;
+    size_t stray_page;            /* the first page outside the range that the fault concerns */
+    bool may_fail;                /* the last call was a request that could have had NULL */
+    bool show_count;              /* the fault is in what nr_free_pages returns at the end */
+    bool uses_refs;               /* the callers set `ref` in their pages */
+    size_t rounds;                /* if not 0, the calls were repeated so many times */
+    size_t victim, victim_offset; /* the id of a damaged object, and its first bad byte */
     bool finished, cut_short;
     size_t first_count, last_count; /* nr_free_pages */
     uint64_t steps;
@@ -96,6 +125,12 @@ static inline size_t power_below(size_t n)
 static inline size_t power_above(size_t n)
 {
     return n <= 1 ? 1 : power_below(n - 1) * 2;
+}
+
+static inline uint64_t next_random(uint64_t *state)
+{
+    *state = *state * 6364136223846793005U + 1442695040888963407U;
+    return *state >> 33;
 }
 
 static inline bool range_has(const struct range *range, size_t page)

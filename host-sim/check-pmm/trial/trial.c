@@ -21,8 +21,9 @@ const char *__asan_default_options(void)
 void __asan_on_error(void)
 {
     outcome->address = (uintptr_t)__asan_get_report_address();
+    outcome->address_was_written = __asan_get_report_access_type() != 0;
     watch_fail(CRASH, "AddressSanitizer reports a %s on a %s", __asan_get_report_description(),
-               __asan_get_report_access_type() ? "write" : "read");
+               outcome->address_was_written ? "write" : "read");
 }
 
 /* NOLINTBEGIN(bugprone-signal-handler,cert-sig30-c): it returns only to a faulting access */
@@ -42,6 +43,9 @@ static void on_signal(int number, siginfo_t *info, void *context)
     }
     if (info->si_code != SI_KERNEL && address < LAB_PAGES * LAB_PAGE_SIZE / 64)
         watch_fail(CRASH, "it follows a NULL pointer");
+    if (address - LAB_RAM_START < LAB_PAGES * LAB_PAGE_SIZE)
+        watch_fail(CRASH, "it follows the physical address 0x%lx, to which KADDR was not applied",
+                   address);
     watch_fail(CRASH, "it follows a wild pointer, or its recursion overflows the stack");
 }
 /* NOLINTEND(bugprone-signal-handler,cert-sig30-c) */

@@ -1,6 +1,7 @@
 #include "host-sim/check-pmm/trial/watch.h"
 
 #include <pthread.h>
+#include <sanitizer/asan_interface.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <string.h>
@@ -11,8 +12,9 @@
 #define CALL_STEPS      300000000U
 #define IMPATIENT_STEPS 5000000U
 #define TRIAL_STEPS     200000000U /* after these a trial makes no more calls */
+#define LOOP_SAMPLES    2000U /* steps of an endless loop that are looked at, to find its place */
 
-bool watch_impatient;
+bool watch_impatient, watch_mends_lists;
 void (*watch_on_fault)(void);
 
 static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
@@ -39,11 +41,29 @@ static _Unwind_Reason_Code record_frame(struct _Unwind_Context *context, void *t
     return trace->count < COUNT_OF(trace->frames) ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
-void watch_note_self_link(void);
-void watch_note_self_link(void)
+/* ucore/list.h calls it before it links an entry to itself. Returns whether to leave that out. */
+int watch_self_link(int is_own_position);
+int watch_self_link(int is_own_position)
 {
-    if (outcome->self_link.count == 0)
+    if (outcome->self_link.count == 0) {
         _Unwind_Backtrace(record_frame, &outcome->self_link);
+        outcome->added_after_itself = is_own_position != 0;
+    }
+    return watch_mends_lists;
+}
+
+/* Many labs copy a whole name field from a shorter literal. It is wrong, but does no harm there. */
+void watch_copy(const void *from, unsigned long size)
+{
+    void *const past = size <= LAB_PAGE_SIZE ? __asan_region_is_poisoned((void *)from, size) : NULL;
+    char variable[8] = "";
+    if (past != NULL)
+        __asan_locate_address((void *)from, variable, sizeof(variable), NULL, NULL);
+    if (strncmp(variable, "*.LC", 4) != 0)
+        return;
+    __asan_unpoison_memory_region(from, size);
+    if (outcome->long_copy.count == 0)
+        _Unwind_Backtrace(record_frame, &outcome->long_copy);
 }
 
 static _Noreturn void fail(enum fault fault, const char *format, va_list arguments)
@@ -53,7 +73,7 @@ static _Noreturn void fail(enum fault fault, const char *format, va_list argumen
     vsnprintf(outcome->detail, sizeof(outcome->detail), format, arguments);
     if (watch_on_fault != NULL)
         watch_on_fault();
-    if (outcome->function != NULL)
+    if (outcome->function != NULL && outcome->place.count == 0)
         _Unwind_Backtrace(record_frame, &outcome->place);
     _exit(0);
 }
@@ -117,10 +137,26 @@ void watch_add_steps(unsigned count)
     steps += count;
 }
 
+/* The loop is in the outermost function that still takes steps, and not in a helper that it calls.
+ */
+static OUT_OF_LINE void sample_loop(void)
+{
+    static unsigned samples;
+    static struct backtrace outermost;
+    struct backtrace here = {0};
+    _Unwind_Backtrace(record_frame, &here);
+    if (samples++ == 0 || here.count < outermost.count)
+        outermost = here;
+    if (samples == LOOP_SAMPLES) {
+        outcome->place = outermost;
+        watch_fail(ENDLESS, "still running after %u million steps", call_steps() / 1000000);
+    }
+}
+
 /* The compiler calls this at each basic block of the file under test. */
 void __sanitizer_cov_trace_pc(void);
 void __sanitizer_cov_trace_pc(void)
 {
     if (++steps > step_limit)
-        watch_fail(ENDLESS, "still running after %u million steps", call_steps() / 1000000);
+        sample_loop();
 }

@@ -8,8 +8,8 @@ typedef struct list_entry {
     struct list_entry *prev, *next;
 } list_entry_t;
 
-/* Tells the checker, which mentions it if a fault follows. */
-void watch_note_self_link(void);
+/* Tells the checker, which may have the call left out to see whether a fault goes away. */
+int watch_self_link(int is_own_position);
 
 static inline void __list_del(list_entry_t *before, list_entry_t *after)
 {
@@ -19,8 +19,8 @@ static inline void __list_del(list_entry_t *before, list_entry_t *after)
 
 static inline void __list_add(list_entry_t *entry, list_entry_t *before, list_entry_t *after)
 {
-    if (entry == before || entry == after)
-        watch_note_self_link();
+    if ((entry == before || entry == after) && watch_self_link(false))
+        return;
     after->prev = entry;
     before->next = entry;
     entry->next = after;
@@ -34,7 +34,8 @@ static inline void list_init(list_entry_t *head)
 
 static inline void list_add_after(list_entry_t *position, list_entry_t *entry)
 {
-    __list_add(entry, position, position->next);
+    if (entry != position || !watch_self_link(true))
+        __list_add(entry, position, position->next);
 }
 
 static inline void list_add_before(list_entry_t *position, list_entry_t *entry)

@@ -63,8 +63,7 @@ static inline struct Page *pa2page(uintptr_t physical)
     return pages + (PPN(ucore_real_address(physical, "pa2page")) - nbase);
 }
 
-/* Not every year's lab has these. check_pmm.py leaves out any that the file defines as a function.
- */
+/* Not every year's lab has these. Any that the file defines as a function is left out. */
 #ifndef UCORE_OWN_KADDR
 #define KADDR(physical) ucore_kaddr((uintptr_t)(physical))
 #endif

@@ -1,0 +1,17 @@
+/* What an object allocator is tried with, and in which order. */
+#ifndef CHECK_PMM_OBJECTS_JUDGE_H
+#define CHECK_PMM_OBJECTS_JUDGE_H
+
+#include "host-sim/check-pmm/objects/subject.h"
+
+/* The checker's exit statuses. */
+enum objects_verdict {
+    OBJECTS_PASS = 0,
+    OBJECTS_FAIL = 1,
+    OBJECTS_NEVER_STARTED = 3, /* the first request fails, perhaps for want of an init function */
+};
+
+/* Checks the allocator and prints the report. */
+enum objects_verdict judge_objects(const struct subject *subject);
+
+#endif

@@ -1,0 +1,54 @@
+"""Runs `make check-pmm` on files that are a few stated edits from the ones in this folder."""
+
+import re
+import shutil
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from support import BUILD, ROOT, make, run  # type: ignore[import]  # pytest.ini finds it
+
+HERE = ROOT / "tests" / "pmm"
+ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
+Edits = Sequence[tuple[str, str]]  # (old text, new text)
+
+
+def edited(name: str, edits: Edits = ()) -> str:
+    text: str = (HERE / name).read_text()
+    for old, new in edits:
+        assert text.count(old) == 1, old
+        text = text.replace(old, new)
+    return text
+
+
+def write(folder: Path, base: str, edits: Edits = (), name: str | None = None) -> Path:
+    shutil.copy(HERE / "buddy_pmm.h", folder)
+    path = folder / (name or f"{base}_pmm.c")
+    path.write_text(edited(f"{base}_pmm.c", edits))
+    return path
+
+
+def check(
+    path: Path | str, passes: bool, through_make: bool = False, variables: Mapping[str, str] = {}
+) -> str:
+    if through_make or variables:
+        result = make("check-pmm", f"PMM={path}", *(f"{name}={value}" for name, value in variables.items()))
+    else:
+        script = ROOT / "host-sim" / "check-pmm" / "check_pmm.py"
+        result = run(sys.executable, "-B", script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
+    output: str = result.stdout
+    assert (result.returncode == 0) == passes, output + result.stderr
+    assert output.endswith("RESULT: PASS\n" if passes else "RESULT: FAIL\n"), output + result.stderr
+    return output
+
+
+def findings(output: str) -> list[str]:
+    """The text of each, on one line."""
+    return [" ".join(text.split()) for text in re.split(r"^fault \d+: ", output, flags=re.M)[1:]]
+
+
+def named_line(path: Path, output: str) -> str:
+    """The line of that file that the report names first."""
+    place = re.search(rf"at\s+{re.escape(path.name)}:(\d+)", output)
+    assert place, output
+    return path.read_text().splitlines()[int(place[1]) - 1].strip()
