@@ -12,6 +12,7 @@
  */
 #include "host-sim/check-pmm/objects/judge.h"
 #include "host-sim/check-pmm/pages/judge.h"
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/machine.h"
 
 #include <string.h>

@@ -5,6 +5,7 @@
 #include "host-sim/check-pmm/objects/model.h"
 
 #include "host-sim/check-pmm/objects/source.h"
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/machine.h"
 #include "host-sim/check-pmm/trial/trial.h"
 #include "host-sim/check-pmm/trial/watch.h"

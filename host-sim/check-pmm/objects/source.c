@@ -1,5 +1,6 @@
 #include "host-sim/check-pmm/objects/source.h"
 
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/machine.h"
 #include "host-sim/check-pmm/trial/watch.h"
 

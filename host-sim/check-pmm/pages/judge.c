@@ -11,6 +11,7 @@
 #include "host-sim/check-pmm/pages/scenarios.h"
 #include "host-sim/check-pmm/pages/shrink.h"
 #include "host-sim/check-pmm/pages/survey.h"
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/watch.h"
 #include "host-sim/check-pmm/trial/words.h"
 

@@ -6,6 +6,7 @@
  */
 #include "host-sim/check-pmm/pages/model.h"
 
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/machine.h"
 #include "host-sim/check-pmm/trial/trial.h"
 #include "host-sim/check-pmm/trial/watch.h"

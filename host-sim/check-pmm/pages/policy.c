@@ -1,6 +1,7 @@
 /* Watches where requests land, and rules out each policy that would have put one elsewhere. */
 #include "host-sim/check-pmm/pages/policy.h"
 
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/watch.h"
 
 #include <stdio.h>

@@ -4,6 +4,7 @@
  */
 #include "lab.h"
 
+#include "course.h"
 #include "hooks.h"
 
 #include <pmm.h>

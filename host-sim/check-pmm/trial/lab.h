@@ -5,10 +5,6 @@
 #ifndef CHECK_PMM_LAB_H
 #define CHECK_PMM_LAB_H
 
-#define LAB_PAGES     32768UL
-#define LAB_PAGE_SIZE 4096UL
-#define LAB_RAM_START 0x80000000UL /* the physical address of the first page */
-
 /* These are the only names of the file under test that the linker still sees. */
 
 unsigned long lab_descriptor_size(void);

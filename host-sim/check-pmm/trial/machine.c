@@ -5,6 +5,7 @@
  */
 #include "host-sim/check-pmm/trial/machine.h"
 
+#include "host-sim/check-pmm/trial/lab.h"
 #include "host-sim/check-pmm/trial/watch.h"
 
 #include <string.h>

@@ -2,14 +2,10 @@
 #ifndef CHECK_PMM_TRIAL_OUTCOME_H
 #define CHECK_PMM_TRIAL_OUTCOME_H
 
-#include "host-sim/check-pmm/trial/lab.h"
+#include "host-sim/check-pmm/trial/course.h"
 #include "sync/base.h"
 
 #define PRINTF(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
-
-/* What a lab 2 kernel has left of 128 MiB. A smaller or larger kernel shifts the start a little. */
-#define COURSE_START 870
-#define COURSE_PAGES (LAB_PAGES - COURSE_START)
 
 #define NO_PAGE   SIZE_MAX
 #define MAX_CALLS (3 * LAB_PAGES)
