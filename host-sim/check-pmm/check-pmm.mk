@@ -24,7 +24,8 @@ check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore lab's page manager or k
 
 TEST_NEEDS += $(PMM_ARCHIVES)
 
-UCORE_LINT := lint/host-sim/check-pmm/trial/lab.c lint/kernel/ucore/hartwood_pmm.c lint/tests/pmm/%
+UCORE_LINT := lint/host-sim/check-pmm/trial/lab.c lint/kernel/ucore/hartwood_pmm.c lint/tests/pmm/% \
+              lint/tests/install/ucore/%
 $(foreach target,$(UCORE_LINT),\
   $(eval $(target): LINT_FLAGS += -ffreestanding -Ihost-sim/check-pmm/ucore))
-lint/kernel/ucore/%: LINT_PORT = -Ikernel/ucore
+lint/kernel/ucore/% lint/tests/install/ucore/%: LINT_PORT = -Ikernel/ucore

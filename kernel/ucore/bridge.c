@@ -24,6 +24,8 @@ static struct mm_config config = {
 };
 static bool started;
 
+static size_t plain_pages; /* held through alloc_pages; guarded by turning interrupts off */
+
 static void start(void)
 {
     if (started)
@@ -32,6 +34,7 @@ static void start(void)
     if (problem != NULL)
         hartwood_port_panic(problem);
     started = true;
+    plain_pages = 0;
 }
 
 void hartwood_bridge_init(enum hartwood_bridge_policy policy)
@@ -64,11 +67,21 @@ void hartwood_bridge_add(unsigned long frame, unsigned long n, unsigned long dir
     config.direct_map_offset = direct_map_offset;
 }
 
+static void count_plain_pages(size_t taken, size_t given)
+{
+    const unsigned long saved = hartwood_port_irq_save();
+    plain_pages += taken - given;
+    hartwood_port_irq_restore(saved);
+}
+
 unsigned long hartwood_bridge_alloc(unsigned long n)
 {
     start();
     const struct mm_page *const page = mm_alloc_pages(n, 0);
-    return page != NULL ? mm_page_to_pfn(page) : HARTWOOD_NO_FRAME;
+    if (page == NULL)
+        return HARTWOOD_NO_FRAME;
+    count_plain_pages(n, 0);
+    return mm_page_to_pfn(page);
 }
 
 void hartwood_bridge_free(unsigned long frame, unsigned long n)
@@ -78,6 +91,7 @@ void hartwood_bridge_free(unsigned long frame, unsigned long n)
     if (page == NULL)
         hartwood_port_panic("free_pages: the page is in no range that init_memmap was given");
     mm_free_pages(page, n);
+    count_plain_pages(0, n);
 }
 
 unsigned long hartwood_bridge_free_count(void)
@@ -85,6 +99,7 @@ unsigned long hartwood_bridge_free_count(void)
     if (config.range_count == 0)
         return 0;
     start();
+    mm_drain(); /* the labs assert that a kmalloc and its kfree leave the count as it was */
     return mm_nr_free_pages();
 }
 
@@ -98,6 +113,23 @@ void hartwood_bridge_kfree(void *object)
 {
     start();
     mm_kfree(object);
+}
+
+unsigned long hartwood_bridge_allocated_bytes(void)
+{
+    if (!started)
+        return 0;
+    const unsigned long saved = hartwood_port_irq_save();
+    mm_drain();
+    struct mm_stats all;
+    mm_get_stats(&all);
+    /* Large objects hold the pages that nothing else accounts for. */
+    size_t bytes = (all.total_pages - all.free_pages - all.slab_pages - plain_pages) * MM_PAGE_SIZE;
+    struct mm_cache_stats cache;
+    for (unsigned i = 0; mm_get_cache_stats(i, &cache); i++)
+        bytes += cache.live_objects * cache.object_size;
+    hartwood_port_irq_restore(saved);
+    return bytes;
 }
 
 int hartwood_bridge_check(void)

@@ -19,9 +19,12 @@ void hartwood_bridge_init(enum hartwood_bridge_policy policy);
 void hartwood_bridge_add(unsigned long frame, unsigned long n, unsigned long direct_map_offset);
 unsigned long hartwood_bridge_alloc(unsigned long n);
 void hartwood_bridge_free(unsigned long frame, unsigned long n);
+/* Gives back the empty slabs first. */
 unsigned long hartwood_bridge_free_count(void);
 void *hartwood_bridge_kmalloc(unsigned long size);
 void hartwood_bridge_kfree(void *object);
+/* The bytes of the objects in use, each rounded up to its class or to whole pages. */
+unsigned long hartwood_bridge_allocated_bytes(void);
 /* Gives back the empty slabs, and returns whether every invariant holds. */
 int hartwood_bridge_check(void);
 

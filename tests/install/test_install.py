@@ -175,29 +175,100 @@ def test_sources_need_only_the_port_however_compiled(prefix, tmp_path, compiler,
     check_freestanding(tmp_path / "all", "hart_areas", "hartwood_port_print", "hartwood_port_panic")
 
 
-def test_kalloc_for_xv6(prefix, tmp_path):
-    check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
-
-
-def check_xv6_recipe(copied, sources, tmp_path):
-    kernel = shutil.copytree(copied / "docs/examples/xv6", tmp_path / "kernel")
+def make_xv6(copied, sources, folder):
+    kernel = shutil.copytree(copied / "docs/examples/xv6", folder / "kernel")
     shutil.copytree(HERE / "xv6", kernel, dirs_exist_ok=True)
-    shutil.copy(ROOT / "kernel" / "base" / "string.c", kernel)
-    (tmp_path / "Makefile").write_text(
+    shutil.copy(ROOT / "kernel/base/string.c", kernel)
+    (folder / "Makefile").write_text(
         f"K = kernel\nOBJS = $K/main.o $K/string.o $K/kalloc.o\nCC = {CROSS}gcc\n"
-        "CFLAGS = -Wall -Werror -O -fno-omit-frame-pointer -MD -mcmodel=medany -nostdlib -I.\n"
+        "CFLAGS = -Wall -Werror -O -g -fno-omit-frame-pointer -MD -mcmodel=medany -nostdlib -I.\n"
         f"$K/kernel: $(OBJS)\n\t{CROSS}ld -T {copied}/docs/examples/bare-metal/link.ld -o $@ $(OBJS)\n"
         "$K/main.o $K/string.o: CFLAGS += $(HARTWOOD_FLAGS) -I$K -I$(HARTWOOD)\n"
         + lines_of_the_guide("Replacing xv6's kalloc", copied, sources)
     )
+    return kernel
+
+
+def make_ucore(copied, sources, folder):
+    for name in ("hartwood_pmm.c", "hartwood_pmm.h", "hartwood_bridge.h"):
+        shutil.copy(copied / "kernel" / "ucore" / name, folder)
+    shutil.copy(HERE / "ucore" / "main.c", folder)
+    shutil.copy(ROOT / "kernel/base/string.c", folder)
+    (folder / "libs").symlink_to(ROOT / "host-sim" / "check-pmm" / "ucore")
+    (folder / "Makefile").write_text(
+        f"kernel = kernel\nKOBJS = main.o hartwood_pmm.o string.o\nCC = {CROSS}gcc\n"
+        "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc -Ilibs -I.\n"
+        f"$(kernel): $(KOBJS)\n\t{CROSS}ld -T {copied}/docs/examples/bare-metal/link.ld -o $@ $(KOBJS)\n"
+        "main.o hartwood_pmm.o: hartwood_pmm.h\n"
+        "string.o: CFLAGS = -mcmodel=medany -O -ffreestanding -I$(HARTWOOD)\n"
+        + lines_of_the_guide("Switching a ucore kernel", copied, sources)
+    )
+    return folder
+
+
+def boot(kernel, harts):
+    return succeed(*f"qemu-system-riscv64 -machine virt -bios none -smp {harts} -nographic".split(),
+                   "-kernel", kernel)
+
+
+def add_debug_flags(folder):
+    with (folder / "Makefile").open("a") as makefile:
+        makefile.write("HARTWOOD_FLAGS += -DHARTWOOD_DEBUG=1 -fno-optimize-sibling-calls\n")
+
+
+def check_xv6_recipe(copied, sources, tmp_path, debug=False):
+    kernel = make_xv6(copied, sources, tmp_path) / "kernel"
+    if debug:
+        add_debug_flags(tmp_path)
     succeed("make", cwd=tmp_path)
-    output = succeed(*"qemu-system-riscv64 -machine virt -bios none -smp 3 -nographic".split(),
-                     "-kernel", kernel / "kernel")
+    output = boot(kernel, 3)
     found = dict(re.findall(r"^(\w+): (.*)", output, re.M))
-    assert int(found["taken"]) == 2 * int(found["free"]) > 2 * 8000, output
+    assert int(found["taken"]) == 2 * int(found["free"]) > 2 * (7000 if debug else 8000), output
     assert (found["interrupts"], found["references"], found["check"]) == ("on", "1", "holds")
     assert re.search(r"0x8[0-9a-f]{4}000", found["panic"]), output
     assert int(found["stack"].split()[0]) <= 2048, "half of the stack is for the allocator's caller"
+    return found, output
+
+
+def test_kalloc_for_xv6(prefix, tmp_path):
+    check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
+
+
+@pytest.mark.parametrize("lab", [make_xv6, make_ucore])
+def test_recipe_builds_again_when_a_flag_or_a_source_changes(prefix, tmp_path, lab):
+    copy = shutil.copytree(prefix / SOURCES, tmp_path / "hartwood")
+    (tmp_path / "lab").mkdir()
+    target = lab(copy, copy, tmp_path / "lab").relative_to(tmp_path / "lab") / "hartwood.o"
+    (tmp_path / "cc").write_text('for last; do :; done; touch "$last"; echo compiled\n')
+
+    def builds(edited=None):
+        for path in tmp_path.rglob("*"):
+            os.utime(path, (1, 1), follow_symlinks=False)
+        if edited is not None:
+            edited.touch()
+        return "compiled" in succeed("make", f"CC=sh {tmp_path / 'cc'}", target, cwd=tmp_path / "lab")
+
+    assert builds() and not builds()
+    add_debug_flags(tmp_path / "lab")
+    assert builds() and not builds()
+    for pattern in ("mm/*/*.c", "mm/*/*.h", "mm/include/hartwood/*.h", "sync/*.c"):
+        assert builds(edited=min(copy.glob(pattern))), pattern
+
+
+@slow
+def test_adapter_for_ucore_does_what_the_labs_assert(prefix, tmp_path):
+    header = make_ucore(prefix / SOURCES, prefix / SOURCES, tmp_path) / "hartwood_pmm.h"
+    original = header.read_text()
+    for old, new, expected in [
+        ("", "", "memory management: hartwood_first_fit_pmm_manager\nkmalloc_init() succeeded!\n"),
+        (r"/\* (#define HARTWOOD_PMM_NAME .*) \*/", r"\1", "management: best_fit_pmm_manager\n"),
+        ("TAKES_SIZE 0", "TAKES_SIZE 1", "kmalloc_init() succeeded!\n"),
+        ("HARTWOOD_KMALLOC 1", "HARTWOOD_KMALLOC 0", "pmm_manager\npassed\n"),
+    ]:
+        header.write_text(re.sub(old, new, original))
+        succeed("make", cwd=tmp_path)
+        output = boot(tmp_path / "kernel", 1)
+        assert expected in output and output.endswith("passed\n"), output
 
 
 @slow
@@ -217,7 +288,8 @@ def check_ucore_recipe(copied, sources, tmp_path):
         + lines_of_the_guide("Switching a ucore kernel", copied, sources)
     )
     succeed("make", cwd=tmp_path)
-    in_a_lab = "memset memcpy cputchar __panic pages npage nbase va_pa_offset ucore_csr_sstatus"
+    in_a_lab = "memset memcpy cputchar cprintf __panic pages npage nbase va_pa_offset ucore_csr_sstatus"
+    in_a_lab += " watch_self_link"  # of the stand-in for list.h
     assert names(tmp_path / "kernel.o", "--undefined-only") <= set(in_a_lab.split())
 
 
