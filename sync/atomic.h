@@ -30,7 +30,7 @@ ALWAYS_INLINE uint32_t sync_load(const struct sync_u32 *word)
 ALWAYS_INLINE uint32_t sync_load_acquire(const struct sync_u32 *word)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
-    return __atomic_load_n(&word->value, __ATOMIC_ACQUIRE);
+    return HARTWOOD_PORT_LOAD_ACQUIRE(&word->value);
 }
 
 ALWAYS_INLINE void sync_store(struct sync_u32 *word, uint32_t value)
@@ -79,6 +79,18 @@ ALWAYS_INLINE void sync_store64(struct sync_u64 *word, uint64_t value)
     HARTWOOD_PORT_STORE_RELAXED(&word->value, value);
 }
 
+ALWAYS_INLINE uint64_t sync_load_acquire64(const struct sync_u64 *word)
+{
+    HARTWOOD_PORT_BEFORE_ATOMIC(word);
+    return HARTWOOD_PORT_LOAD_ACQUIRE(&word->value);
+}
+
+ALWAYS_INLINE void sync_store_release64(struct sync_u64 *word, uint64_t value)
+{
+    HARTWOOD_PORT_BEFORE_ATOMIC(word);
+    HARTWOOD_PORT_STORE_RELEASE(&word->value, value);
+}
+
 ALWAYS_INLINE uint64_t sync_fetch_or64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
@@ -89,6 +101,12 @@ ALWAYS_INLINE uint64_t sync_fetch_and64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_and(&word->value, bits, __ATOMIC_SEQ_CST);
+}
+
+ALWAYS_INLINE uint64_t sync_fetch_xor64(struct sync_u64 *word, uint64_t bits)
+{
+    HARTWOOD_PORT_BEFORE_ATOMIC(word);
+    return __atomic_fetch_xor(&word->value, bits, __ATOMIC_SEQ_CST);
 }
 
 #endif

@@ -6,6 +6,10 @@
 #include <stddef.h>
 #include <stdint.h>
 
+#if UINTPTR_MAX != UINT64_MAX
+#error "Hartwood needs a target with 64 bits in a pointer; 32-bit targets are not supported"
+#endif
+
 /* Tested with a plain `if`, so that both builds compile all of the code. */
 #ifndef HARTWOOD_DEBUG
 #define HARTWOOD_DEBUG 0
@@ -48,16 +52,27 @@ static inline uint64_t align_down(uint64_t x, uint64_t align)
     return x & ~(align - 1);
 }
 
-/* x is not 0. Written out because the builtin calls libgcc on rv64imac. */
+/* These three are written out because the builtins call libgcc on rv64imac. */
+
+static inline unsigned count_ones(uint64_t x)
+{
+    x -= x >> 1 & 0x5555555555555555U;
+    x = (x & 0x3333333333333333U) + (x >> 2 & 0x3333333333333333U);
+    return (unsigned)(((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U >> 56);
+}
+
+static inline unsigned trailing_zeros(uint64_t x)
+{
+    return count_ones(~x & (x - 1));
+}
+
+/* x is not 0. */
 static inline unsigned floor_log2(uint64_t x)
 {
-    unsigned log = 0;
-    for (unsigned step = 32; step != 0; step /= 2) {
-        const unsigned shift = (x >> step) != 0 ? step : 0;
-        x >>= shift;
-        log += shift;
-    }
-    return log;
+#pragma GCC unroll 6
+    for (unsigned shift = 1; shift < 64; shift *= 2)
+        x |= x >> shift;
+    return count_ones(x) - 1;
 }
 
 #endif

@@ -14,8 +14,9 @@ struct sync_cpu {
     unsigned held_count;
     unsigned id;
     struct sync_u64 locks_taken; /* written by this CPU only */
+    struct sync_u32 ticket;      /* likewise; nonzero while it waits for its turn to pause */
     /* The gate; see sync/gate.h. Last, to share a cache line with what the fast paths read next. */
-    struct sync_u32 inside;
+    struct sync_u64 inside;
     struct sync_u32 closed;
 };
 

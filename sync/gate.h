@@ -27,11 +27,12 @@
 #define SYNC_GATE_PAUSED    1U
 #define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
 
-ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint32_t bits)
+/* `bits` has SYNC_GATE_INSIDE. Nobody looks at those above SYNC_GATE_WAITING. */
+ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 {
-    sync_store(&cpu->inside, bits);
+    sync_store64(&cpu->inside, bits);
     HARTWOOD_PORT_FENCE_LIGHT();
-    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in sync_resume */
+    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in open_gates */
 }
 
 /* Follow it with sync_gate_leave whatever it returns. */
@@ -42,7 +43,7 @@ ALWAYS_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
 
 ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
 {
-    sync_store_release(&cpu->inside, 0);
+    sync_store_release64(&cpu->inside, 0);
 }
 
 /* Returns inside the gate. */
@@ -58,12 +59,18 @@ ALWAYS_INLINE void sync_gate_enter(struct sync_cpu *cpu)
 void sync_gate_forbid(struct sync_cpu *cpu);
 void sync_gate_allow(struct sync_cpu *cpu);
 
-/* Call from outside the gate, with interrupts off. */
+/* Call from outside the gate, with interrupts off. CPUs that ask together are served in turn. */
 void sync_pause(void);
 void sync_resume(void);
 
-/* For its counters, which may be read during a pause, and reset while no other CPU runs. */
+/* The same for one CPU's gate. The others run on, but none of them can pause meanwhile. */
+void sync_pause_cpu(unsigned id);
+void sync_resume_cpu(unsigned id);
+
+/* For its counters, which may be read during a pause. */
 const struct sync_lock *sync_pause_lock(void);
-void sync_pause_reset_counters(void);
+
+/* Forgets every pause so far. No other CPU may be running. */
+void sync_pause_reset(void);
 
 #endif

@@ -14,7 +14,7 @@ static void note_taking(struct sync_cpu *cpu, const struct sync_lock *lock)
 {
     check_interrupts_off(lock, "taken");
     /* The gate ranks just above the pause, which waits for it. */
-    if (lock->rank <= SYNC_RANK_PAUSE && sync_load(&cpu->inside) != 0)
+    if (lock->rank <= SYNC_RANK_PAUSE && sync_load64(&cpu->inside) != 0)
         sync_panic("lock %s (rank %u): taken out of order, inside the allocator", lock->name,
                    lock->rank);
     for (unsigned i = 0; i < cpu->held_count; i++) {

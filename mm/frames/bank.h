@@ -2,12 +2,25 @@
  * Banks map frames to descriptors. A bank is a stretch of one node's memory with only small holes,
  * and has one array of descriptors, which lies inside it. So descriptors compare as their frames
  * do, neighbours within a bank are page - 1 and page + 1, and the space between banks costs
- * nothing. All of this is constant after mm_init.
+ * nothing. A bank never changes or goes away, and no free run spans two.
  */
 #ifndef MM_FRAMES_BANK_H
 #define MM_FRAMES_BANK_H
 
 #include "mm/frames/descriptor.h"
+
+#define MM_WORD_FRAMES 64 /* a bitmap has a bit for each frame */
+#define MM_HUGE_WORDS  (MM_HUGE_PAGES / MM_WORD_FRAMES)
+#define MM_ALL_BITS    (~(uint64_t)0)
+#define MM_MIXED_ZONES 0xffffU
+
+/* What is known of one aligned 2 MiB block. */
+struct mm_huge {
+    struct sync_u64 held[MM_HUGE_WORDS], flip; /* see holder.h */
+    struct sync_u32 mobility;                  /* written under the zone's lock */
+    uint32_t zone; /* that of all its frames, or MM_MIXED_ZONES; changed in a pause */
+    struct sync_u64 free[MM_HUGE_WORDS]; /* see free_map.h */
+};
 
 struct mm_page_history;
 
@@ -15,58 +28,60 @@ struct mm_bank {
     uint64_t first_pfn;
     size_t count;
     struct mm_page *pages;
-    struct sync_u64 *held;           /* see mm/frames/holder.h */
+    struct mm_huge *huge;
     struct mm_page_history *history; /* debug builds */
 };
 
-struct mm_banks {
-    struct mm_bank *bank; /* at least one, in address order */
+/* In address order. Adding memory publishes a new table, so readers need no lock. */
+struct mm_bank_table {
     size_t count;
+    const struct mm_bank *bank[];
+};
+
+struct mm_banks {
+    struct mm_bank largest; /* a copy, to spare most lookups the table; constant after mm_init */
+    struct sync_u64 table;
     uintptr_t direct_map_offset;
 };
+
+/* The live allocator's banks. */
+extern struct mm_banks mm_banks;
+
+static inline const struct mm_bank_table *mm_bank_table(const struct mm_banks *banks)
+{
+    /* Pairs with the release in mm_add_memory. */
+    return (const struct mm_bank_table *)(uintptr_t)sync_load_acquire64(&banks->table);
+}
+
+static inline bool mm_bank_has_pfn(const struct mm_bank *bank, uint64_t pfn)
+{
+    return pfn - bank->first_pfn < bank->count;
+}
+
+static inline bool mm_bank_has_page(const struct mm_bank *bank, const struct mm_page *page)
+{
+    const uintptr_t offset = (uintptr_t)page - (uintptr_t)bank->pages;
+    return offset % sizeof(*page) == 0 && offset / sizeof(*page) < bank->count;
+}
+
+const struct mm_bank *mm_search_banks_by_pfn(const struct mm_banks *banks, uint64_t pfn);
+const struct mm_bank *mm_search_banks_by_page(const struct mm_banks *banks,
+                                              const struct mm_page *page);
 
 /* NULL if no bank covers the frame. */
 static inline const struct mm_bank *mm_bank_of_pfn(const struct mm_banks *banks, uint64_t pfn)
 {
-    const struct mm_bank *bank = banks->bank;
-    for (size_t n = banks->count; n > 1; n -= n / 2) {
-        if (bank[n / 2].first_pfn <= pfn)
-            bank += n / 2;
-    }
-    return pfn - bank->first_pfn < bank->count ? bank : NULL;
+    return mm_bank_has_pfn(&banks->largest, pfn) ? &banks->largest
+                                                 : mm_search_banks_by_pfn(banks, pfn);
 }
 
 /* NULL if `page` is not a descriptor. */
 static inline const struct mm_bank *mm_bank_of_page(const struct mm_banks *banks,
                                                     const struct mm_page *page)
 {
-    const struct mm_bank *bank = banks->bank;
-    for (size_t n = banks->count; n > 1; n -= n / 2) {
-        if ((uintptr_t)bank[n / 2].pages <= (uintptr_t)page)
-            bank += n / 2;
-    }
-    const uintptr_t offset = (uintptr_t)page - (uintptr_t)bank->pages;
-    return offset % sizeof(*page) == 0 && offset / sizeof(*page) < bank->count ? bank : NULL;
+    return mm_bank_has_page(&banks->largest, page) ? &banks->largest
+                                                   : mm_search_banks_by_page(banks, page);
 }
-
-static inline uint64_t mm_bank_pfn(const struct mm_bank *bank, const struct mm_page *page)
-{
-    return bank->first_pfn + (uint64_t)(page - bank->pages);
-}
-
-/* NULL if the frame is outside the bank. */
-static inline struct mm_page *mm_bank_page(const struct mm_bank *bank, uint64_t pfn)
-{
-    return pfn - bank->first_pfn < bank->count ? &bank->pages[pfn - bank->first_pfn] : NULL;
-}
-
-static inline void *mm_pfn_address(const struct mm_banks *banks, uint64_t pfn)
-{
-    return (void *)((uintptr_t)(pfn << MM_PAGE_SHIFT) + banks->direct_map_offset);
-}
-
-/* The live allocator's banks. */
-extern struct mm_banks mm_banks;
 
 _Noreturn void mm_not_a_descriptor(const struct mm_page *page);
 
@@ -77,6 +92,66 @@ static inline const struct mm_bank *mm_bank_of(const struct mm_page *page)
     if (UNLIKELY(bank == NULL))
         mm_not_a_descriptor(page);
     return bank;
+}
+
+static inline uint64_t mm_bank_end(const struct mm_bank *bank)
+{
+    return bank->first_pfn + bank->count;
+}
+
+static inline uint64_t mm_bank_pfn(const struct mm_bank *bank, const struct mm_page *page)
+{
+    return bank->first_pfn + (uint64_t)(page - bank->pages);
+}
+
+/* These two take a frame of the bank; the second, any frame of a 2 MiB block that it touches. */
+static inline struct mm_page *mm_bank_page(const struct mm_bank *bank, uint64_t pfn)
+{
+    return &bank->pages[pfn - bank->first_pfn];
+}
+
+static inline struct mm_huge *mm_huge_of(const struct mm_bank *bank, uint64_t pfn)
+{
+    return &bank->huge[pfn / MM_HUGE_PAGES - bank->first_pfn / MM_HUGE_PAGES];
+}
+
+static inline void *mm_pfn_address(const struct mm_banks *banks, uint64_t pfn)
+{
+    return (void *)((uintptr_t)(pfn << MM_PAGE_SHIFT) + banks->direct_map_offset);
+}
+
+/* Frames [pfn, end) of one bank. */
+struct mm_span {
+    const struct mm_bank *bank;
+    uint64_t pfn, end;
+};
+
+static inline struct mm_span mm_span_in(const struct mm_bank *bank, struct mm_run run)
+{
+    const uint64_t pfn = mm_bank_pfn(bank, run.first);
+    return (struct mm_span){bank, pfn, pfn + run.pages};
+}
+
+static inline struct mm_run mm_run_of(struct mm_span span)
+{
+    return (struct mm_run){mm_bank_page(span.bank, span.pfn), span.end - span.pfn};
+}
+
+/* For loops over a bitmap: where a frame's word ends, and its bits for the frames up to `end`. */
+static inline uint64_t mm_word_end(uint64_t pfn)
+{
+    return (pfn | (MM_WORD_FRAMES - 1)) + 1;
+}
+
+static inline uint64_t mm_word_bits(uint64_t pfn, uint64_t end)
+{
+    const uint64_t frames = min_size(end, mm_word_end(pfn)) - pfn;
+    return MM_ALL_BITS >> (MM_WORD_FRAMES - frames) << pfn % MM_WORD_FRAMES;
+}
+
+static inline uint64_t mm_huge_end(uint64_t pfn)
+{
+    return (pfn | (MM_HUGE_PAGES - 1)) + 1;
 }
 
 #endif

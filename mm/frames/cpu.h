@@ -1,38 +1,37 @@
 /*
- * The allocator's per-CPU data. Memory changes hands, on slow paths too, only inside the calling
- * CPU's gate or during a pause (sync/gate.h). So the gate guards every field here that changes
- * after mm_init, and a pause sees the whole allocator at rest.
+ * Each CPU's record, in which every layer has a part. Memory changes hands, on slow paths too, only
+ * inside the calling CPU's gate or during a pause (sync/gate.h). So the gate guards every field
+ * here that changes after mm_init, and a pause sees the whole allocator at rest.
  *
  * Lock order: pause, gate, a cache's lock, a zone's lock. A CPU leaves its gate before it pauses.
  */
 #ifndef MM_FRAMES_CPU_H
 #define MM_FRAMES_CPU_H
 
-#include "mm/frames/descriptor.h"
+#include "mm/frames/bank.h"
+#include "mm/frames/quarantine.h"
 #include "mm/frames/stack.h"
 #include "sync/gate.h"
 
 #include <hartwood/setup.h>
 
-#define MM_MAX_ZONES      (MM_MAX_NODES * MM_MAX_ZONES_PER_NODE)
-#define MM_CACHED_LENGTHS 5 /* see mm/pages/pcp.c */
-#define MM_CLASS_MAX      4096
-#define MM_CLASS_STEP     8
+#define MM_HINTS        3 /* unmovable, movable and reclaimable, as in enum mm_mobility */
+#define MM_SIZE_CLASSES 34
+#define MM_TABLED_MAX   4096 /* the largest size in mm_cpu.class_offsets */
+#define MM_CLASS_STEP   8
 
-/* One CPU's free runs from one zone, by length. The first stack holds single pages. */
-struct mm_page_cache {
-    _Alignas(CACHE_LINE) struct mm_stack runs[MM_CACHED_LENGTHS];
-};
+struct mm_pcp_list;
 
 /* One CPU's part of one object cache. */
 struct mm_cache_cpu {
-    _Alignas(CACHE_LINE) struct mm_stack stack; /* free objects */
-    uint32_t magic;                             /* see mm_is_usual_object */
+    _Alignas(CACHE_LINE) struct mm_stack magazine; /* free objects */
+    uint32_t magic;                                /* see mm_is_usual_object */
     uint16_t bound;
     uint16_t fetched;     /* objects refilled since the last flush */
     struct mm_page *slab; /* the one that this CPU owns, or NULL */
-    /* Made here minus destroyed here. They wrap; only their sums over all CPUs mean anything. */
-    size_t slabs, pages, objects;
+    /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything. */
+    uint32_t slabs, pages;
+    size_t objects, out; /* in all slabs, and off their free lists */
 };
 
 struct mm_counters {
@@ -42,33 +41,42 @@ struct mm_counters {
 struct mm_cpu {
     struct sync_cpu sync;
 
-    /* The largest bank of this CPU's node, which the fast paths look up without a search. */
+    /* The bank that this CPU last freed into, which the fast paths look up without a search. */
     uintptr_t home_address;
-    size_t home_count;
+    struct sync_u64 home_count; /* read just outside the gate, and cleared in a pause */
     struct mm_page *home_pages;
 
+    uint64_t key;                          /* constant: seals the objects in its magazines */
+    uint8_t number;                        /* constant: its id plus one, for mm_page.cached_by */
+    struct mm_pcp_list *singles[MM_HINTS]; /* where the fast path finds single pages */
+
     struct mm_counters objects, pages;
-    uint64_t remote_frees;
-    struct mm_page_cache *page_caches; /* indexed by zone */
-    struct mm_page_cache *nearest;     /* that of the first zone in zone_order */
+    uint64_t remote_frees, reclaims, moved_pages, refused_moves;
 
-    const void *site;      /* debug builds: who made the current call; this CPU only */
-    size_t fail_countdown; /* debug builds: see mm_fail_nth */
+    struct sync_u32 has_objects;           /* a hint for other CPUs: it has a magazine or a slab */
+    struct sync_u32 in_mover, in_shrinker; /* this CPU only, but outside the gate */
 
-    unsigned node;
+    /* Debug builds. The first three are for this CPU only. */
+    const void *site;   /* who made the current call */
+    const void *caller; /* see mm_caller_begin */
+    unsigned caller_depth;
+    size_t fail_countdown; /* see mm_fail_nth */
+    struct mm_quarantine *freed_pages, *freed_objects;
+
+    unsigned node, tier_count;
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */
-    uint8_t zone_order[MM_MAX_ZONES]; /* their zones, in fallback order */
+    uint8_t tiers[2 * MM_MAX_NODES];  /* their tiers, by first zone; see mm/zones/nodes.h */
 
-    uint16_t class_offsets[MM_CLASS_MAX / MM_CLASS_STEP]; /* by (size - 1) / MM_CLASS_STEP */
+    uint16_t class_offsets[MM_TABLED_MAX / MM_CLASS_STEP]; /* by (size - 1) / MM_CLASS_STEP */
 
-    /* The first stays zero, and so accepts no object. */
+    /* By slot, which is the class plus one. The first stays zero, and so accepts no object. */
     struct mm_cache_cpu classes[1 + MM_SIZE_CLASSES];
 };
 
 /* The fast paths find a size class by its offset in bytes, which spares them a multiplication. */
-static inline uint16_t mm_class_offset(unsigned index)
+ALWAYS_INLINE size_t mm_class_offset(size_t slot)
 {
-    return (uint16_t)((1 + index) * sizeof(struct mm_cache_cpu));
+    return slot * sizeof(struct mm_cache_cpu);
 }
 
 ALWAYS_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset)
@@ -90,6 +98,14 @@ static inline struct mm_cpu *mm_cpu_of(unsigned id)
     return (struct mm_cpu *)sync_cpu_of(id);
 }
 
+/* Call inside the gate, for a bank of the CPU's nearest node. */
+static inline void mm_move_home(struct mm_cpu *cpu, const struct mm_bank *bank)
+{
+    cpu->home_address = (uintptr_t)mm_pfn_address(&mm_banks, bank->first_pfn);
+    cpu->home_pages = bank->pages;
+    sync_store64(&cpu->home_count, bank->count);
+}
+
 /* Where a public function was called from. Only debug builds pay for it. */
 #define MM_CALL_SITE (HARTWOOD_DEBUG ? __builtin_return_address(0) : NULL)
 
@@ -105,7 +121,7 @@ ALWAYS_INLINE struct mm_section mm_pin(const void *site)
     const unsigned long saved_irq = hartwood_port_irq_save();
     struct mm_cpu *const cpu = mm_this_cpu();
     if (HARTWOOD_DEBUG)
-        cpu->site = site;
+        cpu->site = cpu->caller_depth != 0 ? cpu->caller : site;
     return (struct mm_section){cpu, saved_irq};
 }
 

@@ -9,22 +9,27 @@
 
 #include <hartwood/mm.h>
 
-#define MM_HUGE_PAGES   512 /* 2 MiB */
-#define MM_SIZE_CLASSES 29
-#define MM_NO_ZONE      0xff
+#define MM_HUGE_PAGES 512 /* 2 MiB */
 
 /* The low byte of mm_page.state. The rest of the word is the detail named here. */
 enum mm_use {
-    MM_USE_NONE, /* free, cached, in a caller's run (see mm/frames/holder.h) or past a LARGE page */
-    MM_USE_PAGE, /* held by callers on its own; detail: references minus one */
-    MM_USE_RESERVED, /* metadata or a hole; never in a zone */
-    MM_USE_LARGE,    /* the first page of a large kmalloc object */
-    MM_USE_INTERNAL, /* the first page of an object stack or of a named cache's header */
-    MM_USE_NAMED,    /* a slab of a named cache; detail: see mm/objects/slab.h */
-    MM_USE_CLASS,    /* a slab of size class 0, and so on for the others; detail: as NAMED */
+    MM_USE_NONE, /* free, cached, in a caller's run (see holder.h) or past a LARGE page */
+    /* Held by callers on its own; detail: references minus one. In the order of mm_mobility. */
+    MM_USE_PAGE,
+    MM_USE_MOVABLE,
+    MM_USE_RECLAIMABLE,
+    MM_USE_MOVING,    /* likewise, and chosen for a move; see mm/pages/move.h */
+    MM_USE_ABANDONED, /* freed while it was MOVING; the move will give it back */
+    MM_USE_HOLE,      /* never given to the allocator, though mm_add_memory may do so */
+    MM_USE_RESERVED,  /* metadata */
+    MM_USE_LARGE,     /* the first page of a large kmalloc object */
+    MM_USE_INTERNAL,  /* the first page of a magazine, of a depot or of a named cache's header */
+    MM_USE_NAMED,     /* a slab of a named cache; detail: see mm/objects/geometry.h */
+    MM_USE_CLASS,     /* a slab of size class 0, and so on for the others; detail: as NAMED */
 };
 
-#define MM_USE_BITS 8
+#define MM_USE_BITS      8
+#define MM_ONE_REFERENCE (1U << MM_USE_BITS)
 
 struct mm_links {
     struct mm_page *next;
@@ -33,10 +38,15 @@ struct mm_links {
 
 struct mm_page {
     struct sync_u32 state; /* stored by whoever holds the page; swapped while it is shared */
-    uint8_t zone;          /* constant */
+    uint8_t zone;          /* constant once the page is in a zone */
     uint8_t free_tag;      /* guarded by the zone lock; nonzero only at the ends of a free block */
-    uint16_t class_offset; /* mm_slab_class_offset on each page of a slab, else 0 */
+    uint8_t class_slot;    /* mm_slab_class_slot on each page of a slab, else 0 */
+    uint8_t cached_by;     /* of a single page in a CPU's cache: see mm/pages/pcp.h */
     union {
+        struct {
+            struct sync_u64 owner;
+            struct mm_page *twin; /* where it goes while it is MOVING, or NULL */
+        } single;
         struct mm_links list; /* a free buddy block; a partial slab */
         struct {
             struct mm_page *child[2];
@@ -72,6 +82,16 @@ ALWAYS_INLINE unsigned mm_state_use(uint32_t state)
 ALWAYS_INLINE unsigned mm_page_use(const struct mm_page *page)
 {
     return mm_state_use(sync_load(&page->state));
+}
+
+static inline bool mm_use_is_single(unsigned use)
+{
+    return use >= MM_USE_PAGE && use <= MM_USE_MOVING;
+}
+
+static inline bool mm_use_is_outside_zones(unsigned use)
+{
+    return use == MM_USE_HOLE || use == MM_USE_RESERVED;
 }
 
 static inline size_t mm_pages_for(size_t bytes)

@@ -2,108 +2,97 @@
 
 #include "mm/frames/misuse.h"
 
-#define ALL_BITS (~(uint64_t)0)
-
 void mm_page_misuse(const char *action, const struct mm_page *page)
 {
+    const struct mm_bank *const bank = mm_bank_of(page);
+    const uint64_t pfn = mm_bank_pfn(bank, page);
     const uint32_t state = sync_load(&page->state);
     const char *mistake = "it holds objects or allocator data, and is not from mm_alloc_pages";
-    if (state == MM_USE_NONE)
+    if (state == MM_USE_NONE && mm_is_in_run(bank, pfn))
+        mistake = "it is part of a run, or is being freed on another CPU too (double free)";
+    else if (state <= MM_USE_ABANDONED)
         mistake = "it is already free (double free), or is not from mm_alloc_pages";
-    else if (state == MM_USE_RESERVED)
+    else if (mm_use_is_outside_zones(state))
         mistake = "it is reserved";
-    else if (mm_state_use(state) == MM_USE_PAGE)
+    else if (mm_use_is_single(mm_state_use(state)))
         mistake = "it has other references; drop each with mm_page_put";
 
     struct mm_report report = {0};
     mm_report_add(&report, "mm: bad %s of page %p (pfn 0x%llx): %s", action, mm_page_address(page),
-                  (unsigned long long)mm_page_to_pfn(page), mistake);
+                  (unsigned long long)pfn, mistake);
     mm_report_page_history(&report, page);
     mm_report_panic(&report);
 }
 
-/*
- * A run's frames: `head` of them up to a word's boundary, `words` whole words, and `tail` more.
- * A whole word is the caller's alone. Only those at the ends are shared, and need atomic updates.
- */
-struct parts {
-    size_t head, words, tail;
-};
-
-static struct parts parts_of(uint64_t pfn, size_t pages)
+static bool opens_whole_block(uint64_t pfn, uint64_t end)
 {
-    const size_t head = min_size(-pfn % 64, pages);
-    return (struct parts){head, (pages - head) / 64, (pages - head) % 64};
+    return pfn % MM_HUGE_PAGES == 0 && end - pfn >= MM_HUGE_PAGES;
 }
 
-/* The frames are from 1 to 64, and share a word. */
-static uint64_t bits_of(uint64_t pfn, size_t frames)
+void mm_toggle_in_run(struct mm_span span)
 {
-    return ALL_BITS >> (64 - frames) << (pfn % 64);
-}
-
-void mm_mark_held(struct mm_run run)
-{
-    if (run.pages == 1) {
-        sync_store(&run.first->state, MM_USE_PAGE);
-        return;
-    }
-    const struct mm_bank *const bank = mm_bank_of(run.first);
-    const uint64_t pfn = mm_bank_pfn(bank, run.first);
-    const struct parts parts = parts_of(pfn, run.pages);
-    struct sync_u64 *word = mm_held_word(bank, pfn);
-    if (parts.head != 0)
-        sync_fetch_or64(word++, bits_of(pfn, parts.head));
-    for (const struct sync_u64 *const end = word + parts.words; word != end; word++)
-        sync_store64(word, ALL_BITS);
-    if (parts.tail != 0)
-        sync_fetch_or64(word, bits_of(0, parts.tail));
-}
-
-/* Debug builds use read-modify-writes throughout, to catch two frees at the same moment. */
-static void unmark_single(struct mm_page *page)
-{
-    const uint32_t found = HARTWOOD_DEBUG
-                               ? sync_compare_swap(&page->state, MM_USE_PAGE, MM_USE_NONE)
-                               : sync_load(&page->state);
-    if (found != MM_USE_PAGE)
-        mm_page_misuse("free", page);
-    sync_store(&page->state, MM_USE_NONE);
-}
-
-/* Pages that lack their bit must be held on their own. */
-OUT_OF_LINE static void unmark_in_word(const struct mm_bank *bank, struct sync_u64 *word,
-                                       uint64_t bits)
-{
-    uint64_t pfn = align_down(bank->first_pfn, MM_HUGE_PAGES) + (uint64_t)(word - bank->held) * 64;
-    for (bits &= ~sync_fetch_and64(word, ~bits); bits != 0; pfn++, bits >>= 1) {
-        if (bits & 1)
-            unmark_single(&bank->pages[pfn - bank->first_pfn]);
+    for (uint64_t pfn = span.pfn; pfn < span.end;) {
+        if (opens_whole_block(pfn, span.end)) {
+            struct sync_u64 *const flip = &mm_huge_of(span.bank, pfn)->flip;
+            sync_store64(flip, ~sync_load64(flip));
+            pfn += MM_HUGE_PAGES;
+        } else {
+            sync_fetch_xor64(mm_held_word(span.bank, pfn), mm_word_bits(pfn, span.end));
+            pfn = mm_word_end(pfn);
+        }
     }
 }
 
-void mm_unmark_held(struct mm_run run)
+static bool unmark_single(struct mm_page *page)
 {
-    const struct mm_bank *const bank = mm_bank_of(run.first);
-    const uint64_t pfn = mm_bank_pfn(bank, run.first);
-    if (run.pages > bank->first_pfn + bank->count - pfn)
-        sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
-                   "or into another node",
-                   run.pages, mm_page_address(run.first), (unsigned long long)pfn);
-    if (run.pages == 1 && sync_load(&run.first->state) != MM_USE_NONE) {
-        unmark_single(run.first);
-        return;
+    for (uint32_t state = sync_load(&page->state);;) {
+        if (!mm_use_is_single(state)) /* the whole state, so with one reference */
+            mm_page_misuse("free", page);
+        const uint32_t freed = state == MM_USE_MOVING ? MM_USE_ABANDONED : MM_USE_NONE;
+        const uint32_t found = sync_compare_swap(&page->state, state, freed);
+        if (found == state && freed == MM_USE_NONE)
+            page->cached_by = 0; /* undoes the claim of a second free on the fast path */
+        if (found == state)
+            return freed == MM_USE_NONE;
+        state = found;
     }
-    const struct parts parts = parts_of(pfn, run.pages);
-    struct sync_u64 *word = mm_held_word(bank, pfn);
-    if (parts.head != 0)
-        unmark_in_word(bank, word++, bits_of(pfn, parts.head));
-    for (const struct sync_u64 *const end = word + parts.words; word != end; word++) {
-        if (!HARTWOOD_DEBUG && LIKELY(sync_load64(word) == ALL_BITS))
-            sync_store64(word, 0);
-        else
-            unmark_in_word(bank, word, ALL_BITS);
+}
+
+/* The frames of `strays`, in pfn's word, were toggled but were in no run: they must be singles. */
+OUT_OF_LINE static void unmark_strays(const struct mm_bank *bank, uint64_t pfn, uint64_t strays)
+{
+    sync_fetch_xor64(mm_held_word(bank, pfn), strays);
+    for (; strays != 0; strays &= strays - 1)
+        unmark_single(mm_bank_page(bank, align_down(pfn, MM_WORD_FRAMES) + trailing_zeros(strays)));
+}
+
+/* Each branch toggles one half of the exclusive-or before it reads the other, so a race is seen. */
+void mm_unmark_run(struct mm_span span)
+{
+    for (uint64_t pfn = span.pfn; pfn < span.end;) {
+        struct mm_huge *const huge = mm_huge_of(span.bank, pfn);
+        if (opens_whole_block(pfn, span.end)) {
+            const uint64_t flip = sync_fetch_xor64(&huge->flip, MM_ALL_BITS);
+            for (unsigned i = 0; i < MM_HUGE_WORDS; i++, pfn += MM_WORD_FRAMES) {
+                const uint64_t strays = ~(sync_load64(&huge->held[i]) ^ flip);
+                if (UNLIKELY(strays != 0))
+                    unmark_strays(span.bank, pfn, strays);
+            }
+        } else {
+            const uint64_t bits = mm_word_bits(pfn, span.end);
+            const uint64_t held = sync_fetch_xor64(mm_held_word(span.bank, pfn), bits);
+            const uint64_t strays = bits & ~(held ^ sync_load64(&huge->flip));
+            if (UNLIKELY(strays != 0))
+                unmark_strays(span.bank, pfn, strays);
+            pfn = mm_word_end(pfn);
+        }
     }
-    if (parts.tail != 0)
-        unmark_in_word(bank, word, bits_of(0, parts.tail));
+}
+
+bool mm_unmark_page(const struct mm_bank *bank, struct mm_page *page)
+{
+    if (sync_load(&page->state) != MM_USE_NONE)
+        return unmark_single(page);
+    mm_unmark_run(mm_span_in(bank, (struct mm_run){page, 1}));
+    return true;
 }

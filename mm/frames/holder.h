@@ -1,35 +1,43 @@
 /*
  * Which pages callers hold, so that a bad free is caught in every build.
  *
- * A page held on its own has the state MM_USE_PAGE, which costs a plain store. A page held as part
- * of a run has a bit in its bank's bitmap instead, so 2 MiB cost eight words and not 512
- * descriptors. A free page has neither, wherever it is cached.
+ * A page held on its own says so in its state. A page held as part of a run has a bit instead:
+ * its bit in mm_huge.held, exclusive-or mm_huge.flip. So a whole 2 MiB block changes hands with one
+ * word and not 512 descriptors. A free page has neither, wherever it is cached.
  */
 #ifndef MM_FRAMES_HOLDER_H
 #define MM_FRAMES_HOLDER_H
 
 #include "mm/frames/bank.h"
 
-/* The bitmap starts at a multiple of 2 MiB, which gives each huge page a cache line of its own. */
 static inline struct sync_u64 *mm_held_word(const struct mm_bank *bank, uint64_t pfn)
 {
-    return &bank->held[(pfn - align_down(bank->first_pfn, MM_HUGE_PAGES)) / 64];
-}
-
-static inline uint64_t mm_held_bit(uint64_t pfn)
-{
-    return (uint64_t)1 << (pfn % 64);
+    return &mm_huge_of(bank, pfn)->held[pfn / MM_WORD_FRAMES % MM_HUGE_WORDS];
 }
 
 static inline bool mm_is_in_run(const struct mm_bank *bank, uint64_t pfn)
 {
-    return (sync_load64(mm_held_word(bank, pfn)) & mm_held_bit(pfn)) != 0;
+    /* Pairs with the toggle in mm_page_get, which has set the page's state by then. */
+    const uint64_t bits = sync_load_acquire64(mm_held_word(bank, pfn));
+    return ((bits ^ sync_load64(&mm_huge_of(bank, pfn)->flip)) >> pfn % MM_WORD_FRAMES & 1) != 0;
 }
 
-void mm_mark_held(struct mm_run run);
+/* Puts frames that the caller has to itself into a run, or takes them out. */
+void mm_toggle_in_run(struct mm_span span);
 
-/* Panics unless callers hold every page of the run, each with one reference. */
-void mm_unmark_held(struct mm_run run);
+ALWAYS_INLINE void mm_mark_single(struct mm_page *page, uint32_t use)
+{
+    sync_store64(&page->single.owner, 0);
+    sync_store(&page->state, use);
+}
+
+/*
+ * These panic unless callers hold every page, each with one reference. They use atomic operations,
+ * so of two frees at one moment, one panics. The first returns false if a move has the page and
+ * will give it back; the second must not meet such a page.
+ */
+bool mm_unmark_page(const struct mm_bank *bank, struct mm_page *page);
+void mm_unmark_run(struct mm_span span);
 
 /* Says why `action`, such as "free", is wrong for this page. */
 _Noreturn void mm_page_misuse(const char *action, const struct mm_page *page);

@@ -31,3 +31,23 @@ void mm_report_panic(struct mm_report *report)
         mm_report_event(report, "found", mm_event_now());
     hartwood_port_panic(report->text);
 }
+
+unsigned long mm_caller_begin(const void *caller)
+{
+    if (!HARTWOOD_DEBUG)
+        return 0;
+    const struct mm_section section = mm_pin(NULL);
+    if (section.cpu->caller_depth++ == 0)
+        section.cpu->caller = caller;
+    return section.saved_irq;
+}
+
+void mm_caller_end(unsigned long saved)
+{
+    if (!HARTWOOD_DEBUG)
+        return;
+    struct mm_cpu *const cpu = mm_this_cpu();
+    if (cpu->caller_depth-- == 0)
+        sync_panic("mm: mm_caller_end without mm_caller_begin");
+    mm_unpin((struct mm_section){cpu, saved});
+}

@@ -7,7 +7,7 @@
 #include "sync/print.h"
 
 #define MM_DOUBLE_FREE       "double free, or a pointer never returned"
-#define MM_DAMAGED_FREE_LIST "damaged free list (write after free?)"
+#define MM_DAMAGED_FREE_LIST "damaged free list (write after free, or double free?)"
 
 struct mm_event {
     const void *site; /* NULL: it has not happened */

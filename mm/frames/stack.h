@@ -1,4 +1,4 @@
-/* A bounded stack of pointers: the shape of every per-CPU cache. All zeros is empty and full. */
+/* A bounded stack of pointers: the shape of magazines and depots. All zeros is empty and full. */
 #ifndef MM_STACK_H
 #define MM_STACK_H
 

@@ -1,24 +1,44 @@
 #include "mm/objects/checked.h"
 
+#include "mm/objects/magazine.h"
+#include "mm/objects/red_zone.h"
+#include "mm/objects/registry.h"
 #include "mm/objects/walk.h"
 #include "mm/pages/request.h"
 
 static void *attempt_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    void *const object = mm_take_object(cpu, request->cache, request->flags);
+    void *const object = mm_take_object(cpu, request->cache, &request->need);
     if (object == NULL)
         return NULL;
+    mm_verify_seal(request->cache, object, cpu->key);
     if (HARTWOOD_DEBUG)
-        mm_debug_object_taken(request->cache, object, request->size);
-    mm_write_header(request->cache, object, 0, 0);
+        mm_debug_object_taken(request->cache, object, request->bytes);
+    mm_write_header(request->cache, object, 0);
     return object;
+}
+
+/* For calls that the fast paths leave out, though a magazine may serve them. */
+static void *try_hit(const struct mm_cache *cache)
+{
+    const struct mm_section section = mm_enter(NULL);
+    struct mm_cpu *const cpu = section.cpu;
+    void *object;
+    const bool hit =
+        mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset, cpu->key, &object);
+    mm_leave(section);
+    return hit ? object : NULL;
 }
 
 void *mm_alloc_object(struct mm_cache *cache, size_t size, unsigned flags, const void *site)
 {
-    void *const object =
-        mm_serve(attempt_object,
-                 (struct mm_request){.cache = cache, .size = size, .flags = flags, .site = site});
+    mm_verify_hints(flags, true);
+    void *object =
+        HARTWOOD_DEBUG || (flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE)) ? NULL : try_hit(cache);
+    if (object == NULL)
+        object = mm_serve(attempt_object,
+                          &(struct mm_request){mm_need_of(mm_slab_fewest_pages(cache), flags),
+                                               cache, size, site});
     /* All that the caller may use, for the sake of mm_krealloc. */
     if (object != NULL && (flags & MM_ZERO))
         __builtin_memset(object, 0, HARTWOOD_DEBUG ? size : cache->size);
@@ -62,9 +82,9 @@ static void explain_in_pages(struct mm_report *report, const struct mm_page *pag
     mm_report_page_history(report, page);
 }
 
-void mm_foreign_pointer(const struct mm_cache *cache, const void *pointer, const void *site)
+/* During a pause, so that the caches hold still. */
+_Noreturn static void explain_pointer(const struct mm_cache *cache, const void *pointer)
 {
-    (void)mm_pause(site); /* so that the caches hold still; the panic ends it */
     const struct mm_page *const page = mm_address_to_page(pointer);
     const struct mm_cache *const owner = page != NULL ? mm_cache_of(page) : NULL;
 
@@ -80,68 +100,94 @@ void mm_foreign_pointer(const struct mm_cache *cache, const void *pointer, const
     mm_report_panic(&report);
 }
 
-void mm_verify_object(const struct mm_cache *cache, const struct mm_page *page, const void *object,
+void mm_foreign_pointer(const struct mm_cache *cache, const void *pointer, const void *site)
+{
+    (void)mm_pause(site); /* the panic ends it */
+    explain_pointer(cache, pointer);
+}
+
+struct sought {
+    const struct mm_cache *cache;
+    const void *object;
+};
+
+static void refuse_if_sought(void *object, uint64_t key, void *arg)
+{
+    (void)key;
+    const struct sought *const sought = arg;
+    if (object == sought->object)
+        mm_object_is_free(sought->cache, object);
+}
+
+/* During a pause: panics unless it is an object of the cache that is in none of the free places. */
+static void prove_live(const struct mm_cache *cache, struct mm_page *page, const void *object)
+{
+    if (!mm_is_object_of(cache, page, object))
+        explain_pointer(mm_state_use(cache->identity) == MM_USE_NAMED ? cache : NULL, object);
+    mm_visit_cached_objects(cache, refuse_if_sought, &(struct sought){cache, object});
+
+    const struct mm_page *const slab = mm_slab_of(cache, page, object);
+    const char *const first = mm_slab_first_object(cache, slab);
+    uint64_t link = mm_word_head(sync_load(&slab->slab.word));
+    for (size_t left = mm_slab_free_count(cache, slab); left != 0 && link != MM_SLAB_END; left--) {
+        const char *const listed = first + link;
+        if (listed == object)
+            mm_object_is_free(cache, object);
+        link = mm_read_link(cache, listed);
+        if (!mm_link_is_sound(cache, slab, link))
+            mm_object_misuse(cache, listed, MM_DAMAGED_FREE_LIST);
+    }
+}
+
+/* The verdict on an object holds only as long as the gate or the pause in which it was reached. */
+struct verdict {
+    struct mm_section section;
+    bool paused;
+};
+
+ALWAYS_INLINE struct verdict verify_live(const struct mm_cache *cache, struct mm_page *page,
+                                         const void *object, const void *site)
+{
+    const struct mm_section section = mm_enter(site);
+    /* In a debug build the object's history tells, and the caller reads that. */
+    if (LIKELY(
+            mm_is_object_of(cache, page, object) &&
+            (HARTWOOD_DEBUG || !mm_looks_sealed(mm_read_header(cache, object), object, mm_secret))))
+        return (struct verdict){section, false};
+    mm_leave(section);
+    const struct mm_section pause = mm_pause(site);
+    prove_live(cache, page, object);
+    return (struct verdict){pause, true};
+}
+
+ALWAYS_INLINE void end_verdict(struct verdict verdict)
+{
+    if (verdict.paused)
+        mm_resume(verdict.section);
+    else
+        mm_leave(verdict.section);
+}
+
+size_t mm_object_size(struct mm_cache *cache, struct mm_page *page, const void *object,
                       const void *site)
 {
-    if (!mm_is_object_of(cache, page, object))
-        mm_foreign_pointer(mm_state_use(cache->identity) == MM_USE_NAMED ? cache : NULL, object,
-                           site);
-}
-
-static bool is_cached(const struct mm_cache *cache, const void *object)
-{
-    const struct mm_stack *stack;
-    for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++) {
-        for (void *const *item = stack->bottom; item != stack->top; item++) {
-            if (*item == object)
-                return true;
-        }
-    }
-    return false;
-}
-
-static bool is_on_free_list(const struct mm_cache *cache, const struct mm_page *slab,
-                            const void *object)
-{
-    const char *const first = mm_slab_first_object(cache, slab);
-    uint32_t offset = mm_word_head(sync_load(&slab->slab.word));
-    for (size_t left = mm_slab_free_count(cache, slab); left != 0 && offset != MM_SLAB_END;
-         left--) {
-        if (first + offset == object)
-            return true;
-        const struct mm_free_header header = mm_read_header(cache, first + offset);
-        if (!mm_header_is_sound(cache, slab, first + offset, header))
-            mm_object_misuse(cache, first + offset, MM_DAMAGED_FREE_LIST);
-        offset = header.next;
-    }
-    return false;
-}
-
-void mm_verify_not_free(const struct mm_cache *cache, struct mm_page *page, const void *object,
-                        const void *site)
-{
-    if (HARTWOOD_DEBUG ? mm_debug_object_size(cache, object) != 0
-                       : mm_read_header(cache, object).mark != mm_free_mark(object))
-        return;
-    const struct mm_section pause = mm_pause(site);
-    /* If the object was free, its slab may have gone while this CPU waited for the pause. */
-    if (!mm_is_object_of(cache, page, object))
-        sync_panic("mm: %s: object %p of %s", MM_DOUBLE_FREE, object, cache->name);
-    if (is_cached(cache, object) || is_on_free_list(cache, mm_slab_of(cache, page, object), object))
+    const struct verdict verdict = verify_live(cache, page, object, site);
+    const size_t size = HARTWOOD_DEBUG ? mm_debug_object_size(cache, object) : cache->size;
+    if (size == 0)
         mm_object_is_free(cache, object);
-    mm_resume(pause);
+    end_verdict(verdict);
+    return size;
 }
 
 void mm_free_object(struct mm_cache *cache, struct mm_page *page, void *object, const void *site)
 {
-    mm_verify_object(cache, page, object, site);
-    if (!HARTWOOD_DEBUG) /* there, the object's history tells */
-        mm_verify_not_free(cache, page, object, site);
-
-    const struct mm_section section = mm_enter(site);
+    const struct verdict verdict = verify_live(cache, page, object, site);
+    struct mm_cpu *const cpu = verdict.section.cpu;
     if (HARTWOOD_DEBUG)
         mm_debug_object_given(cache, object);
-    mm_write_header(cache, object, 0, mm_free_mark(object));
-    mm_give_object(section.cpu, cache, page, object);
-    mm_leave(section);
+    mm_write_header(cache, object, mm_seal(object, cpu->key));
+    if (mm_zone_of(page)->node == cpu->node_order[0])
+        mm_move_home(cpu, mm_bank_of(page));
+    mm_give_object(cpu, cache, page, object);
+    end_verdict(verdict);
 }

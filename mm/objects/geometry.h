@@ -1,12 +1,13 @@
-/* Where the objects of a slab lie, and what a free one carries. */
+/* What the descriptors of a slab hold, and where its objects lie. */
 #ifndef MM_OBJECTS_GEOMETRY_H
 #define MM_OBJECTS_GEOMETRY_H
 
 #include "mm/objects/cache.h"
 
-/* The state of each of a slab's pages: use (8 bits), the slab's pages (4), a named cache's id. */
-#define MM_SLAB_PAGES_MASK (0xfU << MM_USE_BITS)
-#define MM_CACHE_ID_UNIT   (0x10U << MM_USE_BITS)
+/* The state of each of a slab's pages: use (8 bits), the slab's pages (4), a flag, a cache's id. */
+#define MM_SLAB_PAGES_MASK  (0xfU << MM_USE_BITS)
+#define MM_SLAB_RECLAIMABLE (0x10U << MM_USE_BITS)
+#define MM_CACHE_ID_UNIT    (0x20U << MM_USE_BITS)
 
 /* The slab's word: the first free object's offset, the objects off the list, and a flag. */
 #define MM_SLAB_END     0xffffU /* the offset that ends a free list, and the mask of offsets */
@@ -23,41 +24,6 @@ static inline uint32_t mm_word_out(uint32_t word)
     return (word & ~MM_SLAB_OWNED) / MM_SLAB_ONE_OUT;
 }
 
-/*
- * Every free object carries this, wherever it is cached. An object that is freed while it shows the
- * mark is looked for in the caches, so a caller's data that happens to match does no harm.
- */
-struct mm_free_header {
-    uint32_t next; /* on a slab's free list: the next object's offset from the first */
-    uint32_t mark;
-};
-
-/* Never 0, and it follows the address, so that data from outside cannot be made to match it. */
-ALWAYS_INLINE uint32_t mm_free_mark(const void *object)
-{
-    return (uint32_t)((uintptr_t)object - 0x555);
-}
-
-/* Under ASan the header is out of bounds for everyone but these two. */
-static inline struct mm_free_header mm_read_header(const struct mm_cache *cache, const void *object)
-{
-    const struct mm_free_header *const at =
-        (const void *)((const char *)object + cache->header_offset);
-    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
-    const struct mm_free_header header = *at;
-    HARTWOOD_PORT_HIDE(at, sizeof(*at));
-    return header;
-}
-
-static inline void mm_write_header(const struct mm_cache *cache, void *object, uint32_t next,
-                                   uint32_t mark)
-{
-    struct mm_free_header *const at = (void *)((char *)object + cache->header_offset);
-    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
-    *at = (struct mm_free_header){next, mark};
-    HARTWOOD_PORT_HIDE(at, sizeof(*at));
-}
-
 /* `page` is the one that the object starts in. */
 ALWAYS_INLINE uint32_t mm_object_offset(const struct mm_page *page, const void *object)
 {
@@ -72,7 +38,7 @@ static inline struct mm_page *mm_slab_of(const struct mm_cache *cache, struct mm
 
 ALWAYS_INLINE uint32_t mm_slab_identity(const struct mm_page *page)
 {
-    return sync_load(&page->state) & ~MM_SLAB_PAGES_MASK;
+    return sync_load(&page->state) & ~(MM_SLAB_PAGES_MASK | MM_SLAB_RECLAIMABLE);
 }
 
 static inline size_t mm_slab_pages(const struct mm_page *slab)
@@ -98,18 +64,23 @@ ALWAYS_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t
     return offset * local->magic < local->bound;
 }
 
-/* What leads mm_kfree from a page to its stack. Other slabs get 0, and take the general path. */
-static inline uint16_t mm_slab_class_offset(const struct mm_cache *cache, size_t pages)
-{
-    const unsigned use = mm_state_use(cache->identity);
-    return use != MM_USE_NAMED && pages == cache->slab_pages ? mm_class_offset(use - MM_USE_CLASS)
-                                                             : 0;
-}
-
-/* The state of each page of a slab of that length. */
+/* The state of each page of an ordinary slab of that length. */
 static inline uint32_t mm_slab_state(const struct mm_cache *cache, size_t pages)
 {
     return cache->identity | (uint32_t)pages << MM_USE_BITS;
+}
+
+static inline bool mm_slab_is_reclaimable(const struct mm_page *page)
+{
+    return (sync_load(&page->state) & MM_SLAB_RECLAIMABLE) != 0;
+}
+
+/* What leads mm_kfree from a page to its magazine. Unusual slabs get 0, and the general path. */
+static inline uint8_t mm_slab_class_slot(const struct mm_cache *cache, uint32_t state)
+{
+    const unsigned use = mm_state_use(state);
+    const bool usual = use != MM_USE_NAMED && state == mm_slab_state(cache, cache->slab_pages);
+    return usual ? (uint8_t)(1 + use - MM_USE_CLASS) : 0;
 }
 
 /* `page` is the one that the address lies in, or NULL. */
@@ -138,14 +109,6 @@ static inline size_t mm_slab_free_count(const struct mm_cache *cache, const stru
 static inline char *mm_slab_first_object(const struct mm_cache *cache, const struct mm_page *slab)
 {
     return (char *)mm_page_address(slab) + cache->lead;
-}
-
-/* Whether a free-list object still has its mark, and a link to an object of its slab. */
-static inline bool mm_header_is_sound(const struct mm_cache *cache, const struct mm_page *slab,
-                                      const void *object, struct mm_free_header header)
-{
-    return header.mark == mm_free_mark(object) &&
-           (header.next == MM_SLAB_END || mm_is_object_start(cache, slab, header.next));
 }
 
 #endif

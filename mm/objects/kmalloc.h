@@ -4,7 +4,7 @@
 
 #include "mm/objects/cache.h"
 
-/* Sets up kmalloc's caches in mm_state.classes, with MM_SIZE_CLASSES times node_limit `nodes`. */
-void mm_size_classes_init(struct mm_cache_node *nodes);
+/* Makes `classes`, an array of MM_SIZE_CLASSES, the start of mm_caches. They have no nodes yet. */
+void mm_size_classes_init(struct mm_cache *classes);
 
 #endif

@@ -1,8 +1,10 @@
 /* The public calls for named caches. */
 #include "mm/objects/checked.h"
+#include "mm/objects/magazine.h"
+#include "mm/objects/registry.h"
 #include "mm/pages/request.h"
 
-/* A named cache and its per-CPU and per-node parts share one block of pages. */
+/* A named cache shares a block of pages with its parts for each CPU and each possible node. */
 static size_t cpus_offset(void)
 {
     return align_up(sizeof(struct mm_cache), CACHE_LINE);
@@ -15,15 +17,14 @@ static size_t nodes_offset(void)
 
 static void *attempt_block(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    const struct mm_page *const block =
-        mm_take_block(cpu, MM_USE_INTERNAL, mm_pages_for(request->size), 1, request->flags);
+    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &request->need);
     return block != NULL ? mm_page_address(block) : NULL;
 }
 
-/* Gives the cache the lowest unused identity. False if all 2^20 are in use. */
+/* Gives the cache the lowest unused identity. False if all 2^19 are in use. */
 static bool enlist(struct mm_cache *cache)
 {
-    struct mm_cache **link = &mm_state.classes[MM_SIZE_CLASSES - 1].next;
+    struct mm_cache **link = &mm_caches[MM_SIZE_CLASSES - 1].next;
     cache->identity = MM_USE_NAMED;
     for (; *link != NULL && (*link)->identity == cache->identity; link = &(*link)->next) {
         if (__builtin_add_overflow(cache->identity, MM_CACHE_ID_UNIT, &cache->identity))
@@ -44,23 +45,25 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         return NULL;
 
     const void *const site = MM_CALL_SITE;
-    const size_t bytes = nodes_offset() + mm_state.node_limit * sizeof(struct mm_cache_node);
+    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.tier_zones);
+    const size_t pages = mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
     unsigned char *const block =
-        mm_serve(attempt_block, (struct mm_request){.size = bytes, .site = site});
+        mm_serve(attempt_block, &(struct mm_request){.need = mm_need_of(pages, 0), .site = site});
     if (block == NULL)
         return NULL;
     struct mm_cache *const cache = (struct mm_cache *)block;
     *cache = (struct mm_cache){
         .size = (uint32_t)size,
-        .align = (uint32_t)max_size(align, sizeof(struct mm_free_header)),
+        .align = (uint32_t)max_size(align, MM_HEADER_BYTES),
         .construct = construct,
         .cpus = block + cpus_offset(),
         .cpu_stride = sizeof(struct mm_cache_cpu),
-        .nodes = (struct mm_cache_node *)(block + nodes_offset()),
     };
-    mm_cache_init(cache, name);
 
     const struct mm_section pause = mm_pause(site);
+    mm_cache_init(cache, name);
+    for (unsigned node = 0; node < MM_MAX_NODES; node++)
+        mm_cache_add_node(cache, node, block + nodes_offset() + node * node_bytes);
     const bool listed = enlist(cache);
     if (!listed)
         mm_give_block(pause.cpu, mm_address_to_page(block));
@@ -72,9 +75,12 @@ void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
 {
     if (!HARTWOOD_DEBUG && LIKELY(flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
+        struct mm_cpu *const cpu = section.cpu;
+        const uint64_t key = cpu->key;
         void *object;
-        const bool hit = mm_try_pop_object(section.cpu, mm_cache_cpu(cache, section.cpu),
-                                           cache->header_offset, &object);
+        const bool hit =
+            sync_gate_knock(&cpu->sync, key) &&
+            mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset, key, &object);
         mm_leave(section);
         if (LIKELY(hit))
             return object;
@@ -90,12 +96,14 @@ void mm_cache_free(struct mm_cache *cache, void *object)
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const struct mm_page *page;
-        if (!mm_find_at_home(cpu, object, &page) ||
-            sync_load(&page->state) != mm_slab_state(cache, cache->slab_pages)) {
+        if (!mm_find_at_home(cpu, object, &page)) {
             mm_unpin(section);
         } else {
-            const bool done = mm_try_push_object(cpu, mm_cache_cpu(cache, cpu),
-                                                 cache->header_offset, page, object);
+            const uint64_t key = cpu->key;
+            const bool done = sync_gate_knock(&cpu->sync, key) &&
+                              sync_load(&page->state) == mm_slab_state(cache, cache->slab_pages) &&
+                              mm_try_push_object(mm_cache_cpu(cache, cpu), cache->header_offset,
+                                                 key, page, object);
             mm_leave(section);
             if (LIKELY(done))
                 return;
@@ -110,15 +118,13 @@ bool mm_cache_destroy(struct mm_cache *cache)
     if (cache == NULL)
         return true;
     const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    struct mm_cache **link = &mm_state.classes[MM_SIZE_CLASSES - 1].next;
+    struct mm_cache **link = &mm_caches[MM_SIZE_CLASSES - 1].next;
     while (*link != NULL && *link != cache)
         link = &(*link)->next;
     if (*link == NULL)
         sync_panic("mm: %p is not a cache, or was already destroyed", (void *)cache);
 
-    mm_drain_depots(pause.cpu, cache);
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        mm_drain_objects(mm_cpu_of(id), cache);
+    mm_drain_cache(pause.cpu, cache);
 
     struct mm_cache_stats stats;
     mm_cache_measure(cache, &stats);

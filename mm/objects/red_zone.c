@@ -46,15 +46,13 @@ void mm_object_is_free(const struct mm_cache *cache, const void *object)
     mm_object_misuse(cache, object, was_freed ? "double free" : MM_DOUBLE_FREE);
 }
 
-/* Two readers of one history, or a reader and mm_check, would hide it from each other. */
+/* Two readers of one history would hide it from each other. */
 size_t mm_debug_object_size(const struct mm_cache *cache, const void *object)
 {
     static struct sync_lock reading = SYNC_LOCK_INIT("history", SYNC_RANK_CACHE);
-    const struct mm_section section = mm_enter(NULL);
     sync_lock(&reading);
     const size_t size = mm_object_history(cache, object).size.value;
     sync_unlock(&reading);
-    mm_leave(section);
     return size;
 }
 
@@ -120,8 +118,6 @@ void mm_debug_slab_ending(const struct mm_cache *cache, const struct mm_page *sl
 void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t size)
 {
     verify(cache, object, 0);
-    if (mm_read_header(cache, object).mark != mm_free_mark(object))
-        mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
 
     struct mm_object_history *const history = open_history(cache, object);
     sync_store(&history->size, (uint32_t)size);
@@ -131,6 +127,15 @@ void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t si
 
     mm_debug_fill((char *)object + size, cache->size - size, MM_RED_ZONE_BYTE);
     HARTWOOD_PORT_EXPOSE(object, size);
+}
+
+void mm_debug_object_shrunk(const struct mm_cache *cache, void *object, size_t size)
+{
+    struct mm_object_history *const history = open_history(cache, object);
+    verify(cache, object, sync_load(&history->size));
+    sync_store(&history->size, (uint32_t)size);
+    close_history(history);
+    mm_debug_fill((char *)object + size, cache->size - size, MM_RED_ZONE_BYTE);
 }
 
 void mm_debug_object_given(const struct mm_cache *cache, void *object)

@@ -10,11 +10,11 @@
 #ifndef MM_OBJECTS_RED_ZONE_H
 #define MM_OBJECTS_RED_ZONE_H
 
-#include "mm/objects/geometry.h"
+#include "mm/objects/seal.h"
 #include "mm/pages/poison.h"
 
 struct mm_object_history {
-    struct mm_free_header header;
+    uint64_t header;
     struct sync_u32 size; /* asked for; 0 while free. Swapped, to catch two frees at one moment */
     struct mm_event allocated, freed;
 };
@@ -22,13 +22,14 @@ struct mm_object_history {
 void mm_debug_slab_made(const struct mm_cache *cache, char *first, size_t objects);
 void mm_debug_slab_ending(const struct mm_cache *cache, const struct mm_page *slab);
 void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t size);
+void mm_debug_object_shrunk(const struct mm_cache *cache, void *object, size_t size);
 void mm_debug_object_given(const struct mm_cache *cache, void *object);
 bool mm_debug_object_is_damaged(const struct mm_cache *cache, const void *object,
                                 struct mm_report *report);
 
 struct mm_object_history mm_object_history(const struct mm_cache *cache, const void *object);
 
-/* The bytes asked for, or 0 if the object is free. Call this one from outside the gate. */
+/* The bytes asked for, or 0 if the object is free. */
 size_t mm_debug_object_size(const struct mm_cache *cache, const void *object);
 
 void mm_report_object_history(struct mm_report *report, const struct mm_cache *cache,
@@ -36,5 +37,12 @@ void mm_report_object_history(struct mm_report *report, const struct mm_cache *c
 _Noreturn void mm_object_misuse(const struct mm_cache *cache, const void *object,
                                 const char *mistake);
 _Noreturn void mm_object_is_free(const struct mm_cache *cache, const void *object);
+
+/* Panics unless a free object has the seal of the place that it is being taken from. */
+static inline void mm_verify_seal(const struct mm_cache *cache, const void *object, uint64_t key)
+{
+    if (UNLIKELY(mm_read_header(cache, object) != mm_seal(object, key)))
+        mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
+}
 
 #endif

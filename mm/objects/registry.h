@@ -4,16 +4,34 @@
 
 #include "mm/objects/cache.h"
 
-/* Completes a cache of which size, align, construct, cpus, cpu_stride and nodes are set. */
+/* Completes a cache of which size, align, construct, cpus and cpu_stride are set. */
 void mm_cache_init(struct mm_cache *cache, const char *name);
+
+/* Fits its magazines to the size of the machine, which added memory changes. */
+void mm_cache_set_limits(struct mm_cache *cache);
+
+/* Sets up its part for a node, in mm_cache_node_bytes of memory. */
+void mm_cache_add_node(struct mm_cache *cache, unsigned node, void *memory);
 
 /* The cache that a slab's page belongs to. NULL: the page is not in a slab. */
 struct mm_cache *mm_cache_of(const struct mm_page *page);
 
-/* Figures that are exact during a pause. */
+/* The rest is for use during a pause. */
 void mm_cache_measure(const struct mm_cache *cache, struct mm_cache_stats *stats);
 
-/* Every stack that holds the cache's objects: each CPU's, then the depots. NULL past the last. */
-struct mm_stack *mm_cache_stack(const struct mm_cache *cache, unsigned index);
+/* The sums of the counters in struct mm_cache_cpu. */
+struct mm_cache_totals {
+    uint32_t slabs, pages;
+    size_t objects, out;
+};
+
+struct mm_cache_totals mm_cache_totals(const struct mm_cache *cache);
+
+/* Each CPU's magazine and then each depot, some of them empty. NULL past the last. */
+const struct mm_stack *mm_cache_stack(const struct mm_cache *cache, unsigned index);
+
+/* Every object in those or in quarantine, with the key that should seal it. */
+typedef void mm_object_visitor(void *object, uint64_t key, void *arg);
+void mm_visit_cached_objects(const struct mm_cache *cache, mm_object_visitor *visit, void *arg);
 
 #endif

@@ -4,19 +4,34 @@
 
 static struct mm_cache_node *node_of(const struct mm_cache *cache, const struct mm_page *slab)
 {
-    return &cache->nodes[mm_zone_of(slab)->node];
+    return cache->nodes[mm_zone_of(slab)->node];
+}
+
+static struct mm_page **list_of(struct mm_cache_node *node, const struct mm_page *slab)
+{
+    return &node->partial[mm_partial_index(mm_zone_of(slab)->rank, mm_slab_is_reclaimable(slab))];
 }
 
 static void add_partial(struct mm_cache_node *node, struct mm_page *slab)
 {
-    mm_list_push(&node->partial, slab);
+    mm_list_push(list_of(node, slab), slab);
     sync_store(&node->partial_count, sync_load(&node->partial_count) + 1);
 }
 
 static void remove_partial(struct mm_cache_node *node, const struct mm_page *slab)
 {
-    mm_list_remove(&node->partial, slab);
+    mm_list_remove(list_of(node, slab), slab);
     sync_store(&node->partial_count, sync_load(&node->partial_count) - 1);
+}
+
+static void write_link(const struct mm_cache *cache, void *object, uint32_t link)
+{
+    mm_write_header(cache, object, mm_seal(object, mm_key_of(link)));
+}
+
+static bool asks_reclaimable(const struct mm_need *need)
+{
+    return (need->flags & MM_RECLAIMABLE) && !mm_machine.shape.textbook;
 }
 
 static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char *first,
@@ -33,36 +48,39 @@ static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char
         mm_debug_slab_made(cache, first, count);
     for (size_t offset = 0; offset < end; offset += cache->stride) {
         const size_t next = offset + cache->stride;
-        mm_write_header(cache, first + offset, next < end ? (uint32_t)next : MM_SLAB_END,
-                        mm_free_mark(first + offset));
+        write_link(cache, first + offset, next < end ? (uint32_t)next : MM_SLAB_END);
     }
 }
 
 /* The new slab is owned, and all of its objects are free. */
-static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cache, unsigned flags)
+static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cache,
+                                 struct mm_need need)
 {
-    size_t pages = cache->slab_pages;
-    struct mm_page *slab = mm_take_pages(cpu, pages, 1, flags);
-    if (slab == NULL) {
-        pages = mm_slab_fewest_pages(cache);
-        slab = mm_take_pages(cpu, pages, 1, flags);
-    }
+    struct mm_need usual = need;
+    usual.pages = cache->slab_pages;
+    usual.effort = need.effort == MM_EFFORT_NORMAL ? MM_EFFORT_QUICK : need.effort;
+    struct mm_page *slab = mm_take_pages(cpu, &usual);
+    const size_t pages = slab != NULL ? usual.pages : need.pages;
+    if (slab == NULL)
+        slab = mm_take_pages(cpu, &need);
     if (slab == NULL)
         return NULL;
 
+    const uint32_t state =
+        mm_slab_state(cache, pages) | (asks_reclaimable(&need) ? MM_SLAB_RECLAIMABLE : 0);
     const size_t objects = mm_slab_objects(cache, pages);
     char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < pages; i++) {
         slab[i].slab.start = (uint32_t)(uintptr_t)first;
-        slab[i].class_offset = mm_slab_class_offset(cache, pages);
-        sync_store(&slab[i].state, mm_slab_state(cache, pages));
+        slab[i].class_slot = mm_slab_class_slot(cache, state);
+        sync_store(&slab[i].state, state);
     }
     build_objects(cpu, cache, first, objects);
     sync_store(&slab->slab.word, MM_SLAB_OWNED);
 
     struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     local->slabs++;
-    local->pages += pages;
+    local->pages += (uint32_t)pages;
     local->objects += objects;
     return slab;
 }
@@ -70,18 +88,26 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cach
 static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_page *slab)
 {
     const size_t pages = mm_slab_pages(slab);
+    const size_t objects = mm_slab_objects(cache, pages);
     struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     local->slabs--;
-    local->pages -= pages;
-    local->objects -= mm_slab_objects(cache, pages);
+    local->pages -= (uint32_t)pages;
+    local->objects -= objects;
 
     if (HARTWOOD_DEBUG)
         mm_debug_slab_ending(cache, slab);
     for (size_t i = 0; i < pages; i++) {
-        slab[i].class_offset = 0;
+        slab[i].class_slot = 0;
         sync_store(&slab[i].state, MM_USE_NONE);
     }
-    mm_give_pages(cpu, (struct mm_run){slab, pages});
+    /* After a double free, the count reaches 0 while an object is still live or in a magazine. */
+    const char *const first = mm_slab_first_object(cache, slab);
+    for (const char *object = first; object != first + objects * cache->stride;
+         object += cache->stride) {
+        if (UNLIKELY(mm_read_link(cache, object) > MM_SLAB_END))
+            mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
+    }
+    mm_give_pages(cpu, mm_span_in(mm_bank_of(slab), (struct mm_run){slab, pages}));
 }
 
 /*
@@ -98,11 +124,11 @@ static size_t pop(const struct mm_cache *cache, struct mm_page **owned, void **o
         uint32_t head = mm_word_head(word);
         size_t count = 0;
         while (count < most && head != MM_SLAB_END) {
-            const struct mm_free_header header = mm_read_header(cache, first + head);
-            if (!mm_header_is_sound(cache, slab, first + head, header))
+            const uint64_t link = mm_read_link(cache, first + head);
+            if (UNLIKELY(!mm_link_is_sound(cache, slab, link)))
                 mm_object_misuse(cache, first + head, MM_DAMAGED_FREE_LIST);
             objects[count++] = first + head;
-            head = header.next;
+            head = (uint32_t)link;
         }
         const uint32_t out = mm_word_out(word) + (uint32_t)count;
         const uint32_t owner = head != MM_SLAB_END ? MM_SLAB_OWNED : 0;
@@ -124,37 +150,71 @@ static struct mm_page *own_partial(struct mm_cache_node *node, struct mm_page *s
     return slab;
 }
 
-static size_t take_from_partials(const struct mm_cache *cache, struct mm_cache_node *node,
-                                 struct mm_page **owned, void **objects, size_t most)
+/* At the last, a slab of the other kind is better than none. */
+static size_t take_from_partials(const struct mm_cache *cache, unsigned node_id,
+                                 struct mm_page **owned, void **objects, size_t most,
+                                 const struct mm_need *need)
 {
+    struct mm_cache_node *const node = cache->nodes[node_id];
     if (most == 0 || sync_load(&node->partial_count) == 0)
         return 0;
     size_t count = 0;
     sync_lock(&node->lock);
-    while (count < most && node->partial != NULL) {
-        *owned = own_partial(node, node->partial);
-        count += pop(cache, owned, objects + count, most - count);
+    for (unsigned rank = 0; rank < mm_machine.shape.tier_zones; rank++) {
+        struct mm_page *const *list =
+            &node->partial[mm_partial_index(rank, asks_reclaimable(need))];
+        if (*list == NULL && need->effort == MM_EFFORT_LAST)
+            list = &node->partial[mm_partial_index(rank, !asks_reclaimable(need))];
+        while (count < most && *list != NULL &&
+               mm_zone_is_allowed(need->flags, mm_zone_of(*list))) {
+            *owned = own_partial(node, *list);
+            count += pop(cache, owned, objects + count, most - count);
+        }
     }
     sync_unlock(&node->lock);
     return count;
 }
 
-size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most,
-                    unsigned flags)
+static size_t take_from_nodes(struct mm_cpu *cpu, const struct mm_cache *cache,
+                              struct mm_page **owned, void **objects, size_t most,
+                              struct mm_need need)
 {
-    struct mm_page **const owned = &mm_cache_cpu(cache, cpu)->slab;
+    const unsigned flags = need.flags;
     size_t count = *owned != NULL ? pop(cache, owned, objects, most) : 0;
-    for (unsigned i = 0; i < mm_state.memory_nodes; i++) {
+    for (unsigned i = 0; i < mm_machine.memory_nodes; i++) {
         const unsigned node = cpu->node_order[i];
-        count +=
-            take_from_partials(cache, &cache->nodes[node], owned, objects + count, most - count);
+        if ((flags & MM_NODE_FLAGS) != 0 && (flags & MM_NODE_FLAGS) != MM_NODE(node))
+            continue;
+        need.flags = flags | MM_NODE(node);
+        count += take_from_partials(cache, node, owned, objects + count, most - count, &need);
         if (count != 0)
             return count;
-        *owned = make_slab(cpu, cache, flags | MM_NODE(node));
+        *owned = make_slab(cpu, cache, need);
         if (*owned != NULL)
             return pop(cache, owned, objects, most);
     }
     return 0;
+}
+
+static size_t take_and_seal(struct mm_cpu *cpu, const struct mm_cache *cache,
+                            struct mm_page **owned, void **objects, size_t most,
+                            struct mm_need need)
+{
+    need.spare_low = true;
+    size_t count = take_from_nodes(cpu, cache, owned, objects, most, need);
+    need.spare_low = false;
+    if (count == 0 && mm_machine.spares_low)
+        count = take_from_nodes(cpu, cache, owned, objects, most, need);
+    for (size_t i = 0; i < count; i++)
+        mm_write_header(cache, objects[i], mm_seal(objects[i], cpu->key));
+    mm_cache_cpu(cache, cpu)->out += count;
+    return count;
+}
+
+size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most)
+{
+    return take_and_seal(cpu, cache, &mm_cache_cpu(cache, cpu)->slab, objects, most,
+                         mm_need_of(mm_slab_fewest_pages(cache), 0));
 }
 
 static void disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_page *slab)
@@ -177,34 +237,11 @@ void mm_slab_disown(struct mm_cpu *cpu, struct mm_cache *cache)
     local->slab = NULL;
 }
 
-static struct mm_page *own_allowed_partial(struct mm_cache_node *node, unsigned flags)
+void *mm_slab_take_one(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_need *need)
 {
-    sync_lock(&node->lock);
-    struct mm_page *slab = node->partial;
-    while (slab != NULL && !mm_zone_is_allowed(flags, slab->zone))
-        slab = slab->list.next;
-    if (slab != NULL)
-        own_partial(node, slab);
-    sync_unlock(&node->lock);
-    return slab;
-}
-
-void *mm_slab_take_placed(struct mm_cpu *cpu, struct mm_cache *cache, unsigned flags)
-{
-    unsigned zone = 0; /* the zones that the flags allow are all on one node */
-    while (zone < mm_state.zone_count && !mm_zone_is_allowed(flags, zone))
-        zone++;
-    if (zone == mm_state.zone_count)
-        return NULL;
-
-    struct mm_page *slab = own_allowed_partial(&cache->nodes[mm_state.zones[zone].node], flags);
-    if (slab == NULL)
-        slab = make_slab(cpu, cache, flags);
-    if (slab == NULL)
-        return NULL;
-
+    struct mm_page *slab = NULL;
     void *object = NULL;
-    pop(cache, &slab, &object, 1);
+    take_and_seal(cpu, cache, &slab, &object, 1, *need);
     if (slab != NULL)
         disown(cpu, cache, slab);
     return object;
@@ -246,7 +283,7 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
         if (was_full || empties)
             hold_lock(batch, node_of(cache, slab));
 
-        mm_write_header(cache, chain.last, mm_word_head(word), mm_free_mark(chain.last));
+        write_link(cache, chain.last, mm_word_head(word));
         const uint32_t pushed =
             ((word & ~MM_SLAB_END) - chain.count * MM_SLAB_ONE_OUT) | chain.head;
         const uint32_t found = sync_compare_swap(&slab->slab.word, word, pushed);
@@ -265,8 +302,11 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
 }
 
 /* Links the leading objects that share a slab. */
-static struct chain link_chain(const struct mm_cache *cache, void *const *objects, size_t count)
+static struct chain link_chain(const struct mm_cache *cache, void *const *objects, size_t count,
+                               uint64_t key)
 {
+    mm_verify_seal(cache, objects[0], key);
+    write_link(cache, objects[0], MM_SLAB_END);
     struct mm_page *const page = mm_address_to_page(objects[0]);
     struct chain chain = {
         .slab = mm_slab_of(cache, page, objects[0]),
@@ -278,17 +318,20 @@ static struct chain link_chain(const struct mm_cache *cache, void *const *object
     const size_t span = mm_slab_pages(page) * MM_PAGE_SIZE - cache->lead;
     for (; chain.count < count && (uintptr_t)objects[chain.count] - first < span; chain.count++) {
         void *const object = objects[chain.count];
-        mm_write_header(cache, object, chain.head, mm_free_mark(object));
+        mm_verify_seal(cache, object, key);
+        write_link(cache, object, chain.head);
         chain.head = (uint32_t)((uintptr_t)object - first);
     }
     return chain;
 }
 
-void mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count)
+size_t mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count,
+                    uint64_t key)
 {
     struct batch batch = {0};
-    for (size_t done = 0; done < count;) {
-        const struct chain chain = link_chain(cache, objects + done, count - done);
+    size_t chains = 0;
+    for (size_t done = 0; done < count; chains++) {
+        const struct chain chain = link_chain(cache, objects + done, count - done, key);
         if (chain.slab != mm_cache_cpu(cache, cpu)->slab)
             cpu->remote_frees += chain.count;
         push(cache, chain, &batch);
@@ -301,4 +344,6 @@ void mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objec
         batch.emptied = slab->list.next;
         destroy_slab(cpu, cache, slab);
     }
+    mm_cache_cpu(cache, cpu)->out -= count;
+    return chains;
 }

@@ -15,12 +15,13 @@ struct mm_walk {
 
 static inline bool mm_walk_next(struct mm_walk *walk)
 {
-    if (walk->next_page == mm_banks.bank[walk->bank_index].count) {
+    const struct mm_bank_table *const table = mm_bank_table(&mm_banks);
+    if (walk->next_page == table->bank[walk->bank_index]->count) {
         walk->next_page = 0;
-        if (++walk->bank_index == mm_banks.count)
+        if (++walk->bank_index == table->count)
             return false;
     }
-    walk->bank = &mm_banks.bank[walk->bank_index];
+    walk->bank = table->bank[walk->bank_index];
     struct mm_page *const page = &walk->bank->pages[walk->next_page];
     walk->use = mm_page_use(page);
 

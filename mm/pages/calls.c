@@ -1,150 +1,291 @@
-/* The public calls for pages and page references. */
-#include "mm/frames/holder.h"
-#include "mm/pages/pcp.h"
+/* The public calls that allocate and free pages. */
+#include "mm/pages/move.h"
 #include "mm/pages/request.h"
 
-#define ONE_REFERENCE (1U << MM_USE_BITS)
+#define BATCH_STEP 256 /* pages for each stay inside the gate */
+
+/* The flags that make no difference to a hit. */
+#define HIT_FLAGS (MM_HINT_FLAGS | MM_TRY | MM_INSIST)
+
+/* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
+ */
+
+ALWAYS_INLINE bool hand_out(const struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
+{
+    if (UNLIKELY(page->cached_by != cpu->number))
+        return false;
+    page->cached_by = 0;
+    mm_mark_single(page, MM_USE_PAGE + mobility);
+    return true;
+}
+
+ALWAYS_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
+{
+    struct mm_pcp_list *const list = cpu->singles[mobility];
+    struct mm_page **const top = mm_pcp_top(list);
+    if (UNLIKELY(top == list->bottom))
+        return false;
+    *page = top[-1];
+    if (!hand_out(cpu, *page, mobility))
+        return false;
+    mm_pcp_set_top(list, top - 1);
+    cpu->pages.hits++;
+    return true;
+}
+
+/* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
+ALWAYS_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
+{
+    page->cached_by = number;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    return sync_load(&page->state);
+}
+
+ALWAYS_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page)
+{
+    return ((uintptr_t)page - (uintptr_t)cpu->home_pages) / sizeof(*page) <
+           sync_load64(&cpu->home_count);
+}
+
+ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
+{
+    if (UNLIKELY(!is_at_home(cpu, page)))
+        return false;
+    const uint32_t state = sign(cpu->number, page);
+    /* Branches and not indexes, so that later calls need not wait for a cold descriptor. */
+    struct mm_pcp_list **aim = cpu->singles;
+    struct mm_pcp_list *list = *aim;
+    if (UNLIKELY(state != MM_USE_PAGE)) {
+        if (state == MM_USE_MOVABLE)
+            aim += MM_MOBILITY_MOVABLE;
+        else if (state == MM_USE_RECLAIMABLE)
+            aim += MM_MOBILITY_RECLAIMABLE;
+        else
+            return false;
+        list = *aim;
+        KEEP(list);
+    }
+    if (UNLIKELY(page->zone != list->zone)) {
+        const bool is_earlier = page->zone < list->zone && page->zone >= cpu->tiers[0];
+        list = mm_pcp_list(cpu, mm_zone_of(page), (unsigned)(aim - cpu->singles));
+        if (list == NULL)
+            return false;
+        if (is_earlier && (*aim)->zone != MM_MAX_ZONES)
+            *aim = list;
+    }
+    struct mm_page **const top = mm_pcp_top(list);
+    if (UNLIKELY(top == list->limit))
+        return false;
+    *top = page;
+    mm_pcp_set_top(list, top + 1);
+    sync_store(&page->state, MM_USE_NONE);
+    return true;
+}
+
+/* Allocating */
 
 static void *attempt_pages(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    struct mm_page *const first = mm_take_pages(cpu, request->size, request->align, request->flags);
-    if (first != NULL)
-        mm_mark_held((struct mm_run){first, request->size});
+    const struct mm_need *const need = &request->need;
+    struct mm_page *const first = mm_take_pages(cpu, need);
+    if (first != NULL && need->pages == 1)
+        mm_mark_single(first, MM_USE_PAGE + mm_hint_of(need->flags));
+    else if (first != NULL)
+        mm_toggle_in_run(mm_span_in(mm_bank_of(first), (struct mm_run){first, need->pages}));
     return first;
 }
 
-OUT_OF_LINE static struct mm_page *alloc_pages(size_t n, size_t align, unsigned flags,
-                                               const void *site)
+static struct mm_page *zero_if_asked(struct mm_page *first, size_t n, unsigned flags)
 {
-    if (n == 0 || n > mm_state.total_pages || !is_power_of_two(align))
-        return NULL;
-    struct mm_page *const first =
-        mm_serve(attempt_pages,
-                 (struct mm_request){.size = n, .align = align, .flags = flags, .site = site});
     if (first != NULL && (flags & MM_ZERO))
         __builtin_memset(mm_page_address(first), 0, n * MM_PAGE_SIZE);
     return first;
 }
 
+static struct mm_page *serve_pages(struct mm_request *request)
+{
+    const struct mm_need *const need = &request->need;
+    mm_verify_hints(need->flags, false);
+    if (need->pages == 0 || need->pages > UINT32_MAX || !is_power_of_two(need->align))
+        return NULL;
+    return zero_if_asked(mm_serve(attempt_pages, request), need->pages, need->flags);
+}
+
+OUT_OF_LINE static struct mm_page *alloc_pages(size_t n, unsigned flags, const void *site)
+{
+    if (!HARTWOOD_DEBUG && n == 1 && (flags & ~HIT_FLAGS) == MM_ZERO)
+        return zero_if_asked(mm_alloc_pages(1, flags & ~MM_ZERO), 1, MM_ZERO);
+    return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
+}
+
+ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
+{
+    const struct mm_section section = mm_pin(NULL);
+    struct mm_page *page;
+    if (LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
+               try_pop_page(section.cpu, mobility, &page))) {
+        mm_leave(section);
+        return page;
+    }
+    mm_back_out(section);
+    return alloc_pages(1, flags, NULL);
+}
+
 FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(n == 1 && flags == 0)) {
-        const struct mm_section section = mm_pin(NULL);
-        struct mm_cpu *const cpu = section.cpu;
-        if (LIKELY(sync_gate_try_enter(&cpu->sync) && !mm_stack_is_empty(cpu->nearest->runs))) {
-            struct mm_page *const page = mm_stack_pop(cpu->nearest->runs);
-            sync_store(&page->state, MM_USE_PAGE);
-            cpu->pages.hits++;
-            mm_leave(section);
-            return page;
-        }
-        mm_back_out(section);
+    if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
+        if (LIKELY(flags == 0))
+            return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
+        if (LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
+            return alloc_single(mm_hint_of(flags), flags);
     }
-    return alloc_pages(n, 1, flags, MM_CALL_SITE);
+    return alloc_pages(n, flags, MM_CALL_SITE);
+}
+
+static struct mm_page *alloc_within(size_t n, size_t align, uint64_t first_pfn, uint64_t end_pfn,
+                                    unsigned flags, const void *site)
+{
+    struct mm_request request = {.need = mm_need_of(n, flags), .site = site};
+    request.need.align = align;
+    request.need.first_pfn = first_pfn;
+    request.need.end_pfn = end_pfn;
+    return serve_pages(&request);
 }
 
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags)
 {
-    return alloc_pages(n, align, flags, MM_CALL_SITE);
+    return alloc_within(n, align, 0, UINT64_MAX, flags, MM_CALL_SITE);
 }
 
-OUT_OF_LINE static void free_pages(struct mm_run run, const void *site)
+struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags)
 {
-    if (run.pages == 0)
+    return alloc_within(n, align, 0, end_pfn, flags, MM_CALL_SITE);
+}
+
+struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
+{
+    const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, first_pfn);
+    if (bank == NULL || n > mm_bank_end(bank) - first_pfn)
+        return NULL;
+    /* No drain would help with these. */
+    for (uint64_t pfn = first_pfn; pfn < first_pfn + n; pfn++) {
+        const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_single(use)))
+            return NULL;
+    }
+    return alloc_within(n, 1, first_pfn, first_pfn + n, flags, MM_CALL_SITE);
+}
+
+/* As many hits as the CPU's list has, up to `most`. */
+static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
+{
+    const struct mm_section section = mm_enter(NULL);
+    struct mm_cpu *const cpu = section.cpu;
+    struct mm_pcp_list *const list = cpu->singles[mobility];
+    struct mm_page **top = mm_pcp_top(list);
+    most = min_size(most, (size_t)(top - list->bottom));
+    size_t count = 0;
+    for (struct mm_page *page; count < most && hand_out(cpu, page = top[-1], mobility); top--)
+        pages[count++] = page;
+    if (count != 0)
+        mm_pcp_set_top(list, top);
+    cpu->pages.hits += count;
+    mm_leave(section);
+    return count;
+}
+
+size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
+{
+    mm_verify_hints(flags, false);
+    const unsigned unzeroed = flags & ~MM_ZERO;
+    size_t done = 0;
+    while (done < count) {
+        if (!HARTWOOD_DEBUG && (unzeroed & ~HIT_FLAGS) == 0) {
+            const size_t step = min_size(count - done, BATCH_STEP);
+            const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
+            done += popped;
+            if (popped == step)
+                continue;
+        }
+        struct mm_page *const page = alloc_pages(1, unzeroed, MM_CALL_SITE);
+        if (page == NULL)
+            break;
+        pages[done++] = page;
+    }
+    for (size_t i = 0; (flags & MM_ZERO) && i < done; i++)
+        zero_if_asked(pages[i], 1, flags);
+    return done;
+}
+
+/* Freeing */
+
+OUT_OF_LINE static void free_pages(struct mm_page *first, size_t n, const void *site)
+{
+    if (n == 0)
         return;
     const struct mm_section section = mm_enter(site);
-    mm_unmark_held(run);
-    mm_give_pages(section.cpu, run);
+    const struct mm_bank *const bank = mm_bank_of(first);
+    const uint64_t pfn = mm_bank_pfn(bank, first);
+    if (n > mm_bank_end(bank) - pfn)
+        sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
+                   "or into another node",
+                   n, mm_page_address(first), (unsigned long long)pfn);
+    mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
+    if (n == 1 && mm_zone_of(first)->node == section.cpu->node_order[0])
+        mm_move_home(section.cpu, bank);
     mm_leave(section);
-}
-
-ALWAYS_INLINE bool try_cache_page(struct mm_cpu *cpu, struct mm_page *page)
-{
-    if (((uintptr_t)page - (uintptr_t)cpu->home_pages) / sizeof(*page) >= cpu->home_count ||
-        sync_load(&page->state) != MM_USE_PAGE || !sync_gate_try_enter(&cpu->sync))
-        return false;
-    /* A branch and not an index, so that later calls need not wait for a cold descriptor. */
-    struct mm_stack *stack = cpu->nearest->runs;
-    if (UNLIKELY(page->zone != cpu->zone_order[0])) {
-        stack = cpu->page_caches[page->zone].runs;
-        KEEP(stack);
-    }
-    if (mm_stack_is_full(stack))
-        return false;
-    sync_store(&page->state, MM_USE_NONE);
-    mm_stack_push(stack, page);
-    return true;
 }
 
 FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
     if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
         const struct mm_section section = mm_pin(NULL);
-        if (LIKELY(try_cache_page(section.cpu, first))) {
+        if (LIKELY(sync_gate_try_enter(&section.cpu->sync) && try_push_page(section.cpu, first))) {
             mm_leave(section);
             return;
         }
         mm_back_out(section);
     }
-    free_pages((struct mm_run){first, n}, MM_CALL_SITE);
+    free_pages(first, n, MM_CALL_SITE);
 }
 
-/* A page's state, in which a page of a run looks as if it were held on its own. */
-static uint32_t held_state(const struct mm_page *page, bool *in_run)
+/* As many hits as the first page's list has room for, up to `most`. */
+static size_t push_pages(struct mm_page *const *pages, size_t most)
 {
-    const struct mm_bank *const bank = mm_bank_of(page);
-    const uint64_t pfn = mm_bank_pfn(bank, page);
-    /* In this order: mm_page_get sets the state before it clears the bit, which this acquires. */
-    const bool bit = (sync_fetch_or64(mm_held_word(bank, pfn), 0) & mm_held_bit(pfn)) != 0;
-    /* Pairs with the swap in mm_page_put, for a caller who learns that it is the last holder. */
-    const uint32_t state = sync_load_acquire(&page->state);
-    *in_run = bit && state == MM_USE_NONE;
-    return *in_run ? MM_USE_PAGE : state;
-}
-
-/* The first extra reference moves a page out of its run, so that frees of runs see the count. */
-void mm_page_get(struct mm_page *page)
-{
-    const struct mm_section section = mm_enter(MM_CALL_SITE);
-    bool in_run;
-    uint32_t found;
-    uint32_t state;
-    do {
-        state = held_state(page, &in_run);
-        if (mm_state_use(state) != MM_USE_PAGE)
-            mm_page_misuse("mm_page_get", page);
-        if (state + ONE_REFERENCE < state)
-            sync_panic("mm: page %p has too many references", mm_page_address(page));
-        found = in_run ? MM_USE_NONE : state;
-    } while (sync_compare_swap(&page->state, found, state + ONE_REFERENCE) != found);
-
-    if (in_run) {
-        const uint64_t pfn = mm_page_to_pfn(page);
-        sync_fetch_and64(mm_held_word(mm_bank_of(page), pfn), ~mm_held_bit(pfn));
+    const struct mm_section section = mm_enter(NULL);
+    const struct mm_cpu *const cpu = section.cpu;
+    const uint32_t state = is_at_home(cpu, pages[0]) ? sync_load(&pages[0]->state) : MM_USE_NONE;
+    struct mm_pcp_list *const list =
+        state - MM_USE_PAGE < MM_HINTS ? mm_pcp_list(cpu, mm_zone_of(pages[0]), state - MM_USE_PAGE)
+                                       : NULL;
+    size_t count = 0;
+    if (list != NULL) {
+        /* Copies, which the stores to descriptors cannot be taken to change. */
+        const uintptr_t home = (uintptr_t)cpu->home_pages;
+        const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
+        const uint8_t number = cpu->number, zone = pages[0]->zone;
+        struct mm_page **const top = mm_pcp_top(list);
+        for (most = min_size(most, (size_t)(list->limit - top)); count < most; count++) {
+            struct mm_page *const page = pages[count];
+            if ((uintptr_t)page - home >= home_bytes || sign(number, page) != state ||
+                page->zone != zone)
+                break;
+            sync_store(&page->state, MM_USE_NONE);
+            top[count] = page;
+        }
+        mm_pcp_set_top(list, top + count);
     }
     mm_leave(section);
+    return count;
 }
 
-bool mm_page_put(struct mm_page *page)
+void mm_free_page_batch(struct mm_page *const *pages, size_t count)
 {
-    (void)mm_bank_of(page);
-    /* Pairs with the swap by which each other holder dropped its reference. */
-    uint32_t state = sync_load_acquire(&page->state);
-    while (mm_state_use(state) == MM_USE_PAGE && state != MM_USE_PAGE) {
-        const uint32_t found = sync_compare_swap(&page->state, state, state - ONE_REFERENCE);
-        if (found == state)
-            return false;
-        state = found;
+    for (size_t done = 0; done < count;) {
+        const size_t pushed =
+            HARTWOOD_DEBUG ? 0 : push_pages(pages + done, min_size(count - done, BATCH_STEP));
+        done += pushed;
+        if (pushed == 0)
+            free_pages(pages[done++], 1, MM_CALL_SITE);
     }
-    free_pages((struct mm_run){page, 1}, MM_CALL_SITE);
-    return true;
-}
-
-unsigned mm_page_refs(const struct mm_page *page)
-{
-    bool in_run;
-    const struct mm_section section = mm_enter(MM_CALL_SITE);
-    const uint32_t state = held_state(page, &in_run);
-    mm_leave(section);
-    return mm_state_use(state) == MM_USE_PAGE ? 1 + state / ONE_REFERENCE : 0;
 }

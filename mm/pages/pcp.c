@@ -1,195 +1,159 @@
-/*
- * Each CPU has, for each zone, a stack of free runs for each common length. A stack that runs empty
- * or full moves half of its capacity from or to the zone, so it ends up equally far from both.
- */
 #include "mm/pages/pcp.h"
 
-#include "mm/pages/poison.h"
+#define FEWEST_SINGLES 16 /* of each mobility, unless the zone is tiny */
 
-#define NOT_CACHED MM_CACHED_LENGTHS
-
-/* Single pages, the sizes of slabs and kernel stacks, and huge pages. */
+/* By mm_pcp_index. */
 static const struct {
     size_t pages;
     size_t most_runs;
-    size_t share; /* all CPUs together cache at most 1/share of a zone in runs of this length */
-} lengths[MM_CACHED_LENGTHS] = {
-    {1, 512, 16}, {2, 64, 128}, {4, 64, 128}, {8, 64, 64}, {MM_HUGE_PAGES, 128, 8},
+    size_t share; /* all CPUs together cache at most 1/share of a zone in this list */
+} list_limits[MM_PCP_LISTS] = {
+    {1, 512, 32}, {1, 512, 128}, {1, 512, 512},           {2, 64, 256},
+    {4, 64, 256}, {8, 64, 128},  {MM_HUGE_PAGES, 256, 4},
 };
 
-ALWAYS_INLINE unsigned length_index(size_t n)
+static size_t list_capacity(unsigned index, size_t zone_pages, unsigned cpus)
 {
-#pragma GCC unroll 8
-    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++) {
-        if (lengths[index].pages == n)
-            return index;
-    }
-    return NOT_CACHED;
+    const size_t per_cpu = zone_pages / cpus;
+    size_t fair = per_cpu / list_limits[index].share / list_limits[index].pages;
+    if (index < MM_HINTS)
+        fair = max_size(fair, min_size(FEWEST_SINGLES, per_cpu / 32));
+    return align_down(min_size(list_limits[index].most_runs, fair), 2);
 }
 
-static size_t capacity_of(unsigned index, size_t zone_pages, unsigned cpus)
-{
-    const size_t fair = zone_pages / cpus / lengths[index].share / lengths[index].pages;
-    return align_down(min_size(lengths[index].most_runs, fair), 2);
-}
-
-size_t mm_page_cache_slots(size_t zone_pages, unsigned cpus)
+static size_t slot_bytes(size_t zone_pages, unsigned cpus)
 {
     size_t slots = 0;
-    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++)
-        slots += capacity_of(index, zone_pages, cpus);
-    return slots;
+    for (unsigned index = 0; index < MM_PCP_LISTS; index++)
+        slots += list_capacity(index, zone_pages, cpus);
+    return align_up(slots * sizeof(struct mm_page *), CACHE_LINE);
 }
 
-void mm_page_cache_init(struct mm_page_cache *cache, void **slots, size_t zone_pages, unsigned cpus)
+size_t mm_pcp_bytes(size_t zone_pages, unsigned cpus)
 {
-    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++) {
-        void **const limit = slots + capacity_of(index, zone_pages, cpus);
-        cache->runs[index] = (struct mm_stack){.top = slots, .bottom = slots, .limit = limit};
-        slots = limit;
-    }
+    const size_t bytes = slot_bytes(zone_pages, cpus);
+    return bytes != 0 ? cpus * (sizeof(struct mm_pcp) + bytes) : 0;
 }
 
-/* NULL if this CPU does not cache such runs from the zone. */
-static struct mm_stack *stack_for(const struct mm_cpu *cpu, unsigned zone, unsigned index)
+void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages)
 {
-    if (index == NOT_CACHED)
-        return NULL;
-    struct mm_stack *const stack = &cpu->page_caches[zone].runs[index];
-    return stack->limit != stack->bottom ? stack : NULL;
-}
-
-static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
-                                      struct mm_stack *stack, size_t n, size_t align)
-{
-    if (stack == NULL)
-        return mm_zone_take(zone, n, align);
-    const size_t count = mm_zone_take_batch(zone, n, stack->top, mm_stack_capacity(stack) / 2);
-    if (count == 0)
-        return NULL;
-    stack->top += count;
-    cpu->pages.refills++;
-    return mm_stack_pop(stack);
-}
-
-OUT_OF_LINE static struct mm_page *take_in_order(struct mm_cpu *cpu, size_t n, size_t align,
-                                                 unsigned flags, unsigned index)
-{
-    for (unsigned i = 0; i < mm_state.zone_count; i++) {
-        const unsigned zone = cpu->zone_order[i];
-        if (!mm_zone_is_allowed(flags, zone))
-            continue;
-        struct mm_stack *const stack = stack_for(cpu, zone, index);
-        const bool hit = stack != NULL && !mm_stack_is_empty(stack);
-        struct mm_page *const first =
-            hit ? mm_stack_pop(stack) : take_from_zone(cpu, &mm_state.zones[zone], stack, n, align);
-        if (first != NULL) {
-            (*(hit ? &cpu->pages.hits : &cpu->pages.misses))++;
-            return first;
+    const unsigned cpus = sync_cpu_count();
+    struct mm_pcp *const all = memory;
+    for (unsigned id = 0; id < cpus; id++) {
+        struct mm_page **slots =
+            (struct mm_page **)((char *)(all + cpus) + id * slot_bytes(zone_pages, cpus));
+        for (unsigned index = 0; index < MM_PCP_LISTS; index++) {
+            struct mm_page **const limit = slots + list_capacity(index, zone_pages, cpus);
+            all[id].lists[index] = (struct mm_pcp_list){{(uintptr_t)slots}, slots, limit, zone->id};
+            slots = limit;
         }
     }
-    return NULL;
+    zone->pcp_planned = zone_pages;
+    sync_store_release64(&zone->pcp, (uintptr_t)all);
 }
 
-struct mm_page *mm_take_pages(struct mm_cpu *cpu, size_t n, size_t align, unsigned flags)
+void mm_pcp_aim(struct mm_cpu *cpu)
 {
-    const unsigned index = align == 1 && !(flags & MM_UNCACHED) ? length_index(n) : NOT_CACHED;
-    struct mm_page *first;
-    if (index != NOT_CACHED && !(flags & MM_PLACEMENT_FLAGS) &&
-        !mm_stack_is_empty(&cpu->nearest->runs[index])) {
-        first = mm_stack_pop(&cpu->nearest->runs[index]);
-        cpu->pages.hits++;
-    } else {
-        first = take_in_order(cpu, n, align, flags, index);
+    static struct mm_pcp_list no_list = {.zone = MM_MAX_ZONES};
+    for (unsigned mobility = 0; mobility < MM_HINTS; mobility++) {
+        struct mm_pcp_list *const list =
+            mm_pcp_list(cpu, mm_machine.zones[cpu->tiers[0]], mobility);
+        cpu->singles[mobility] = list != NULL ? list : &no_list;
     }
-    if (HARTWOOD_DEBUG && first != NULL)
-        mm_debug_pages_taken((struct mm_run){first, n});
-    return first;
 }
 
-static void flush(struct mm_cpu *cpu, struct mm_zone *zone, struct mm_stack *stack, size_t n,
-                  size_t count)
+/* Longer runs are freed with atomic operations, and need no signature. */
+static void countersign(const struct mm_cpu *cpu, struct mm_page *page)
 {
-    mm_zone_give_batch(zone, n, mm_stack_pop_many(stack, count), count);
+    if (UNLIKELY(page->cached_by != cpu->number))
+        mm_page_misuse("free", page);
+    page->cached_by = 0;
+}
+
+struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n)
+{
+    struct mm_page **const top = mm_pcp_top(list);
+    if (top == list->bottom)
+        return NULL;
+    mm_pcp_set_top(list, top - 1);
+    if (n == 1)
+        countersign(cpu, top[-1]);
+    return top[-1];
+}
+
+void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, const struct mm_ask *ask)
+{
+    const size_t count = mm_zone_take_batch(mm_machine.zones[list->zone], *ask, list->bottom,
+                                            (size_t)(list->limit - list->bottom) / 2);
+    for (size_t i = 0; ask->pages == 1 && i < count; i++)
+        list->bottom[i]->cached_by = cpu->number;
+    mm_pcp_set_top(list, list->bottom + count);
+    cpu->pages.refills += count != 0;
+}
+
+/* Gives back the oldest `count` runs, which are at least half of all. */
+static void flush_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n, size_t count)
+{
+    for (size_t i = 0; n == 1 && i < count; i++)
+        countersign(cpu, list->bottom[i]);
+    mm_zone_give_batch(mm_machine.zones[list->zone], n, list->bottom, count);
+    const size_t kept = (size_t)(mm_pcp_top(list) - list->bottom) - count;
+    __builtin_memcpy(list->bottom, list->bottom + count, kept * sizeof(*list->bottom));
+    mm_pcp_set_top(list, list->bottom + kept);
     cpu->pages.flushes++;
 }
 
-/* Zones do not interleave, so a run's frames up to its zone's end are all in that zone. */
-OUT_OF_LINE static void give_to_zones(struct mm_run run, uint64_t pfn)
+void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run)
 {
-    while (run.pages != 0) {
-        struct mm_zone *const zone = mm_zone_of(run.first);
-        const size_t within = min_size(run.pages, zone->end_pfn - pfn);
-        mm_zone_give(zone, (struct mm_run){run.first, within});
-        run = (struct mm_run){run.first + within, run.pages - within};
-        pfn += within;
-    }
+    if (UNLIKELY(mm_pcp_top(list) == list->limit))
+        flush_list(cpu, list, run.pages, (size_t)(list->limit - list->bottom) / 2);
+    if (run.pages == 1)
+        run.first->cached_by = cpu->number;
+    struct mm_page **const top = mm_pcp_top(list);
+    *top = run.first;
+    mm_pcp_set_top(list, top + 1);
 }
 
-/* The next taker expects the policy's alignment, which part of a longer run may lack. */
-static bool could_be_taken(const struct mm_zone *zone, uint64_t pfn, size_t n)
+/* NULL if the zone has no caches. The load pairs with the release in mm_pcp_init. */
+static struct mm_pcp_list *lists_of(const struct mm_cpu *cpu, const struct mm_zone *zone)
 {
-    return pfn + n <= zone->end_pfn && !(zone->self_aligned && (pfn & (n - 1)));
+    struct mm_pcp *const all = (struct mm_pcp *)(uintptr_t)sync_load_acquire64(&zone->pcp);
+    return all != NULL ? all[cpu->sync.id].lists : NULL;
 }
 
-void mm_give_pages(struct mm_cpu *cpu, struct mm_run run)
+bool mm_pcp_drain(struct mm_cpu *cpu)
 {
-    if (HARTWOOD_DEBUG)
-        mm_debug_pages_given(run);
-    const uint64_t pfn = mm_bank_pfn(mm_bank_of(run.first), run.first);
-    struct mm_zone *const zone = mm_zone_of(run.first);
-    struct mm_stack *const stack = stack_for(cpu, run.first->zone, length_index(run.pages));
-    if (stack == NULL || !could_be_taken(zone, pfn, run.pages)) {
-        give_to_zones(run, pfn);
-        return;
-    }
-    if (UNLIKELY(mm_stack_is_full(stack)))
-        flush(cpu, zone, stack, run.pages, mm_stack_capacity(stack) / 2);
-    mm_stack_push(stack, run.first);
-}
-
-struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, size_t n, size_t align,
-                              unsigned flags)
-{
-    struct mm_page *const first = mm_take_pages(cpu, n, align, flags);
-    if (first != NULL) {
-        first->large.pages = n;
-        sync_store(&first->state, use);
-    }
-    return first;
-}
-
-void mm_give_block(struct mm_cpu *cpu, struct mm_page *first)
-{
-    sync_store(&first->state, MM_USE_NONE);
-    mm_give_pages(cpu, (struct mm_run){first, first->large.pages});
-}
-
-void mm_drain_page_caches(struct mm_cpu *cpu)
-{
-    for (unsigned zone = 0; zone < mm_state.zone_count; zone++) {
-        for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++) {
-            struct mm_stack *const stack = &cpu->page_caches[zone].runs[index];
-            if (!mm_stack_is_empty(stack))
-                flush(cpu, &mm_state.zones[zone], stack, lengths[index].pages,
-                      mm_stack_count(stack));
+    bool found = false;
+    for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++) {
+        struct mm_pcp_list *const lists = lists_of(cpu, mm_machine.zones[id]);
+        for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++) {
+            const size_t count = (size_t)(mm_pcp_top(&lists[index]) - lists[index].bottom);
+            if (count != 0)
+                flush_list(cpu, &lists[index], list_limits[index].pages, count);
+            found |= count != 0;
         }
     }
+    mm_pcp_aim(cpu);
+    return found;
 }
 
-void mm_visit_cached_runs(const struct mm_cpu *cpu, unsigned zone, mm_run_visitor *visit, void *arg)
+void mm_pcp_visit(const struct mm_cpu *cpu, const struct mm_zone *zone, mm_run_visitor *visit,
+                  void *arg)
 {
-    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++) {
-        const struct mm_stack *const stack = &cpu->page_caches[zone].runs[index];
-        for (void *const *run = stack->bottom; run != stack->top; run++)
-            visit((struct mm_run){*run, lengths[index].pages}, arg);
+    const struct mm_pcp_list *const lists = lists_of(cpu, zone);
+    for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++) {
+        struct mm_page *const *const top = mm_pcp_top(&lists[index]);
+        for (struct mm_page *const *run = lists[index].bottom; run != top; run++)
+            visit((struct mm_run){*run, list_limits[index].pages}, arg);
     }
 }
 
-size_t mm_count_cached_pages(const struct mm_cpu *cpu, unsigned zone)
+size_t mm_pcp_count(const struct mm_cpu *cpu, const struct mm_zone *zone)
 {
+    const struct mm_pcp_list *const lists = lists_of(cpu, zone);
     size_t pages = 0;
-    for (unsigned index = 0; index < MM_CACHED_LENGTHS; index++)
-        pages += mm_stack_count(&cpu->page_caches[zone].runs[index]) * lengths[index].pages;
+    for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++)
+        pages +=
+            (size_t)(mm_pcp_top(&lists[index]) - lists[index].bottom) * list_limits[index].pages;
     return pages;
 }

@@ -1,40 +1,86 @@
-/* Pages for every layer above: zone fallback, with a per-CPU cache in front of each zone. */
+/*
+ * Per-CPU page caches. Each CPU has, for each zone, a list of free single pages for each mobility,
+ * and one of unmovable runs for each common length. A list that runs empty or full moves half of
+ * its capacity from or to the zone, so it ends up equally far from both.
+ *
+ * The fast path frees a page without an atomic operation, so two CPUs that free one page at once
+ * may both list it. Each therefore signs mm_page.cached_by first and reads the state second. Only
+ * the last signature stands, and the other CPU panics when it comes to its copy.
+ */
 #ifndef MM_PAGES_PCP_H
 #define MM_PAGES_PCP_H
 
-#include "mm/frames/cpu.h"
-#include "mm/zones/nodes.h"
+#include "mm/frames/holder.h"
+#include "mm/zones/search.h"
 
-/* An allocation flag: take only what is asked for, and leave the caches alone. */
-#define MM_UNCACHED 2U
+#define MM_PCP_LISTS  (MM_HINTS + 4)
+#define MM_NOT_CACHED MM_PCP_LISTS
 
-#define MM_PLACEMENT_FLAGS (~0xffU) /* MM_ZONE and MM_NODE */
+/* A stack of first descriptors. All zeros is empty and full. */
+struct mm_pcp_list {
+    struct sync_u64 top; /* the first unused slot; atomic for mm_estimate_free_pages */
+    struct mm_page **bottom, **limit;
+    unsigned zone;
+};
 
-static inline bool mm_zone_is_allowed(unsigned flags, unsigned zone)
+struct mm_pcp {
+    _Alignas(CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
+};
+
+/* The list for runs of n pages: the lengths of slabs, of kernel stacks and of huge pages. */
+ALWAYS_INLINE unsigned mm_pcp_index(size_t n, unsigned mobility)
 {
-    const unsigned zone_flag = flags & MM_ZONE(0xffe);
-    const unsigned node_flag = flags & MM_NODE(0xffe);
-    return (zone_flag == 0 || zone_flag == MM_ZONE(zone)) &&
-           (node_flag == 0 || node_flag == MM_NODE(mm_state.zones[zone].node));
+    if (n == 1)
+        return mobility;
+    if (n == MM_HUGE_PAGES)
+        return MM_HINTS + 3;
+    if (mobility == MM_MOBILITY_UNMOVABLE && (n == 2 || n == 4 || n == 8))
+        return MM_HINTS + (unsigned)n / 4;
+    return MM_NOT_CACHED;
 }
 
-/* Pages come and go with their state at MM_USE_NONE. Taking never reclaims, so it may fail. */
-struct mm_page *mm_take_pages(struct mm_cpu *cpu, size_t n, size_t align, unsigned flags);
-void mm_give_pages(struct mm_cpu *cpu, struct mm_run run);
+/* NULL if the CPU does not cache such runs from the zone. */
+ALWAYS_INLINE struct mm_pcp_list *mm_pcp_list(const struct mm_cpu *cpu, const struct mm_zone *zone,
+                                              unsigned index)
+{
+    struct mm_pcp *const all = (struct mm_pcp *)(uintptr_t)sync_load64(&zone->pcp);
+    if (all == NULL || index == MM_NOT_CACHED)
+        return NULL;
+    struct mm_pcp_list *const list = &all[cpu->sync.id].lists[index];
+    return list->limit != list->bottom ? list : NULL;
+}
 
-/* The same for a block whose first page records its use and its length. */
-struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, size_t n, size_t align,
-                              unsigned flags);
-void mm_give_block(struct mm_cpu *cpu, struct mm_page *first);
+ALWAYS_INLINE struct mm_page **mm_pcp_top(const struct mm_pcp_list *list)
+{
+    return (struct mm_page **)(uintptr_t)sync_load64(&list->top);
+}
 
-void mm_drain_page_caches(struct mm_cpu *cpu);
-void mm_visit_cached_runs(const struct mm_cpu *cpu, unsigned zone, mm_run_visitor *visit,
-                          void *arg);
-size_t mm_count_cached_pages(const struct mm_cpu *cpu, unsigned zone);
+ALWAYS_INLINE void mm_pcp_set_top(struct mm_pcp_list *list, struct mm_page **top)
+{
+    sync_store64(&list->top, (uintptr_t)top);
+}
 
-/* The pointers that one CPU's cache of a zone has room for, and setting it up in that room. */
-size_t mm_page_cache_slots(size_t zone_pages, unsigned cpus);
-void mm_page_cache_init(struct mm_page_cache *cache, void **slots, size_t zone_pages,
-                        unsigned cpus);
+/* NULL if the list is empty. */
+struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n);
+void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run);
+
+/* Fills an empty list, as far as its zone can. */
+void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, const struct mm_ask *ask);
+
+/* Points the fast path at the CPU's first zone again. */
+void mm_pcp_aim(struct mm_cpu *cpu);
+
+/* Returns whether anything was cached. */
+bool mm_pcp_drain(struct mm_cpu *cpu);
+
+void mm_pcp_visit(const struct mm_cpu *cpu, const struct mm_zone *zone, mm_run_visitor *visit,
+                  void *arg);
+
+/* In pages. Exact inside that CPU's gate or during a pause, and safe at any time. */
+size_t mm_pcp_count(const struct mm_cpu *cpu, const struct mm_zone *zone);
+
+/* The bytes that all CPUs' caches of a zone of that size need, and setting them up there. */
+size_t mm_pcp_bytes(size_t zone_pages, unsigned cpus);
+void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages);
 
 #endif

@@ -87,11 +87,8 @@ bool mm_debug_large_is_damaged(const struct mm_page *first, struct mm_report *re
     return true;
 }
 
-void mm_debug_large_given(struct mm_page *first)
+void mm_debug_large_given(const struct mm_page *first)
 {
-    /* A swap, to catch two frees at one moment. */
-    if (sync_compare_swap(&first->state, MM_USE_LARGE, MM_USE_NONE) != MM_USE_LARGE)
-        sync_panic("mm: %s: object %p of kmalloc-large", MM_DOUBLE_FREE, mm_page_address(first));
     struct mm_report report = {0};
     if (mm_debug_large_is_damaged(first, &report))
         mm_report_panic(&report);

@@ -25,7 +25,7 @@ void mm_debug_pages_given(struct mm_run run);
 bool mm_debug_free_page_is_damaged(const struct mm_page *page, struct mm_report *report);
 
 void mm_debug_large_taken(const struct mm_page *first);
-void mm_debug_large_given(struct mm_page *first);
+void mm_debug_large_given(const struct mm_page *first);
 bool mm_debug_large_is_damaged(const struct mm_page *first, struct mm_report *report);
 
 #endif

@@ -1,45 +1,155 @@
 #include "mm/pages/request.h"
 
-#include "mm/pages/pcp.h"
+#include "mm/pages/compact.h"
+#include "mm/pages/drain.h"
 
-struct mm_object_drains mm_object_drains;
-/* Objects go first, because their slabs and stacks pass through the page caches. */
-static void drain_cpu(struct mm_cpu *cpu)
+/* Changed in a pause, and read inside the gate. */
+static struct shrinker {
+    mm_shrinker *shrink;
+    void *arg;
+} shrinker;
+
+void mm_forget_shrinker(void)
 {
-    mm_object_drains.of_cpu(cpu);
-    mm_drain_page_caches(cpu);
+    shrinker = (struct shrinker){0};
 }
 
-static void drain_all(struct mm_cpu *self)
+void mm_set_shrinker(mm_shrinker *shrink, void *arg)
 {
-    mm_object_drains.shared(self);
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        drain_cpu(mm_cpu_of(id));
+    const struct mm_section pause = mm_pause(MM_CALL_SITE);
+    shrinker = (struct shrinker){shrink, arg};
+    mm_resume(pause);
 }
 
-/* The retry is inside the pause, so that no other CPU can hide the memory in a cache again. */
-void *mm_reclaim_and_retry(mm_attempt *attempt, struct mm_request request)
+void mm_bad_hints(unsigned flags)
 {
-    const struct mm_section pause = mm_pause(request.site);
-    mm_state.reclaims++;
-    drain_all(pause.cpu);
-    request.flags |= MM_UNCACHED;
-    void *const result = attempt(pause.cpu, &request);
+    sync_panic("mm: bad flags: %s",
+               flags & MM_RECLAIMABLE ? "MM_MOVABLE and MM_RECLAIMABLE exclude each other"
+                                      : "an object cannot be MM_MOVABLE; only pages can be moved");
+}
+
+static void *attempt_inside(mm_attempt *attempt, struct mm_request *request, enum mm_effort effort)
+{
+    const struct mm_section section = mm_enter(request->site);
+    request->need.effort = effort;
+    void *const result = attempt(section.cpu, request);
+    mm_leave(section);
+    return result;
+}
+
+/* The steps that no other CPU notices. */
+static void *reclaim_nearby(mm_attempt *attempt, struct mm_request *request)
+{
+    const struct mm_section section = mm_enter(request->site);
+    request->need.effort = MM_EFFORT_SHORT;
+    void *result = mm_drain_caches_of(section.cpu) ? attempt(section.cpu, request) : NULL;
+    if (result == NULL && mm_drain_shared(section.cpu))
+        result = attempt(section.cpu, request);
+    mm_leave(section);
+    return result;
+}
+
+static void *reclaim_from_others(mm_attempt *attempt, struct mm_request *request, unsigned self)
+{
+    void *result = NULL;
+    for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
+        if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
+            result = attempt_inside(attempt, request, MM_EFFORT_SHORT);
+    }
+    return result;
+}
+
+/* The attempt is inside the pause, so that no other CPU can hide the memory in a cache again. */
+static void *reclaim_everything(mm_attempt *attempt, const struct mm_request *request)
+{
+    const struct mm_section pause = mm_pause(request->site);
+    mm_drain_all(pause.cpu);
+    void *const result = attempt(pause.cpu, request);
     mm_resume(pause);
     return result;
 }
 
-void mm_drain(void)
+static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned self)
 {
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    drain_all(pause.cpu);
-    mm_resume(pause);
+    const bool may_disturb = !(request->need.flags & MM_TRY);
+    void *result = reclaim_nearby(attempt, request);
+    if (result == NULL && may_disturb)
+        result = reclaim_from_others(attempt, request, self);
+    if (result == NULL)
+        result = attempt_inside(attempt, request, MM_EFFORT_LAST);
+    if (result == NULL && may_disturb)
+        result = reclaim_everything(attempt, request);
+    return result;
 }
 
-void mm_drain_cpu(unsigned cpu)
+/* Again the attempt is inside a pause, so that no other CPU takes the window first. */
+static void *move_pages_away(mm_attempt *attempt, const struct mm_request *request)
 {
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    if (cpu < sync_cpu_count())
-        drain_cpu(mm_cpu_of(cpu));
+    struct mm_span window;
+    if ((request->need.flags & MM_TRY) || mm_estimate_free_pages() < request->need.pages ||
+        !mm_make_room(&request->need, &window, request->site))
+        return NULL;
+    const struct mm_section pause = mm_pause(request->site);
+    mm_release_window(window);
+    void *const result = attempt(pause.cpu, request);
     mm_resume(pause);
+    return result;
+}
+
+static size_t call_shrinker(size_t pages, const void *site)
+{
+    const struct mm_section section = mm_enter(site);
+    const struct shrinker current = shrinker;
+    const bool callable = current.shrink != NULL && sync_load(&section.cpu->in_shrinker) == 0;
+    if (callable)
+        sync_store(&section.cpu->in_shrinker, 1);
+    mm_leave(section);
+    if (!callable)
+        return 0;
+    const size_t freed = current.shrink(pages, current.arg);
+    sync_store(&section.cpu->in_shrinker, 0);
+    return freed;
+}
+
+/* Moving loses nothing, so it comes first. No honest shrinker frees more than there is. */
+static void *insist(mm_attempt *attempt, struct mm_request *request, unsigned self, size_t total)
+{
+    void *result = move_pages_away(attempt, request);
+    for (size_t asked = request->need.pages, left = total; result == NULL && left != 0;
+         asked = min_size(2 * asked, total)) {
+        const size_t freed = call_shrinker(asked, request->site);
+        if (freed == 0)
+            break;
+        left -= min_size(freed, left);
+        result = reclaim(attempt, request, self);
+        if (result == NULL)
+            result = move_pages_away(attempt, request);
+    }
+    return result;
+}
+
+void *mm_escalate(mm_attempt *attempt, struct mm_request *request)
+{
+    const struct mm_section section = mm_enter(request->site);
+    const bool possible = mm_need_is_possible(&request->need);
+    const unsigned self = section.cpu->sync.id;
+    const size_t total = mm_machine.total_pages;
+    section.cpu->reclaims += possible;
+    mm_leave(section);
+    if (!possible)
+        return NULL;
+    void *const result = reclaim(attempt, request, self);
+    return result == NULL && (request->need.flags & MM_INSIST)
+               ? insist(attempt, request, self, total)
+               : result;
+}
+
+size_t mm_estimate_free_pages(void)
+{
+    size_t pages = 0;
+    for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++)
+        pages += sync_load64(&mm_machine.zones[id]->free_pages);
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        pages += mm_count_cached_pages(mm_cpu_of(id));
+    return pages;
 }

@@ -6,7 +6,7 @@
 
 /* Slabs by state. Counted once from memory and once from the caches, they must agree. */
 struct census {
-    size_t slabs, owned, partial, pages, objects;
+    size_t slabs, owned, partial, pages, objects, out;
 };
 
 static bool free_list_is_sound(const struct mm_cache *cache, const struct mm_page *slab)
@@ -19,10 +19,10 @@ static bool free_list_is_sound(const struct mm_cache *cache, const struct mm_pag
     for (; offset != MM_SLAB_END && seen < objects; seen++) {
         if (!mm_is_object_start(cache, slab, offset))
             return false;
-        const struct mm_free_header header = mm_read_header(cache, first + offset);
-        if (!mm_header_is_sound(cache, slab, first + offset, header))
+        const uint64_t link = mm_read_link(cache, first + offset);
+        if (!mm_link_is_sound(cache, slab, link))
             return false;
-        offset = header.next;
+        offset = (uint32_t)link;
     }
     return offset == MM_SLAB_END && seen == objects;
 }
@@ -43,13 +43,14 @@ static void check_slab(struct mm_findings *findings, struct mm_run run, struct c
     census->partial += !owned && mm_word_head(word) != MM_SLAB_END;
     census->pages += run.pages;
     census->objects += objects;
+    census->out += mm_word_out(word);
 
     const char *fault = NULL;
     for (const struct mm_page *page = slab; page != slab + run.pages; page++) {
         if (sync_load(&page->state) != sync_load(&slab->state) ||
             mm_object_offset(page, mm_slab_first_object(cache, slab)) != 0)
             fault = "has a page that is not its own";
-        else if (page->class_offset != mm_slab_class_offset(cache, run.pages))
+        else if (page->class_slot != mm_slab_class_slot(cache, sync_load(&slab->state)))
             fault = "has a page that leads to another size class";
     }
     if (!free_list_is_sound(cache, slab))
@@ -74,18 +75,25 @@ static bool is_slab_of(const struct mm_cache *cache, const struct mm_page *slab,
            (sync_load(&slab->slab.word) & MM_SLAB_OWNED) == owned;
 }
 
-static void check_partial_list(struct mm_findings *findings, const struct mm_cache *cache,
-                               const struct mm_cache_node *node, struct census *census)
+static void check_partial_lists(struct mm_findings *findings, const struct mm_cache *cache,
+                                const struct mm_cache_node *node, struct census *census)
 {
     size_t count = 0;
-    const struct mm_page *previous = NULL;
-    const struct mm_page *slab = node->partial;
-    for (; slab != NULL && is_slab_of(cache, slab, 0) && slab->list.previous == previous; count++) {
-        previous = slab;
-        slab = slab->list.next;
+    bool sound = mm_stack_count(&node->depot) == sync_load(&node->depot_count) &&
+                 (node->depot.bottom != NULL) == (sync_load(&node->has_depot) != 0);
+    for (unsigned index = 0; index < mm_partial_index(mm_machine.shape.tier_zones, false);
+         index++) {
+        const struct mm_page *previous = NULL;
+        const struct mm_page *slab = node->partial[index];
+        for (; slab != NULL && is_slab_of(cache, slab, 0) && slab->list.previous == previous &&
+               mm_partial_index(mm_zone_of(slab)->rank, mm_slab_is_reclaimable(slab)) == index;
+             count++) {
+            previous = slab;
+            slab = slab->list.next;
+        }
+        sound &= slab == NULL;
     }
-    if (slab != NULL || count != sync_load(&node->partial_count) ||
-        mm_stack_count(&node->depot) != sync_load(&node->depot_count))
+    if (!sound || count != sync_load(&node->partial_count))
         mm_found(findings, "%s: a partial list or a depot is damaged or miscounted", cache->name);
     census->partial += count;
 }
@@ -97,51 +105,61 @@ static void check_cache(struct mm_findings *findings, const struct mm_cache *cac
         const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id));
         if (local->slab != NULL && !is_slab_of(cache, local->slab, MM_SLAB_OWNED))
             mm_found(findings, "%s: cpu %u uses a slab that it does not own", cache->name, id);
-        census->slabs += local->slabs;
         census->owned += local->slab != NULL;
-        census->pages += local->pages;
-        census->objects += local->objects;
     }
-    for (unsigned node = 0; node < mm_state.node_limit; node++)
-        check_partial_list(findings, cache, &cache->nodes[node], census);
+    const struct mm_cache_totals totals = mm_cache_totals(cache);
+    census->slabs += totals.slabs;
+    census->pages += totals.pages;
+    census->objects += totals.objects;
+    census->out += totals.out;
+    for (unsigned node = 0; node < MM_MAX_NODES; node++) {
+        if (cache->nodes[node] != NULL)
+            check_partial_lists(findings, cache, cache->nodes[node], census);
+    }
+}
+
+struct seal_pass {
+    struct mm_findings *findings;
+    const struct mm_cache *cache;
+};
+
+static void flip_seal(void *object, uint64_t key, void *arg)
+{
+    const struct seal_pass *const pass = arg;
+    bool sound = mm_is_object_of(pass->cache, mm_address_to_page(object), object);
+    if (sound) {
+        const uint64_t header = mm_read_header(pass->cache, object);
+        mm_write_header(pass->cache, object, ~header);
+        sound = header == mm_seal(object, key);
+    }
+    if (!sound && pass->findings != NULL)
+        mm_found(pass->findings, "%s: cached object %p is foreign, cached twice or overwritten",
+                 pass->cache->name, object);
 }
 
 /*
- * Flips the mark of every object on a stack, so that one met again, there or on a free list, stands
+ * Flips the seal of every cached object, so that one met again, there or on a free list, stands
  * out. A second call, with no `findings`, flips them back.
  */
-static void flip_cached_marks(struct mm_findings *findings, const struct mm_cache *cache)
+static void flip_cached_seals(struct mm_findings *findings, const struct mm_cache *cache)
 {
-    const struct mm_stack *stack;
-    for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++) {
-        for (void *const *item = stack->bottom; item != stack->top; item++) {
-            bool sound = mm_is_object_of(cache, mm_address_to_page(*item), *item);
-            if (sound) {
-                const struct mm_free_header header = mm_read_header(cache, *item);
-                mm_write_header(cache, *item, header.next, ~header.mark);
-                sound = header.mark == mm_free_mark(*item);
-            }
-            if (!sound && findings != NULL)
-                mm_found(findings, "%s: cached object %p is foreign, cached twice or overwritten",
-                         cache->name, *item);
-        }
-    }
+    mm_visit_cached_objects(cache, flip_seal, &(struct seal_pass){findings, cache});
 }
 
 void mm_check_objects(struct mm_findings *findings)
 {
     struct census listed = {0};
-    for (const struct mm_cache *cache = mm_state.classes; cache != NULL; cache = cache->next) {
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
         check_cache(findings, cache, &listed);
-        flip_cached_marks(findings, cache);
+        flip_cached_seals(findings, cache);
     }
     struct census found = {0};
     for (struct mm_walk walk = {0}; mm_walk_next(&walk);) {
         if (walk.use >= MM_USE_NAMED)
             check_slab(findings, walk.run, &found);
     }
-    for (const struct mm_cache *cache = mm_state.classes; cache != NULL; cache = cache->next)
-        flip_cached_marks(NULL, cache);
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
+        flip_cached_seals(NULL, cache);
 
     if (found.slabs != listed.slabs || found.owned != listed.owned ||
         found.partial != listed.partial || found.pages != listed.pages ||
@@ -151,4 +169,7 @@ void mm_check_objects(struct mm_findings *findings)
                  "caches know of %zu (%zu, %zu, %zu, %zu)",
                  found.slabs, found.owned, found.partial, found.pages, found.objects, listed.slabs,
                  listed.owned, listed.partial, listed.pages, listed.objects);
+    else if (found.out != listed.out)
+        mm_found(findings, "%zu objects are off their slabs' lists, but the caches count %zu",
+                 found.out, listed.out);
 }

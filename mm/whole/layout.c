@@ -1,6 +1,7 @@
 #include "mm/whole/layout.h"
 
 #include "mm/frames/misuse.h"
+#include "mm/zones/nodes.h"
 
 /* A bank may have this many pages of holes, such as a kernel image, plus a share of its size. */
 #define HOLE_PAGES 1024
@@ -11,16 +12,30 @@ static size_t length(struct mm_extent extent)
     return extent.end - extent.first;
 }
 
+/* The lowest range above the one that `cursor` counts to from 1, as such a number; else 0. */
+static size_t next_range(const struct mm_config *config, size_t cursor)
+{
+    const struct mm_range *const ranges = config->ranges;
+    const uint64_t floor = cursor != 0 ? ranges[cursor - 1].end : 0;
+    size_t lowest = 0;
+    for (size_t i = 0; i < config->range_count; i++) {
+        if (ranges[i].start >= floor && ranges[i].start != ranges[i].end &&
+            (lowest == 0 || ranges[i].start < ranges[lowest - 1].start))
+            lowest = i + 1;
+    }
+    return lowest;
+}
+
 bool mm_next_extent(const struct mm_config *config, size_t *cursor, struct mm_extent *extent)
 {
-    while (*cursor < config->range_count) {
-        struct mm_range range = config->ranges[(*cursor)++];
-        for (; *cursor < config->range_count; (*cursor)++) {
-            const struct mm_range *const next = &config->ranges[*cursor];
-            if (next->start != range.end || next->node != range.node)
-                break;
-            range.end = next->end;
-        }
+    for (size_t next = next_range(config, *cursor); next != 0;) {
+        struct mm_range range = config->ranges[next - 1];
+        do {
+            range.end = config->ranges[next - 1].end;
+            *cursor = next;
+            next = next_range(config, next);
+        } while (next != 0 && config->ranges[next - 1].start == range.end &&
+                 config->ranges[next - 1].node == range.node);
         *extent =
             (struct mm_extent){mm_pages_for(range.start), range.end >> MM_PAGE_SHIFT, range.node};
         /* With the MMU off, frame 0 would have the address NULL. */
@@ -37,9 +52,14 @@ static size_t descriptor_bytes(struct mm_extent span)
     return align_up(length(span) * sizeof(struct mm_page), CACHE_LINE);
 }
 
-static size_t bitmap_bytes(struct mm_extent span)
+static size_t huge_count(struct mm_extent span)
 {
-    return (align_up(span.end, MM_HUGE_PAGES) - align_down(span.first, MM_HUGE_PAGES)) / 8;
+    return (span.end - 1) / MM_HUGE_PAGES - span.first / MM_HUGE_PAGES + 1;
+}
+
+static size_t huge_bytes(struct mm_extent span)
+{
+    return huge_count(span) * sizeof(struct mm_huge);
 }
 
 static size_t history_bytes(struct mm_extent span)
@@ -49,7 +69,12 @@ static size_t history_bytes(struct mm_extent span)
 
 static size_t metadata_pages(struct mm_extent span)
 {
-    return mm_pages_for(descriptor_bytes(span) + bitmap_bytes(span) + history_bytes(span));
+    return mm_pages_for(descriptor_bytes(span) + huge_bytes(span) + history_bytes(span));
+}
+
+struct mm_bank_plan mm_plan_bank(struct mm_extent extent)
+{
+    return (struct mm_bank_plan){extent, extent, metadata_pages(extent)};
 }
 
 bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank_plan *plan)
@@ -57,7 +82,7 @@ bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank
     struct mm_extent next;
     if (!mm_next_extent(config, cursor, &next))
         return false;
-    *plan = (struct mm_bank_plan){next, next, metadata_pages(next)};
+    *plan = mm_plan_bank(next);
 
     size_t usable = length(next);
     for (size_t ahead = *cursor; mm_next_extent(config, &ahead, &next); *cursor = ahead) {
@@ -74,20 +99,31 @@ bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank
     return true;
 }
 
+void mm_reserve(struct mm_span span)
+{
+    for (uint64_t pfn = span.pfn; pfn < span.end; pfn++)
+        sync_store(&mm_bank_page(span.bank, pfn)->state, MM_USE_RESERVED);
+    mm_machine.metadata_bytes += (span.end - span.pfn) * MM_PAGE_SIZE;
+}
+
 struct mm_bank mm_build_bank(const struct mm_bank_plan *plan)
 {
     const struct mm_extent span = plan->span;
     char *const memory = mm_pfn_address(&mm_banks, plan->largest.first);
-    char *const bitmap = memory + descriptor_bytes(span);
+    char *const huge = memory + descriptor_bytes(span);
     const struct mm_bank bank = {
         .first_pfn = span.first,
         .count = length(span),
         .pages = (struct mm_page *)memory,
-        .held = (struct sync_u64 *)bitmap,
-        .history = (struct mm_page_history *)(bitmap + bitmap_bytes(span)),
+        .huge = (struct mm_huge *)huge,
+        .history = (struct mm_page_history *)(huge + huge_bytes(span)),
     };
     for (size_t i = 0; i < bank.count; i++)
-        bank.pages[i] = (struct mm_page){.state = {MM_USE_RESERVED}, .zone = MM_NO_ZONE};
-    __builtin_memset(bitmap, 0, bitmap_bytes(span) + history_bytes(span));
+        bank.pages[i] = (struct mm_page){.state = {MM_USE_HOLE}};
+    __builtin_memset(huge, 0, huge_bytes(span) + history_bytes(span));
+    for (size_t i = 0; i < huge_count(span); i++)
+        bank.huge[i].zone = MM_MIXED_ZONES;
+    mm_reserve(
+        (struct mm_span){&bank, plan->largest.first, plan->largest.first + plan->metadata_pages});
     return bank;
 }

@@ -1,4 +1,4 @@
-/* Start-up only: how the caller's ranges group into banks, and where each bank's metadata goes. */
+/* How the caller's ranges group into banks, and where each bank's metadata goes. */
 #ifndef MM_WHOLE_LAYOUT_H
 #define MM_WHOLE_LAYOUT_H
 
@@ -12,7 +12,7 @@ struct mm_extent {
     unsigned node;
 };
 
-/* Reads the extent at range *cursor and moves past it. False when there are no more. */
+/* The next extent by address; *cursor starts at 0. False when there are no more. */
 bool mm_next_extent(const struct mm_config *config, size_t *cursor, struct mm_extent *extent);
 
 struct mm_bank_plan {
@@ -24,7 +24,12 @@ struct mm_bank_plan {
 /* As mm_next_extent, for the extents that make up one bank. */
 bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank_plan *plan);
 
-/* Builds the bank's metadata, with every page reserved. */
+/* The plan for a bank of just one extent. */
+struct mm_bank_plan mm_plan_bank(struct mm_extent extent);
+
+/* Builds the bank's metadata. Every other page is a hole, until mm_deal gives it to a zone. */
 struct mm_bank mm_build_bank(const struct mm_bank_plan *plan);
+
+void mm_reserve(struct mm_span span);
 
 #endif

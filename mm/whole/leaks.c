@@ -56,10 +56,11 @@ static void collect(struct leaks *leaks)
             note_slab(leaks, walk.run);
         else if (walk.use == MM_USE_LARGE)
             note(leaks, site, large_kind, page->large.bytes);
-        else if (walk.use == MM_USE_PAGE || mm_is_in_run(walk.bank, mm_bank_pfn(walk.bank, page)))
+        else if (mm_use_is_single(walk.use) ||
+                 mm_is_in_run(walk.bank, mm_bank_pfn(walk.bank, page)))
             note(leaks, site, pages_kind, MM_PAGE_SIZE);
     }
-    const struct mm_cache *named = mm_state.classes[MM_SIZE_CLASSES - 1].next;
+    const struct mm_cache *named = mm_caches[MM_SIZE_CLASSES - 1].next;
     for (; named != NULL; named = named->next) {
         const struct mm_page *const block = mm_address_to_page(named);
         note(leaks, mm_page_history(block)->allocated.site, cache_kind,

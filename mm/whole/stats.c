@@ -1,30 +1,14 @@
 /* <hartwood/stats.h>, and the count of free pages. */
+#include "mm/frames/free_map.h"
+#include "mm/objects/geometry.h"
 #include "mm/objects/registry.h"
-
-static size_t cached_in_zone(unsigned zone)
-{
-    size_t pages = 0;
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        pages += mm_count_cached_pages(mm_cpu_of(id), zone);
-    return pages;
-}
-
-static void count_free_pages(struct mm_stats *stats)
-{
-    for (unsigned zone = 0; zone < mm_state.zone_count; zone++) {
-        const size_t cached = cached_in_zone(zone);
-        stats->cached_pages += cached;
-        stats->free_pages += cached + sync_load64(&mm_state.zones[zone].free_pages);
-    }
-}
 
 size_t mm_nr_free_pages(void)
 {
-    struct mm_stats stats = {0};
     const struct mm_section pause = mm_pause(NULL);
-    count_free_pages(&stats);
+    const size_t pages = mm_estimate_free_pages();
     mm_resume(pause);
-    return stats.free_pages;
+    return pages;
 }
 
 static struct mm_lock_stats lock_stats(const struct sync_lock *lock)
@@ -59,64 +43,81 @@ void mm_get_stats(struct mm_stats *stats)
 {
     const struct mm_section pause = mm_pause(NULL);
     *stats = (struct mm_stats){
-        .total_pages = mm_state.total_pages,
-        .metadata_bytes = mm_state.metadata_bytes,
-        .zones = mm_state.zone_count,
+        .total_pages = mm_machine.total_pages,
+        .free_pages = mm_estimate_free_pages(),
+        .metadata_bytes = mm_machine.metadata_bytes,
+        .zones = mm_zone_count() / 2,
         .cpus = sync_cpu_count(),
-        .reclaims = mm_state.reclaims,
         .pause_lock = lock_stats(sync_pause_lock()),
     };
-    count_free_pages(stats);
-    for (const struct mm_cache *cache = mm_state.classes; cache != NULL; cache = cache->next) {
+    for (unsigned id = 0; id < sync_cpu_count(); id++) {
+        const struct mm_cpu *const cpu = mm_cpu_of(id);
+        stats->cached_pages += mm_count_cached_pages(cpu);
+        stats->reclaims += cpu->reclaims;
+        stats->moved_pages += cpu->moved_pages;
+        stats->refused_moves += cpu->refused_moves;
+    }
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
         visit_internal_blocks(cache, add_pages, &stats->slab_pages);
-        for (unsigned id = 0; id < sync_cpu_count(); id++)
-            stats->slab_pages += mm_cache_cpu(cache, mm_cpu_of(id))->pages;
+        stats->slab_pages += mm_cache_totals(cache).pages;
     }
     mm_resume(pause);
 }
 
-struct block_count {
-    struct mm_zone_stats *stats;
-    size_t in_huge_blocks;
-};
-
-static void count_block(struct mm_run block, void *arg)
+static void add_pool(struct mm_zone_stats *stats, const struct mm_pool *pool, size_t huge_blocks)
 {
-    struct block_count *const count = arg;
-    count->stats->blocks[min_size(floor_log2(block.pages), MM_ORDERS - 1)]++;
-    count->stats->largest_block = max_size(count->stats->largest_block, block.pages);
-    if (block.pages >= MM_HUGE_PAGES) {
-        const uint64_t pfn = mm_page_to_pfn(block.first);
-        count->in_huge_blocks +=
-            align_down(pfn + block.pages, MM_HUGE_PAGES) - align_up(pfn, MM_HUGE_PAGES);
-    }
+    for (unsigned order = 0; order < MM_ORDERS; order++)
+        stats->blocks[order] += pool->blocks[order];
+    stats->largest_block = max_size(stats->largest_block, pool->policy->largest(pool));
+    stats->huge_blocks[pool->mobility] += huge_blocks - pool->whole_huge;
+    stats->huge_blocks[MM_MOBILITY_NONE] += pool->whole_huge;
+}
+
+/* Adds the high or the low part of what callers know as one zone. */
+static void add_zone(struct mm_zone_stats *stats, const struct mm_zone *zone)
+{
+    stats->policy = zone->policy_id;
+    stats->node = zone->node;
+    if (zone->total_pages == 0)
+        return;
+    stats->first_pfn =
+        stats->total_pages == 0 ? zone->first_pfn : min_size(stats->first_pfn, zone->first_pfn);
+    stats->end_pfn = max_size(stats->end_pfn, zone->end_pfn);
+    stats->total_pages += zone->total_pages;
+    stats->free_pages += sync_load64(&zone->free_pages);
+    stats->lock.acquired += zone->lock.acquired;
+    stats->lock.contended += zone->lock.contended;
+    for (unsigned mobility = 0; mobility < MM_HINTS; mobility++)
+        add_pool(stats, &zone->pools.of[mobility], zone->pools.huge_blocks[mobility]);
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        stats->cached_pages += mm_count_cached_in(mm_cpu_of(id), zone);
 }
 
 bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
 {
-    if (zone >= mm_state.zone_count)
+    if (zone >= mm_zone_count() / 2)
         return false;
-    const struct mm_zone *const source = &mm_state.zones[zone];
-    struct block_count count = {.stats = stats};
-
+    *stats = (struct mm_zone_stats){0};
     const struct mm_section pause = mm_pause(NULL);
-    *stats = (struct mm_zone_stats){
-        .policy = source->policy_id,
-        .node = source->node,
-        .first_pfn = source->first_pfn,
-        .end_pfn = source->end_pfn,
-        .total_pages = source->total_pages,
-        .free_pages = sync_load64(&source->free_pages),
-        .cached_pages = cached_in_zone(zone),
-        .lock = lock_stats(&source->lock),
-    };
-    source->pool.policy->visit_blocks(&source->pool, count_block, &count);
+    for (unsigned id = 0; id < mm_zone_count(); id++) {
+        if (mm_machine.zones[id]->number == zone)
+            add_zone(stats, mm_machine.zones[id]);
+    }
     mm_resume(pause);
 
+    const size_t in_huge_blocks = stats->huge_blocks[MM_MOBILITY_NONE] * MM_HUGE_PAGES;
     if (stats->free_pages != 0)
         stats->fragmentation =
-            (unsigned)((stats->free_pages - count.in_huge_blocks) * 1000 / stats->free_pages);
+            (unsigned)((stats->free_pages - in_huge_blocks) * 1000 / stats->free_pages);
     return true;
+}
+
+enum mm_mobility mm_block_mobility(uint64_t pfn)
+{
+    const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
+    if (bank == NULL || mm_huge_is_free(mm_huge_of(bank, pfn)))
+        return MM_MOBILITY_NONE;
+    return (enum mm_mobility)sync_load(&mm_huge_of(bank, pfn)->mobility);
 }
 
 static struct mm_traffic traffic(const struct mm_counters *counters)
@@ -143,10 +144,10 @@ bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats)
         .remote_frees = source->remote_frees,
         .locks_taken = sync_load64(&source->sync.locks_taken),
     };
-    for (unsigned zone = 0; zone < mm_state.zone_count; zone++)
-        stats->pages.cached += mm_count_cached_pages(source, zone);
-    for (const struct mm_cache *cache = mm_state.classes; cache != NULL; cache = cache->next)
-        stats->objects.cached += mm_stack_count(&mm_cache_cpu(cache, source)->stack);
+    stats->pages.cached = mm_count_cached_pages(source);
+    stats->objects.cached = HARTWOOD_DEBUG ? source->freed_objects->count : 0;
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
+        stats->objects.cached += mm_stack_count(&mm_cache_cpu(cache, source)->magazine);
     mm_resume(pause);
     return true;
 }
@@ -154,7 +155,7 @@ bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats)
 bool mm_get_cache_stats(unsigned index, struct mm_cache_stats *stats)
 {
     const struct mm_section pause = mm_pause(NULL);
-    const struct mm_cache *cache = mm_state.classes;
+    const struct mm_cache *cache = mm_caches;
     for (; cache != NULL && index != 0; index--)
         cache = cache->next;
     if (cache != NULL)
@@ -180,13 +181,16 @@ static void paint_run(struct mm_run run, void *arg)
                          end - start);
 }
 
-/* As far as the descriptor tells: a free page looks like one inside an allocated run. */
-static enum mm_page_state described_state(const struct mm_page *page)
+/* As far as the bank tells: a cached page looks like one inside an allocated run. */
+static enum mm_page_state described_state(uint64_t pfn)
 {
-    if (page == NULL)
+    const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
+    if (bank == NULL)
         return MM_PAGE_HOLE;
-    const unsigned use = mm_page_use(page);
-    if (use == MM_USE_RESERVED)
+    if (mm_frame_is_free(bank, pfn))
+        return MM_PAGE_FREE;
+    const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+    if (mm_use_is_outside_zones(use))
         return MM_PAGE_RESERVED;
     return use >= MM_USE_NAMED ? MM_PAGE_SLAB : MM_PAGE_ALLOCATED;
 }
@@ -196,17 +200,14 @@ void mm_get_page_states(uint64_t first_pfn, size_t n, uint8_t *states)
     struct canvas canvas = {.first_pfn = first_pfn, .end_pfn = first_pfn + n, .states = states};
     const struct mm_section pause = mm_pause(NULL);
     for (size_t i = 0; i < n; i++)
-        states[i] = (uint8_t)described_state(mm_pfn_to_page(first_pfn + i));
+        states[i] = (uint8_t)described_state(first_pfn + i);
     canvas.paint = MM_PAGE_SLAB;
-    for (const struct mm_cache *cache = mm_state.classes; cache != NULL; cache = cache->next)
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
         visit_internal_blocks(cache, paint_run, &canvas);
-    for (unsigned zone = 0; zone < mm_state.zone_count; zone++) {
-        const struct mm_pool *const pool = &mm_state.zones[zone].pool;
-        canvas.paint = MM_PAGE_FREE;
-        pool->policy->visit_blocks(pool, paint_run, &canvas);
-        canvas.paint = MM_PAGE_CACHED;
+    canvas.paint = MM_PAGE_CACHED;
+    for (unsigned zone = 0; zone < mm_zone_count(); zone++) {
         for (unsigned id = 0; id < sync_cpu_count(); id++)
-            mm_visit_cached_runs(mm_cpu_of(id), zone, paint_run, &canvas);
+            mm_visit_cached_runs(mm_cpu_of(id), mm_machine.zones[zone], paint_run, &canvas);
     }
     mm_resume(pause);
 }

@@ -13,12 +13,14 @@ static void list_block(struct mm_pool *pool, struct mm_page *block, unsigned ord
 {
     block->free_tag = (uint8_t)(order + 1);
     mm_list_push(&pool->lists[order], block);
+    mm_pool_count(pool, (struct mm_run){block, pages_of(order)}, order, 1);
 }
 
 static void unlist_block(struct mm_pool *pool, struct mm_page *block, unsigned order)
 {
     block->free_tag = 0;
     mm_list_remove(&pool->lists[order], block);
+    mm_pool_count(pool, (struct mm_run){block, pages_of(order)}, order, -1);
 }
 
 /* The block's buddy, if the two can merge. */
@@ -40,19 +42,16 @@ static void merge_and_add(struct mm_pool *pool, const struct mm_bank *bank, uint
         pfn &= ~(uint64_t)pages_of(order);
         order++;
     }
-    list_block(pool, &bank->pages[pfn - bank->first_pfn], order);
+    list_block(pool, mm_bank_page(bank, pfn), order);
 }
 
 /* Any run is a sequence of aligned blocks. */
-static void give(struct mm_pool *pool, struct mm_run run)
+static void give(struct mm_pool *pool, struct mm_span span)
 {
-    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
-    uint64_t pfn = mm_bank_pfn(bank, run.first);
-    const uint64_t end = pfn + run.pages;
-    while (pfn < end) {
+    for (uint64_t pfn = span.pfn; pfn < span.end;) {
         const uint64_t alignment = pfn | pages_of(MM_ORDERS - 1);
-        const unsigned order = floor_log2(min_size(alignment & -alignment, end - pfn));
-        merge_and_add(pool, bank, pfn, order);
+        const unsigned order = floor_log2(min_size(alignment & -alignment, span.end - pfn));
+        merge_and_add(pool, span.bank, pfn, order);
         pfn += pages_of(order);
     }
 }
@@ -69,10 +68,22 @@ static struct mm_run take(struct mm_pool *pool, size_t n, size_t align, size_t c
         const size_t taken = min_size(copies, size / n) * n;
         /* Giving the tail back is the split: it falls into one block of each missing order. */
         if (taken < size)
-            give(pool, (struct mm_run){block + taken, size - taken});
+            give(pool, mm_pool_span(pool, (struct mm_run){block + taken, size - taken}));
         return (struct mm_run){block, taken};
     }
     return (struct mm_run){0};
+}
+
+static size_t remove_listed(struct mm_pool *pool, struct mm_page *first)
+{
+    const unsigned order = first->free_tag - 1U;
+    unlist_block(pool, first, order);
+    return pages_of(order);
+}
+
+static size_t largest_listed(const struct mm_pool *pool)
+{
+    return pool->orders != 0 ? pages_of(floor_log2(pool->orders)) : 0;
 }
 
 static void visit_blocks(const struct mm_pool *pool, mm_run_visitor *visit, void *arg)
@@ -95,7 +106,7 @@ static const char *check(const struct mm_pool *pool)
             const uint64_t pfn = mm_bank_pfn(bank, block);
             if (block->free_tag != order + 1)
                 return "a block is on the list of another order";
-            if (pfn % pages_of(order) != 0 || !mm_bank_page(bank, pfn + pages_of(order) - 1))
+            if (pfn % pages_of(order) != 0 || !mm_bank_has_pfn(bank, pfn + pages_of(order) - 1))
                 return "a block is misaligned or runs past its bank";
             if (free_buddy(pool, bank, pfn, order) != NULL)
                 return "two free buddies were not merged";
@@ -109,6 +120,8 @@ const struct mm_policy mm_buddy = {
     .self_aligned = true,
     .take = take,
     .give = give,
+    .remove = remove_listed,
+    .largest = largest_listed,
     .visit_blocks = visit_blocks,
     .check = check,
 };

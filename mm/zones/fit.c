@@ -7,22 +7,26 @@
 
 #include "mm/zones/fit_tree.h"
 
-#define LAST_PAGE_TAG 0xff /* the first page's tag is its height in the tree */
+#define PATIENCE 16 /* misaligned blocks that a search looks at before it takes a roomy one */
 
 static void add_block(struct mm_pool *pool, struct mm_page *block, size_t pages)
 {
     struct mm_page *const last = block + pages - 1;
-    last->free_tag = LAST_PAGE_TAG;
+    last->free_tag = MM_LAST_PAGE_TAG; /* the first page's tag is its height in the tree */
     last->fit.pages = (uint32_t)pages;
     block->fit.pages = (uint32_t)pages;
     mm_tree_insert(pool, block);
+    mm_pool_count(pool, (struct mm_run){block, pages}, mm_order_of(pages), 1);
 }
 
-static void remove_block(struct mm_pool *pool, struct mm_page *block)
+size_t mm_fit_remove(struct mm_pool *pool, struct mm_page *block)
 {
+    const size_t pages = block->fit.pages;
     mm_tree_remove(pool, block);
     block->free_tag = 0;
-    block[block->fit.pages - 1].free_tag = 0;
+    block[pages - 1].free_tag = 0;
+    mm_pool_count(pool, (struct mm_run){block, pages}, mm_order_of(pages), -1);
+    return pages;
 }
 
 /* The pages at the block's start that an aligned run cannot use. */
@@ -33,30 +37,43 @@ static size_t misalignment(const struct mm_pool *pool, const struct mm_page *blo
     return -mm_bank_pfn(mm_bank_of_page(pool->banks, block), block) & (align - 1);
 }
 
-/* One descent when align is 1, since a subtree whose largest block is enough then has an answer. */
+/*
+ * One descent when align is 1, since a subtree whose largest block is enough then has an answer.
+ * It gives up when *patience misaligned blocks have been met.
+ */
 static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *node, size_t n,
-                                    size_t align)
+                                    size_t align, size_t *patience)
 {
     for (; node != NULL && node->fit.largest >= n; node = node->fit.child[1]) {
-        struct mm_page *const found = leftmost_fit(pool, node->fit.child[0], n, align);
-        if (found != NULL)
+        struct mm_page *const found = leftmost_fit(pool, node->fit.child[0], n, align, patience);
+        if (found != NULL || *patience == 0)
             return found;
         if (node->fit.pages >= n + misalignment(pool, node, align))
             return node;
+        *patience -= node->fit.pages >= n;
     }
     return NULL;
 }
 
+/* A block of n + align - 1 pages fits wherever it starts, so one descent finds it. */
+static struct mm_page *choose_block(const struct mm_pool *pool, size_t n, size_t align)
+{
+    const size_t roomy = n + align - 1;
+    size_t patience = pool->textbook || mm_fit_largest(pool) < roomy ? SIZE_MAX : PATIENCE;
+    struct mm_page *const block = leftmost_fit(pool, pool->root, n, align, &patience);
+    return patience != 0 ? block : leftmost_fit(pool, pool->root, roomy, 1, &(size_t){1});
+}
+
 struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
 {
-    struct mm_page *const block = leftmost_fit(pool, pool->root, n, align);
+    struct mm_page *const block = choose_block(pool, n, align);
     if (block == NULL)
         return (struct mm_run){0};
     const size_t skipped = misalignment(pool, block, align);
     const size_t room = block->fit.pages - skipped;
     const struct mm_run run = {block + skipped, min_size(copies, room / n) * n};
 
-    remove_block(pool, block);
+    mm_fit_remove(pool, block);
     if (skipped != 0)
         add_block(pool, block, skipped);
     if (run.pages < room)
@@ -64,20 +81,24 @@ struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t c
     return run;
 }
 
-void mm_fit_give(struct mm_pool *pool, struct mm_run run)
+size_t mm_fit_largest(const struct mm_pool *pool)
 {
-    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
-    const uint64_t pfn = mm_bank_pfn(bank, run.first);
-    const struct mm_page *const below = mm_pool_free_end(pool, bank, pfn - 1);
-    struct mm_page *const above = mm_pool_free_end(pool, bank, pfn + run.pages);
+    return pool->root != NULL ? pool->root->fit.largest : 0;
+}
+
+void mm_fit_give(struct mm_pool *pool, struct mm_span span)
+{
+    struct mm_run run = mm_run_of(span);
+    const struct mm_page *const below = mm_pool_free_end(pool, span.bank, span.pfn - 1);
+    struct mm_page *const above = mm_pool_free_end(pool, span.bank, span.end);
     if (below != NULL) {
         run.first -= below->fit.pages;
         run.pages += below->fit.pages;
-        remove_block(pool, run.first);
+        mm_fit_remove(pool, run.first);
     }
     if (above != NULL) {
         run.pages += above->fit.pages;
-        remove_block(pool, above);
+        mm_fit_remove(pool, above);
     }
     add_block(pool, run.first, run.pages);
 }

@@ -5,7 +5,9 @@
 #include "mm/zones/pool.h"
 
 struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies);
-void mm_fit_give(struct mm_pool *pool, struct mm_run run);
+void mm_fit_give(struct mm_pool *pool, struct mm_span span);
+size_t mm_fit_remove(struct mm_pool *pool, struct mm_page *block);
+size_t mm_fit_largest(const struct mm_pool *pool);
 void mm_fit_visit_blocks(const struct mm_pool *pool, mm_run_visitor *visit, void *arg);
 const char *mm_fit_check(const struct mm_pool *pool);
 

@@ -1,4 +1,4 @@
-/* A policy decides where runs of pages go. It knows nothing of locks or CPUs. */
+/* A policy decides where runs of pages go in a pool. It knows nothing of locks or CPUs. */
 #ifndef MM_ZONES_POOL_H
 #define MM_ZONES_POOL_H
 
@@ -6,11 +6,22 @@
 
 #include <hartwood/stats.h>
 
-/* The free pages of one zone. With its first three fields set and the rest zero, it is empty. */
+#define MM_LAST_PAGE_TAG                                                                           \
+    0xff /* any other nonzero free_tag is on the first page of a free block                        \
+          */
+
+/* The free blocks of one mobility in one zone. With its first five fields set, it is empty. */
 struct mm_pool {
     const struct mm_policy *policy;
     const struct mm_banks *banks;
-    uint8_t zone;
+    uint8_t zone, mobility;
+    bool textbook; /* place exactly as the textbook does, whatever the search costs */
+
+    /* The census, which mm_pool_count keeps. */
+    uint32_t orders;   /* bit i: blocks[i] is not 0 */
+    size_t whole_huge; /* aligned 2 MiB blocks that its free blocks cover */
+    uint32_t blocks[MM_ORDERS];
+
     union {
         struct mm_page *root;             /* first-fit and best-fit */
         struct mm_page *lists[MM_ORDERS]; /* buddy */
@@ -26,7 +37,12 @@ struct mm_policy {
      * has room, it takes up to `copies` times n. Returns 0 pages if there is no such block.
      */
     struct mm_run (*take)(struct mm_pool *pool, size_t n, size_t align, size_t copies);
-    void (*give)(struct mm_pool *pool, struct mm_run run);
+    void (*give)(struct mm_pool *pool, struct mm_span span);
+
+    /* Takes out the whole free block that starts at `first`, and returns its length. */
+    size_t (*remove)(struct mm_pool *pool, struct mm_page *first);
+
+    size_t (*largest)(const struct mm_pool *pool);
     void (*visit_blocks)(const struct mm_pool *pool, mm_run_visitor *visit, void *arg);
 
     /* NULL, or the invariant that is broken. Safe on damaged links, unlike visit_blocks. */
@@ -36,6 +52,29 @@ struct mm_policy {
     bool (*prefers)(const struct mm_page *block, const struct mm_page *other);
 };
 
+static inline struct mm_span mm_pool_span(const struct mm_pool *pool, struct mm_run run)
+{
+    return mm_span_in(mm_bank_of_page(pool->banks, run.first), run);
+}
+
+static inline unsigned mm_order_of(size_t pages)
+{
+    return (unsigned)min_size(floor_log2(pages), MM_ORDERS - 1);
+}
+
+/* A free block of that mm_order_of comes (change is 1) or goes (-1). */
+static inline void mm_pool_count(struct mm_pool *pool, struct mm_run block, unsigned order,
+                                 int change)
+{
+    pool->blocks[order] += (uint32_t)change;
+    pool->orders = (pool->orders & ~(1U << order)) | (uint32_t)(pool->blocks[order] != 0) << order;
+    if (block.pages >= MM_HUGE_PAGES) {
+        const struct mm_span span = mm_pool_span(pool, block);
+        const size_t whole = span.end / MM_HUGE_PAGES - mm_huge_end(span.pfn - 1) / MM_HUGE_PAGES;
+        pool->whole_huge += (size_t)change * whole;
+    }
+}
+
 /*
  * The descriptor of `pfn` if it is an end of one of this pool's free blocks, else NULL. The zone is
  * tested first, because another zone's tags are guarded by another lock.
@@ -43,8 +82,13 @@ struct mm_policy {
 static inline struct mm_page *mm_pool_free_end(const struct mm_pool *pool,
                                                const struct mm_bank *bank, uint64_t pfn)
 {
+    if (!mm_bank_has_pfn(bank, pfn))
+        return NULL;
     struct mm_page *const page = mm_bank_page(bank, pfn);
-    return page != NULL && page->zone == pool->zone && page->free_tag != 0 ? page : NULL;
+    return page->zone == pool->zone && page->free_tag != 0 &&
+                   sync_load(&mm_huge_of(bank, pfn)->mobility) == pool->mobility
+               ? page
+               : NULL;
 }
 
 #endif

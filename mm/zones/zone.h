@@ -1,39 +1,49 @@
-/* A zone: a policy's pool of free pages behind a spinlock. Call these with interrupts off. */
+/* A zone: pools of free pages behind a spinlock. Call these with interrupts off. */
 #ifndef MM_ZONES_ZONE_H
 #define MM_ZONES_ZONE_H
 
+#include "mm/zones/mobility.h"
 #include "mm/zones/policy.h"
-#include "sync/spinlock.h"
 
 struct mm_zone {
-    /* Constant once the zone is in use. */
+    /* Constant, or changed in a pause by added memory. */
     enum mm_policy_id policy_id;
-    unsigned node;
-    bool self_aligned; /* the policy's, copied away from the cache lines that the lock guards */
+    unsigned id, node;
+    unsigned number, rank; /* as callers count zones: in all, and on its node */
+    bool low;              /* it holds memory below 4 GiB */
+    bool self_aligned;     /* the policy's, copied away from the cache lines that the lock guards */
     size_t total_pages;
     uint64_t first_pfn, end_pfn;
+    struct sync_u64 pcp; /* the CPUs' caches of it; see mm/pages/pcp.h */
+    size_t pcp_planned;  /* the zone's pages that those were made for */
 
     _Alignas(CACHE_LINE) struct sync_lock lock;
-    struct sync_u64 free_pages; /* written under the lock; read without it as a hint */
-    struct mm_pool pool;        /* guarded by the lock */
+    /* Written under the lock, and read without it as hints. */
+    struct sync_u64 free_pages;
+    struct sync_u64 orders; /* each pool's mm_pool.orders, side by side */
+    struct mm_pools pools;  /* guarded by the lock */
 };
 
-/* A private zone needs only its own `banks` of zeroed descriptors; no page is ever touched. */
+/* A private zone needs only its own `banks`; no page is ever touched. */
 void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
-                  const struct mm_banks *banks);
+                  const struct mm_banks *banks, bool textbook);
 
-/* Makes a run within one bank the zone's own, and free. Only before other CPUs use the zone. */
-void mm_zone_add(struct mm_zone *zone, struct mm_run run);
+/* Makes frames that are in no zone its own, and free. Only while no other CPU uses a zone. */
+void mm_zone_add(struct mm_zone *zone, struct mm_span span);
 
 /* NULL if the policy has no such run. */
-struct mm_page *mm_zone_take(struct mm_zone *zone, size_t n, size_t align);
-void mm_zone_give(struct mm_zone *zone, struct mm_run run);
+struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask);
+void mm_zone_give(struct mm_zone *zone, struct mm_span span);
+
+/* Exactly these frames of the zone. False, with nothing taken, unless all are free. */
+bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span);
 
 /*
- * Move up to `count` runs of n pages under one hold of the lock; `runs` holds their first
+ * Move up to `count` runs of one length under one hold of the lock; `runs` holds their first
  * descriptors. Taking returns how many it found, with the policy's first choice last.
  */
-size_t mm_zone_take_batch(struct mm_zone *zone, size_t n, void **runs, size_t count);
-void mm_zone_give_batch(struct mm_zone *zone, size_t n, void *const *runs, size_t count);
+size_t mm_zone_take_batch(struct mm_zone *zone, struct mm_ask ask, struct mm_page **runs,
+                          size_t count);
+void mm_zone_give_batch(struct mm_zone *zone, size_t n, struct mm_page *const *runs, size_t count);
 
 #endif

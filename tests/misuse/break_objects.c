@@ -1,5 +1,5 @@
 /* Damage to slabs, their lists and the stacks of free objects, all in a cache named "widget". */
-#include "mm/objects/slab.h"
+#include "mm/objects/seal.h"
 #include "tests/misuse/break.h"
 
 #define OBJECT_BYTES 1000 /* so that a slab has several pages */
@@ -19,14 +19,12 @@ static void make_partial_slab(void)
     mm_drain();
 }
 
-/* Two free objects on top of this CPU's stack; returns the upper slot. */
+/* The rest of a batch in this CPU's magazine; returns the upper slot. */
 static void **fill_stack(void)
 {
     make_partial_slab();
-    void *const first = mm_cache_alloc(cache, 0);
-    mm_cache_free(cache, mm_cache_alloc(cache, 0));
-    mm_cache_free(cache, first);
-    return local->stack.top - 1;
+    (void)mm_cache_alloc(cache, 0);
+    return local->magazine.top - 1;
 }
 
 static char *first_free(void)
@@ -34,9 +32,14 @@ static char *first_free(void)
     return mm_slab_first_object(cache, slab) + mm_word_head(slab->slab.word.value);
 }
 
-static struct mm_free_header *header_of(char *object)
+static uint64_t *header_of(char *object)
 {
-    return (struct mm_free_header *)(object + cache->header_offset);
+    return mm_header_at(object, cache->header_offset);
+}
+
+static void set_link(char *object, uint32_t link)
+{
+    SPOIL(*header_of(object), mm_seal(object, mm_key_of(link)));
 }
 
 static void add_to_word(uint32_t amount)
@@ -67,14 +70,14 @@ static void slab_page_start(void)
 static void slab_page_class(void)
 {
     make_partial_slab();
-    SPOIL(slab[1].class_offset, mm_class_offset(0));
+    SPOIL(slab[1].class_slot, 1);
 }
 
 static void free_page_class(void)
 {
     struct mm_page *const page = mm_alloc_pages(1, 0);
     mm_free_pages(page, 1);
-    SPOIL(page->class_offset, mm_class_offset(0));
+    SPOIL(page->class_slot, 1);
 }
 
 static void list_head(void)
@@ -86,38 +89,37 @@ static void list_head(void)
 static void list_link(void)
 {
     make_partial_slab();
-    SPOIL(header_of(first_free())->next, 8);
+    set_link(first_free(), 8);
 }
 
 static void list_link_wild(void)
 {
     make_partial_slab();
-    SPOIL(header_of(first_free())->next, 0x41414141);
+    set_link(first_free(), 0x41414141);
 }
 
 static void list_mark(void)
 {
     make_partial_slab();
-    SPOIL(header_of(first_free())->mark, 0);
+    SPOIL(*header_of(first_free()), *header_of(first_free()) & ~(uint64_t)UINT32_MAX);
 }
 
 static void list_cycle(void)
 {
     make_partial_slab();
-    SPOIL(header_of(first_free())->next, mm_word_head(slab->slab.word.value));
+    set_link(first_free(), mm_word_head(slab->slab.word.value));
 }
 
 static void list_cut(void)
 {
     make_partial_slab();
-    SPOIL(header_of(first_free())->next, MM_SLAB_END);
+    set_link(first_free(), MM_SLAB_END);
 }
 
 static void slab_kept_empty(void)
 {
     make_partial_slab();
-    const struct mm_free_header freed = {mm_word_head(slab->slab.word.value), mm_free_mark(live)};
-    SPOIL(*header_of(live), freed);
+    set_link(live, mm_word_head(slab->slab.word.value));
     SPOIL(slab->slab.word.value, mm_object_offset(slab, live));
 }
 
@@ -145,20 +147,20 @@ static void partial_cycle(void)
 static void partial_count(void)
 {
     make_partial_slab();
-    SPOIL(cache->nodes[0].partial_count.value, 2);
+    SPOIL(cache->nodes[0]->partial_count.value, 2);
 }
 
 static void partial_dropped(void)
 {
     make_partial_slab();
-    SPOIL(cache->nodes[0].partial, NULL);
-    SPOIL(cache->nodes[0].partial_count.value, 0);
+    SPOIL(cache->nodes[0]->partial[0], NULL);
+    SPOIL(cache->nodes[0]->partial_count.value, 0);
 }
 
 static void depot_count(void)
 {
     make_partial_slab();
-    SPOIL(cache->nodes[0].depot_count.value, 1);
+    SPOIL(cache->nodes[0]->depot_count.value, 1);
 }
 
 static void slab_not_owned(void)
@@ -185,7 +187,13 @@ static void object_count(void)
     SPOIL(local->objects, local->objects + 1);
 }
 
-/* A CPU's stack */
+static void out_count(void)
+{
+    make_partial_slab();
+    SPOIL(local->out, local->out + 1);
+}
+
+/* A CPU's magazine */
 
 static void stack_twice(void)
 {
@@ -210,7 +218,8 @@ static void stack_and_list(void)
     static void *slot;
     make_partial_slab();
     slot = first_free();
-    SPOIL(local->stack, ((struct mm_stack){.bottom = &slot, .top = &slot + 1, .limit = &slot + 1}));
+    SPOIL(local->magazine,
+          ((struct mm_stack){.bottom = &slot, .top = &slot + 1, .limit = &slot + 1}));
 }
 
 const struct breakage object_breakages[] = {
@@ -236,6 +245,7 @@ const struct breakage object_breakages[] = {
     {"slab-count", slab_count},
     {"page-count", page_count},
     {"object-count", object_count},
+    {"out-count", out_count},
     {"stack-twice", stack_twice},
     {"stack-live", stack_live},
     {"stack-foreign", stack_foreign},

@@ -1,13 +1,18 @@
 /* Damage to zones, page caches and descriptors, all of it in zone 0. */
-#include "mm/frames/holder.h"
+#include "mm/frames/free_map.h"
 #include "mm/pages/pcp.h"
 #include "tests/misuse/break.h"
 
 #define NO_DESCRIPTOR ((struct mm_page *)64)
 
+static struct mm_zone *zone(void)
+{
+    return mm_machine.zones[mm_this_cpu()->tiers[0]];
+}
+
 static struct mm_pool *pool(void)
 {
-    return &mm_state.zones[0].pool;
+    return zone()->pools.of;
 }
 
 /* Sixteen aligned pages that are held, but for free blocks of two at offsets 2, 6 and 10. */
@@ -20,25 +25,25 @@ static struct mm_page *run_with_gaps(void)
     return run;
 }
 
-/* The slot of the page cache that holds the page freed last. */
-static void **cached_slot(void)
+/* The slot of the page cache that holds the next page to be handed out. */
+static struct mm_page **cached_slot(void)
 {
-    mm_free_pages(mm_alloc_pages(1, 0), 1);
-    return mm_this_cpu()->page_caches[0].runs[0].top - 1;
+    (void)mm_alloc_pages(1, 0);
+    return mm_pcp_top(mm_this_cpu()->singles[0]) - 1;
 }
 
 static void flip_held_bit(const struct mm_page *page)
 {
     const uint64_t pfn = mm_page_to_pfn(page);
     struct sync_u64 *const word = mm_held_word(mm_bank_of(page), pfn);
-    SPOIL(word->value, word->value ^ mm_held_bit(pfn));
+    SPOIL(word->value, word->value ^ mm_word_bits(pfn, pfn + 1));
 }
 
 /* Any policy */
 
 static void free_count(void)
 {
-    struct sync_u64 *const count = &mm_state.zones[0].free_pages;
+    struct sync_u64 *const count = &zone()->free_pages;
     SPOIL(count->value, count->value + 1);
 }
 
@@ -98,21 +103,68 @@ static void tag_inside_block(void)
 {
     struct mm_page *const run = mm_alloc_pages_aligned(16, 16, 0);
     mm_free_pages(run, 16);
+    mm_drain();
     SPOIL(run[5].free_tag, 1);
+}
+
+/* The free map, the census and mobility */
+
+static void flip_free_bit(const struct mm_page *page)
+{
+    const uint64_t pfn = mm_page_to_pfn(page);
+    struct sync_u64 *const word = mm_free_word(mm_bank_of(page), pfn);
+    SPOIL(word->value, word->value ^ mm_word_bits(pfn, pfn + 1));
+}
+
+static void map_lacks_free(void)
+{
+    flip_free_bit(run_with_gaps() + 3);
+}
+
+static void map_has_single(void)
+{
+    flip_free_bit(mm_alloc_pages(1, 0));
+}
+
+static void map_has_run(void)
+{
+    flip_free_bit(run_with_gaps());
+}
+
+static void census_blocks(void)
+{
+    SPOIL(pool()->blocks[3], pool()->blocks[3] + 1);
+}
+
+static void census_huge(void)
+{
+    SPOIL(pool()->whole_huge, pool()->whole_huge + 1);
+}
+
+static void block_mobility(void)
+{
+    const struct mm_page *const page = mm_alloc_pages(1, MM_MOVABLE);
+    SPOIL(mm_huge_of(mm_bank_of(page), mm_page_to_pfn(page))->mobility.value,
+          MM_MOBILITY_RECLAIMABLE);
+}
+
+static void mobility_count(void)
+{
+    SPOIL(zone()->pools.huge_blocks[MM_MOBILITY_MOVABLE], 1);
 }
 
 /* Page caches */
 
 static void cached_twice(void)
 {
-    void **const slot = cached_slot();
+    struct mm_page **const slot = cached_slot();
     SPOIL(slot[-1], slot[0]);
 }
 
 static void cached_and_free(void)
 {
     struct mm_page *const run = run_with_gaps();
-    void **const slot = cached_slot();
+    struct mm_page **const slot = cached_slot();
     mm_free_pages(run + 13, 3);
     SPOIL(*slot, run + 14);
 }
@@ -120,7 +172,7 @@ static void cached_and_free(void)
 static void cached_wrong_zone(void)
 {
     struct mm_page *const page = *cached_slot();
-    SPOIL(page->zone, 1);
+    SPOIL(page->zone, (uint8_t)(page->zone ^ 1));
 }
 
 static void cached_with_tag(void)
@@ -131,15 +183,16 @@ static void cached_with_tag(void)
 
 static void cached_wild(void)
 {
-    void **const slot = cached_slot();
+    struct mm_page **const slot = cached_slot();
     SPOIL(*slot, NO_DESCRIPTOR);
 }
 
 static void cached_past_end(void)
 {
-    mm_free_pages(mm_alloc_pages(2, 0), 2);
-    void **const slot = mm_this_cpu()->page_caches[0].runs[1].top - 1;
-    SPOIL(*slot, &mm_banks.bank[0].pages[mm_banks.bank[0].count - 1]);
+    (void)mm_alloc_pages(2, 0);
+    struct mm_page **const slot =
+        mm_pcp_top(mm_pcp_list(mm_this_cpu(), zone(), mm_pcp_index(2, 0))) - 1;
+    SPOIL(*slot, &mm_banks.largest.pages[mm_banks.largest.count - 1]);
 }
 
 /* Buddy */
@@ -164,7 +217,7 @@ static void buddy_wrong_order(void)
 
 static void list_alone(struct mm_page *block, unsigned order)
 {
-    SPOIL(*block, (struct mm_page){.free_tag = (uint8_t)(order + 1)});
+    SPOIL(*block, ((struct mm_page){.zone = block->zone, .free_tag = (uint8_t)(order + 1)}));
     SPOIL(pool()->lists[order], block);
 }
 
@@ -175,7 +228,7 @@ static void buddy_misaligned(void)
 
 static void buddy_past_end(void)
 {
-    list_alone(mm_banks.bank[0].pages, MM_ORDERS - 1);
+    list_alone(mm_banks.largest.pages, MM_ORDERS - 1);
 }
 
 static void buddy_unmerged(void)
@@ -260,6 +313,13 @@ const struct breakage page_breakages[] = {
     {"large-page-held", large_page_held},
     {"tag-in-use", tag_in_use},
     {"tag-inside-block", tag_inside_block},
+    {"map-lacks-free", map_lacks_free},
+    {"map-has-single", map_has_single},
+    {"map-has-run", map_has_run},
+    {"census-blocks", census_blocks},
+    {"census-huge", census_huge},
+    {"block-mobility", block_mobility},
+    {"mobility-count", mobility_count},
     {"cached-twice", cached_twice},
     {"cached-and-free", cached_and_free},
     {"cached-wrong-zone", cached_wrong_zone},

@@ -1,5 +1,5 @@
 /* hard-cases NAME: where a check could miss a mistake, or report one that nobody made. */
-#include "mm/objects/slab.h"
+#include "mm/objects/seal.h"
 #include "sync/barrier.h"
 #include "sync/print.h"
 
@@ -83,14 +83,14 @@ static void large_at_once(void)
 static void data_like_a_free_mark(void)
 {
     struct mm_cache *const cache = mm_cache_create("widget", 64, 0, NULL);
-    struct mm_free_header *const object = mm_cache_alloc(cache, 0);
+    uint64_t *const object = mm_cache_alloc(cache, 0);
     mm_drain();
-    *object = (struct mm_free_header){MM_SLAB_END, mm_free_mark(object)};
+    *object = mm_seal(object, mm_key_of(MM_SLAB_END));
     mm_cache_free(cache, object);
 
-    struct mm_free_header *const second = mm_cache_alloc(cache, 0);
+    uint64_t *const second = mm_cache_alloc(cache, 0);
     mm_cache_free(cache, mm_cache_alloc(cache, 0));
-    *second = (struct mm_free_header){MM_SLAB_END, mm_free_mark(second)};
+    *second = mm_seal(second, mm_this_cpu()->key);
     mm_cache_free(cache, second);
     (void)mm_cache_destroy(cache);
 }
@@ -101,8 +101,9 @@ static void mark_of_a_cached_object(void)
     struct mm_cache *const cache = mm_cache_create("widget", 64, 0, NULL);
     char *const object = mm_cache_alloc(cache, 0);
     mm_cache_free(cache, object);
-    ((struct mm_free_header *)(object + cache->header_offset))->mark = 0;
-    (void)mm_cache_alloc(cache, 0);
+    *mm_header_at(object, cache->header_offset) = 0;
+    for (unsigned i = 0; i <= MM_QUARANTINE_LENGTH; i++)
+        mm_cache_free(cache, mm_cache_alloc(cache, 0));
 }
 
 static void leaks_of_many_kinds(void)
@@ -117,7 +118,7 @@ static void construct_with_null_free(void *object)
 {
     (void)object;
     mm_kfree(NULL);
-    if (sync_load(&sync_this_cpu()->inside) == 0)
+    if (sync_load64(&sync_this_cpu()->inside) == 0)
         sync_panic("mm_kfree(NULL) left the gate");
 }
 

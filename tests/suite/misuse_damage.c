@@ -4,6 +4,9 @@
 #include "tests/suite/misuse_kinds.h"
 
 #define STRAY_BYTE 0x41
+#define PAST_QUARANTINE                                                                            \
+    (2 * MM_QUARANTINE_LENGTH) /* frees, after which the memory is used again                      \
+                                */
 
 static void object_overflow(void)
 {
@@ -31,7 +34,8 @@ static void object_after_free(void)
     char *const name = misuse_announce(mm_kmalloc(50, 0));
     mm_kfree(name);
     name[20] = STRAY_BYTE;
-    (void)mm_kmalloc(50, 0);
+    for (unsigned i = 0; i < PAST_QUARANTINE; i++)
+        mm_kfree(mm_kmalloc(50, 0));
 }
 
 /* Nobody takes the object again, so the last chance to notice is the end of its slab. */
@@ -50,7 +54,8 @@ static void page_after_free(void)
     char *const bytes = misuse_announce(mm_page_address(page));
     mm_free_pages(page, 1);
     bytes[4095] = STRAY_BYTE;
-    (void)mm_alloc_pages(1, 0);
+    for (unsigned i = 0; i < PAST_QUARANTINE; i++)
+        mm_free_pages(mm_alloc_pages(1, 0), 1);
 }
 
 /* The link is in the object's first bytes, or with DEBUG=1 beyond its red zone. */

@@ -15,54 +15,60 @@ static const enum mm_policy_id policies[] = {MM_BUDDY, MM_FIRST_FIT, MM_BEST_FIT
 
 /* One bank of frames, which two zones of one policy may share. */
 struct rig {
-    struct mm_bank bank;
-    struct mm_banks banks;
+    struct mm_banks banks; /* it is their largest, and their table is never needed */
     struct mm_zone zones[2];
 };
 
 static bool rig_open(struct rig *rig, enum mm_policy_id policy, uint64_t first_pfn, size_t count)
 {
-    struct mm_page *const pages = mm_kmalloc(count * sizeof(*pages), 0);
+    const size_t huge_count = count / MM_HUGE_PAGES + 2;
+    struct mm_page *const pages =
+        mm_kmalloc(count * sizeof(*pages) + huge_count * sizeof(struct mm_huge), 0);
     if (pages == NULL) {
         suite_skip("too little memory for the descriptors");
         return false;
     }
+    struct mm_huge *const huge = (struct mm_huge *)(pages + count);
     for (size_t i = 0; i < count; i++)
-        pages[i] = (struct mm_page){.zone = MM_NO_ZONE};
-    rig->bank = (struct mm_bank){.first_pfn = first_pfn, .count = count, .pages = pages};
-    rig->banks = (struct mm_banks){.bank = &rig->bank, .count = 1};
+        pages[i] = (struct mm_page){.state = {MM_USE_HOLE}};
+    for (size_t i = 0; i < huge_count; i++)
+        huge[i] = (struct mm_huge){.zone = MM_MIXED_ZONES};
+    rig->banks = (struct mm_banks){.largest = {first_pfn, count, pages, huge, NULL}};
     for (size_t id = 0; id < COUNT_OF(rig->zones); id++)
-        mm_zone_init(&rig->zones[id], (uint8_t)id, policy, &rig->banks);
+        mm_zone_init(&rig->zones[id], (uint8_t)id, policy, &rig->banks, true);
     return true;
 }
 
 static void rig_close(const struct rig *rig)
 {
-    for (size_t id = 0; id < COUNT_OF(rig->zones); id++)
-        CHECK(rig->zones[id].pool.policy->check(&rig->zones[id].pool) == NULL);
-    mm_kfree(rig->bank.pages);
+    for (size_t id = 0; id < COUNT_OF(rig->zones); id++) {
+        const struct mm_pool *const pool = rig->zones[id].pools.of;
+        CHECK(pool->policy->check(pool) == NULL);
+    }
+    mm_kfree(rig->banks.largest.pages);
 }
 
 static void add(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    mm_zone_add(&rig->zones[zone], (struct mm_run){mm_bank_page(&rig->bank, pfn), n});
+    mm_zone_add(&rig->zones[zone], (struct mm_span){&rig->banks.largest, pfn, pfn + n});
     hartwood_port_irq_restore(saved);
 }
 
 static void give(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    mm_zone_give(&rig->zones[zone], (struct mm_run){mm_bank_page(&rig->bank, pfn), n});
+    mm_zone_give(&rig->zones[zone], (struct mm_span){&rig->banks.largest, pfn, pfn + n});
     hartwood_port_irq_restore(saved);
 }
 
 static uint64_t take(struct rig *rig, unsigned zone, size_t n, size_t align)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    const struct mm_page *const first = mm_zone_take(&rig->zones[zone], n, align);
+    const struct mm_page *const first =
+        mm_zone_take(&rig->zones[zone], &(struct mm_ask){.pages = n, .align = align});
     hartwood_port_irq_restore(saved);
-    return first != NULL ? mm_bank_pfn(&rig->bank, first) : MODEL_NONE;
+    return first != NULL ? mm_bank_pfn(&rig->banks.largest, first) : MODEL_NONE;
 }
 
 /* Zone 0 of a rig and the model, which get the same calls. */
@@ -80,17 +86,19 @@ struct trial {
 static void find_in_model(struct mm_run block, void *arg)
 {
     struct trial *const trial = arg;
-    CHECK(model_has_block(&trial->model, mm_bank_pfn(&trial->rig.bank, block.first), block.pages));
+    CHECK(model_has_block(&trial->model, mm_bank_pfn(&trial->rig.banks.largest, block.first),
+                          block.pages));
     trial->blocks_seen++;
 }
 
 static void compare_free_blocks(struct trial *trial)
 {
     const struct mm_zone *const zone = &trial->rig.zones[0];
-    if (!CHECK(zone->pool.policy->check(&zone->pool) == NULL))
+    const struct mm_pool *const pool = zone->pools.of;
+    if (!CHECK(pool->policy->check(pool) == NULL))
         return;
     trial->blocks_seen = 0;
-    zone->pool.policy->visit_blocks(&zone->pool, find_in_model, trial);
+    pool->policy->visit_blocks(pool, find_in_model, trial);
     CHECK(trial->blocks_seen == trial->model.block_count);
     CHECK(sync_load64(&zone->free_pages) == trial->model.free_pages);
 }
@@ -98,8 +106,8 @@ static void compare_free_blocks(struct trial *trial)
 /* Ranges of any length, of which some touch and some have a hole between them. */
 static void add_random_ranges(struct trial *trial)
 {
-    const uint64_t end = trial->rig.bank.first_pfn + trial->rig.bank.count;
-    for (uint64_t pfn = trial->rig.bank.first_pfn; pfn < end;) {
+    const uint64_t end = trial->rig.banks.largest.first_pfn + trial->rig.banks.largest.count;
+    for (uint64_t pfn = trial->rig.banks.largest.first_pfn; pfn < end;) {
         const size_t n = min_size(random_size(&trial->random, RANDOM_PAGES), end - pfn);
         add(&trial->rig, 0, pfn, n);
         model_free(&trial->model, pfn, n);

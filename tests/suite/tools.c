@@ -2,7 +2,7 @@
 
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
-#include "mm/frames/descriptor.h"
+#include "mm/zones/nodes.h"
 #include "sync/cpu.h"
 #include "tests/suite/suite.h"
 
@@ -109,7 +109,8 @@ struct mm_page *page_after(const struct mm_page *first, size_t pages)
 
 unsigned zone_of_page(const struct mm_page *page)
 {
-    return page->zone; /* the statistics cannot tell, where nodes alternate in memory */
+    return mm_zone_of(page)
+        ->number; /* the statistics cannot tell, where nodes alternate in memory */
 }
 
 unsigned zone_of_object(const void *object)

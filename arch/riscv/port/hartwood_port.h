@@ -40,4 +40,14 @@ _Noreturn void hartwood_port_panic(const char *message);
         HARTWOOD_PORT_STORE_RELAXED(word, value);                                                  \
     } while (0)
 
+/* GCC 12 would use a full fence, which waits for devices too, for each of these. */
+#define HARTWOOD_PORT_LOAD_ACQUIRE(word)                                                           \
+    __extension__({                                                                                \
+        const __typeof__(*(word)) loaded = __atomic_load_n(word, __ATOMIC_RELAXED);                \
+        __asm__ volatile("fence r, rw" : : : "memory");                                            \
+        loaded;                                                                                    \
+    })
+#define HARTWOOD_PORT_FENCE_LIGHT() __asm__ volatile("fence w, r" : : : "memory")
+#define HARTWOOD_PORT_FENCE_HEAVY() __asm__ volatile("fence rw, rw" : : : "memory")
+
 #endif

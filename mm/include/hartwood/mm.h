@@ -7,8 +7,12 @@
  *   miss   a hold of a zone's or a cache's spinlock, usually shared by a whole batch
  *   pause  waits for other CPUs to leave the allocator, and keeps them out until it is done
  *
- * An allocation fails only after a pause in which all that any CPU caches was taken back and the
- * request was tried again. Misuse panics with a message that names the address and the mistake.
+ * A request that finds no memory takes back what is cached, in steps: this CPU's caches, the shared
+ * ones, each other CPU's, and last everything at once in a pause. So it fails only if no run of
+ * free frames, on one node and in zones that its flags allow, has its length and alignment. Without
+ * page caches (see <hartwood/setup.h>) it fails whenever the zones' policies do.
+ *
+ * Misuse panics with a message that names the address and the mistake.
  */
 #ifndef HARTWOOD_MM_H
 #define HARTWOOD_MM_H
@@ -26,12 +30,30 @@ extern "C" {
 
 /*
  * Flags for every allocation call. Without MM_ZONE or MM_NODE, memory comes from the CPU's own
- * node first and then by distance. The flags have room for numbers from 0 to 4,094; a zone or node
- * among those that does not exist gives NULL. Objects asked for by zone or node always cost a miss.
+ * node first and then by distance, and memory below 4 GiB goes last. A zone or node that does not
+ * exist gives NULL. Objects asked for by zone or node, or as reclaimable, always cost a miss.
+ *
+ * MM_MOVABLE and MM_RECLAIMABLE are hints: each kind is kept in 2 MiB blocks of its own, so that
+ * pages that stay for ever spoil few blocks. Both at once, or a movable object, panics.
  */
-#define MM_ZERO       1U                              /* fill with zeros */
-#define MM_ZONE(zone) (((unsigned)(zone) + 1U) << 8)  /* only this zone; see <hartwood/stats.h> */
-#define MM_NODE(node) (((unsigned)(node) + 1U) << 20) /* only the zones of this node */
+#define MM_ZERO        1U  /* fill with zeros */
+#define MM_MOVABLE     4U  /* pages that the mover can move */
+#define MM_RECLAIMABLE 8U  /* pages or objects that the caller frees when memory is short */
+#define MM_TRY         16U /* fail rather than take anything from another CPU, or make one wait */
+#define MM_INSIST      32U /* before failing, call the mover (unless MM_TRY) and the shrinker */
+#define MM_ZONE(zone)  (MM_FLAG_FIELD(zone) << 8)  /* only this zone; see <hartwood/stats.h> */
+#define MM_NODE(node)  (MM_FLAG_FIELD(node) << 20) /* only the zones of this node */
+
+/* For those two: the number plus one, capped at 12 bits. It is evaluated once, or is a constant. */
+#define MM_FLAG_FIELD(number)                                                                      \
+    (__builtin_constant_p(number) ? MM_FLAG_CAPPED((uint64_t)(number))                             \
+                                  : mm_flag_capped((uint64_t)(number)))
+#define MM_FLAG_CAPPED(number) ((number) < 4095U ? (unsigned)(number) + 1U : 4095U)
+
+static inline unsigned mm_flag_capped(uint64_t number)
+{
+    return MM_FLAG_CAPPED(number);
+}
 
 /* Pages */
 
@@ -39,16 +61,36 @@ struct mm_page;
 
 /*
  * Exactly n physically contiguous pages. Cost: usually a hit for 1, 2, 4, 8 or 512 pages, else a
- * miss of O(log free blocks). NULL: n is 0, or no zone has such a run. A buddy zone needs an
- * aligned run of the next power of two, and gives at most 1 GiB.
+ * miss of O(log free blocks). If no policy can place the run, a search reads a bit for each page.
+ * NULL: n is 0, or there is no such run.
  */
 struct mm_page *mm_alloc_pages(size_t n, unsigned flags);
 
 /*
- * The same, with a first frame number that is a multiple of `align`. Cost: a miss, in which a fit
- * policy may visit each block of n to n + align pages. NULL also if align is not a power of two.
+ * The same, with a first frame number that is a multiple of `align`. Cost: a miss. A fit policy
+ * visits each block of n to n + align pages if none is longer, or without page caches.
+ * NULL also if align is not a power of two.
  */
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags);
+
+/* The same, with every frame below end_pfn. Cost: also the search, if a zone spans end_pfn. */
+struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags);
+
+/*
+ * Exactly these frames, which mm_free_pages gives back. MM_INSIST moves movable pages out of the
+ * way. Cost: a miss, or a pause if some are cached or in use. NULL, with nothing taken: n is 0, or
+ * a frame is in use, reserved, unknown, or on another node than the first.
+ */
+struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags);
+
+/*
+ * `count` single pages, not contiguous. Returns how many it stored: fewer only when memory runs
+ * out. Cost: one entry to this CPU's cache for every 256 pages, and a miss whenever it runs empty.
+ */
+size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags);
+
+/* As mm_free_pages(page, 1) for each, at the cost of mm_alloc_page_batch. */
+void mm_free_page_batch(struct mm_page *const *pages, size_t count);
 
 /*
  * Frees any run of allocated pages on one node: one allocation, a part of one, or several
@@ -59,6 +101,12 @@ void mm_free_pages(struct mm_page *first, size_t n);
 
 /* The exact number of free pages, those in the page caches included. Cost: a short pause. */
 size_t mm_nr_free_pages(void);
+
+/*
+ * The same, exact only while no CPU is in the allocator. Cost: no pause and no lock; it reads the
+ * counts of each CPU and zone.
+ */
+size_t mm_estimate_free_pages(void);
 
 /*
  * Conversions. Cost: a binary search over the separate banks of memory, of which most machines
@@ -79,11 +127,57 @@ void mm_page_get(struct mm_page *page);
 bool mm_page_put(struct mm_page *page);
 unsigned mm_page_refs(const struct mm_page *page);
 
+/*
+ * One word of the holder's own on a page that it allocated singly; 0 at first. A move carries it
+ * over. Whoever reads a value also sees what was written before it was set. Cost: a hit. Both panic
+ * on any other page.
+ */
+void mm_page_set_owner(struct mm_page *page, uintptr_t owner);
+uintptr_t mm_page_owner(const struct mm_page *page);
+
+/*
+ * The mover and the shrinker
+ *
+ * Only mm_compact and requests with MM_INSIST call them. They run on the calling CPU, outside
+ * every gate and allocator lock, with interrupts as the caller had them. They may call the
+ * allocator, and must not migrate to another CPU. Neither is ever called from within itself, but
+ * several CPUs may run one at once. Setting one costs a pause, and does not wait for calls that
+ * have begun. NULL means none.
+ */
+
+/*
+ * The mover copies `from` to `to`, repoints whatever refers to it and returns true; the allocator
+ * then frees `from`. If it returns false, the page stays and the allocator frees `to`. It is
+ * offered only pages allocated singly with MM_MOVABLE that have one reference. `to` already has the
+ * owner word, and may lie in another zone, so refuse a page whose address matters.
+ *
+ * The holder may free `from` on another CPU while the mover is being called. The page is not handed
+ * out again until the mover returns. The mover must see, under its own lock, that the page is gone
+ * or not yet in use, and return false.
+ */
+typedef bool mm_mover(struct mm_page *from, struct mm_page *to, void *arg);
+void mm_set_mover(mm_mover *move, void *arg);
+
+/*
+ * Frees up to that many more aligned 2 MiB blocks, those with the fewest pages to move first, and
+ * returns how many. Cost: mm_drain, a scan of a bit for each page, and a short pause for each
+ * block; other CPUs run while pages are copied. 0: no mover, or no block can be emptied.
+ */
+size_t mm_compact(size_t blocks);
+
+/*
+ * The shrinker frees about `pages` pages' worth, and returns how many; 0 if it has no more. While
+ * it makes progress and the request still fails, it is called again, for twice as much.
+ */
+typedef size_t mm_shrinker(size_t pages, void *arg);
+void mm_set_shrinker(mm_shrinker *shrink, void *arg);
+
 /* Objects */
 
 /*
  * At least `size` bytes, aligned to 16 (8 if size <= 8); a power of two up to a page is aligned to
- * itself. Cost: usually a hit up to 4,096 bytes; above that, as mm_alloc_pages.
+ * itself, and a multiple of a page to a page. A request above 64 bytes, rounded up to its
+ * alignment, gets at most a quarter more. Cost: usually a hit up to 16 KiB, else as mm_alloc_pages.
  * NULL: size is 0, or no memory.
  */
 void *mm_kmalloc(size_t size, unsigned flags);
@@ -97,7 +191,11 @@ void *mm_kcalloc(size_t count, size_t size, unsigned flags);
 /*
  * Resizes an object, keeping its contents, and may move it. A NULL object is mm_kmalloc; size 0
  * frees it and gives NULL. MM_ZERO clears the bytes past the old size, provided that the object was
- * allocated and always resized with MM_ZERO. NULL on failure, with the object left as it was.
+ * allocated and always resized with MM_ZERO. An object of whole pages gives back its tail, and
+ * grows in place if the next frames are free. One that moves is aligned as by mm_kmalloc(size), so
+ * it loses the alignment of mm_kmalloc_aligned; one that stays keeps what it had, which is at least
+ * 16 above 8 bytes. NULL on failure, with the object left as it was; shrinking never fails, unless
+ * the flags exclude the object's zone.
  */
 void *mm_krealloc(void *object, size_t size, unsigned flags);
 
@@ -162,6 +260,14 @@ size_t mm_report_leaks(void);
  * previous countdown, so 0 means that its failure happened.
  */
 size_t mm_fail_nth(size_t n);
+
+/*
+ * A wrapper such as xv6's kalloc puts these around its calls, so that reports and leaks name
+ * `caller`, usually its own __builtin_return_address(0). They nest, and the outermost counts.
+ * Interrupts are off between them. Pass the result of the first to the second.
+ */
+unsigned long mm_caller_begin(const void *caller);
+void mm_caller_end(unsigned long saved);
 
 #ifdef __cplusplus
 }

@@ -15,6 +15,16 @@ extern "C" {
 
 #define MM_ORDERS 19 /* blocks of 2^0 to 2^18 pages: 4 KiB to 1 GiB */
 
+/* What an aligned 2 MiB block is kept for. */
+enum mm_mobility {
+    MM_MOBILITY_UNMOVABLE,
+    MM_MOBILITY_MOVABLE,
+    MM_MOBILITY_RECLAIMABLE,
+    MM_MOBILITY_NONE, /* it is wholly free */
+};
+
+#define MM_MOBILITIES 4
+
 struct mm_lock_stats {
     uint64_t acquired;
     uint64_t contended; /* acquisitions that had to wait */
@@ -29,6 +39,7 @@ struct mm_stats {
     unsigned zones, cpus;
     uint64_t reclaims; /* requests that had to take the caches back */
     struct mm_lock_stats pause_lock;
+    uint64_t moved_pages, refused_moves; /* by what the mover returned */
 };
 
 struct mm_zone_stats {
@@ -42,6 +53,7 @@ struct mm_zone_stats {
     size_t largest_block;     /* pages */
     unsigned fragmentation;   /* thousandths of free_pages that no aligned 2 MiB block covers */
     struct mm_lock_stats lock;
+    size_t huge_blocks[MM_MOBILITIES]; /* the aligned 2 MiB blocks that lie wholly in the zone */
 };
 
 struct mm_traffic {
@@ -86,14 +98,17 @@ void mm_get_stats(struct mm_stats *stats);
 
 /*
  * Each returns false when the index is past the last. Zones are numbered node by node, in fallback
- * order; caches start with the size classes. Cost: linear in free blocks, caches, partial slabs.
+ * order; caches start with the size classes. Cost: linear in CPUs, zones and caches.
  */
 bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats);
 bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats);
 bool mm_get_cache_stats(unsigned index, struct mm_cache_stats *stats);
 
-/* Stores the mm_page_state of n frames. Cost: linear in n and in all free blocks; ask for many. */
+/* Stores the mm_page_state of n frames. Cost: linear in n and in what is cached; ask for many. */
 void mm_get_page_states(uint64_t first_pfn, size_t n, uint8_t *states);
+
+/* Of the block that holds the frame; MM_MOBILITY_NONE for a hole too. Cost: no pause, no lock. */
+enum mm_mobility mm_block_mobility(uint64_t pfn);
 
 #ifdef __cplusplus
 }

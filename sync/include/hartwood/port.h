@@ -33,6 +33,11 @@
 #define HARTWOOD_PORT_STORE_RELEASE(word, value) __atomic_store_n(word, value, __ATOMIC_RELEASE)
 #endif
 
+/* An acquire load of 32 or 64 bits, for a compiler that would follow it with a full fence. */
+#ifndef HARTWOOD_PORT_LOAD_ACQUIRE
+#define HARTWOOD_PORT_LOAD_ACQUIRE(word) __atomic_load_n(word, __ATOMIC_ACQUIRE)
+#endif
+
 /*
  * A pair of fences that together order a store before a later load on both sides. LIGHT runs in
  * every allocator call and HEAVY rarely. LIGHT may be a mere compiler barrier if HEAVY forces a

@@ -1,0 +1,45 @@
+/*
+ * Debug builds: a queue in which freed memory waits before it can be handed out again, so that a
+ * stale pointer still meets memory that is known to be free. Each CPU has one for pages and one for
+ * objects, which its gate guards and any drain empties.
+ */
+#ifndef MM_FRAMES_QUARANTINE_H
+#define MM_FRAMES_QUARANTINE_H
+
+#include "sync/atomic.h"
+
+#define MM_QUARANTINE_LENGTH 256
+
+struct mm_inmate {
+    void *memory; /* the first descriptor of a run, or an object */
+    size_t pages; /* 0 for an object */
+};
+
+struct mm_quarantine {
+    size_t oldest, count;
+    struct sync_u64 pages; /* of all inmates; other CPUs read it for an estimate */
+    struct mm_inmate inmates[MM_QUARANTINE_LENGTH];
+};
+
+/* Counted from the oldest. */
+static inline struct mm_inmate *mm_inmate_at(struct mm_quarantine *queue, size_t index)
+{
+    return &queue->inmates[(queue->oldest + index) % MM_QUARANTINE_LENGTH];
+}
+
+static inline void mm_quarantine_admit(struct mm_quarantine *queue, struct mm_inmate inmate)
+{
+    *mm_inmate_at(queue, queue->count++) = inmate;
+    sync_store64(&queue->pages, sync_load64(&queue->pages) + inmate.pages);
+}
+
+static inline struct mm_inmate mm_quarantine_release(struct mm_quarantine *queue)
+{
+    const struct mm_inmate inmate = *mm_inmate_at(queue, 0);
+    queue->oldest++;
+    queue->count--;
+    sync_store64(&queue->pages, sync_load64(&queue->pages) - inmate.pages);
+    return inmate;
+}
+
+#endif

@@ -1,0 +1,3 @@
+#include "mm/objects/cache.h"
+
+struct mm_cache *mm_caches;

@@ -1,0 +1,87 @@
+/*
+ * Every free object carries a seal in its header: its address, exclusive-or a secret, exclusive-or
+ * its place in the upper half. The place is a CPU's magazine, a depot, or on a slab's free list the
+ * offset of the next object.
+ *
+ * The lower half is the same everywhere, and lets a second free be seen at once. If the caller has
+ * overwritten it, or two CPUs free at the same moment, the object is listed twice, but its seal can
+ * name only one place. Whoever takes an object from a place checks the seal and changes it, so the
+ * other copy is caught before it is handed out.
+ */
+#ifndef MM_OBJECTS_SEAL_H
+#define MM_OBJECTS_SEAL_H
+
+#include "mm/objects/geometry.h"
+
+#define MM_HEADER_BYTES sizeof(uint64_t)
+#define MM_PLACE_SHIFT  32
+#define MM_PLACE_DEPOT  (MM_SLAB_END + 1)
+#define MM_PLACE_CPU_0  (MM_SLAB_END + 2)
+
+/* Constant after mm_init. */
+extern uint64_t mm_secret;
+
+/*
+ * Neither half of a seal is ever 0. The lowest bits say "inside", so that a fast path can enter its
+ * gate with the key that it has loaded anyway.
+ */
+#define MM_SECRET_FIXED_MASK 0xc000000000000007U
+#define MM_SECRET_FIXED_BITS (0x8000000000000004U | SYNC_GATE_INSIDE)
+
+static inline uint64_t mm_key_of(uint32_t place)
+{
+    return mm_secret ^ (uint64_t)place << MM_PLACE_SHIFT;
+}
+
+ALWAYS_INLINE uint64_t mm_seal(const void *object, uint64_t key)
+{
+    return (uintptr_t)object ^ key;
+}
+
+/* A caller's data may match by chance, so a match is only a reason to look in the caches. */
+ALWAYS_INLINE bool mm_looks_sealed(uint64_t header, const void *object, uint64_t key)
+{
+    return (uint32_t)header == (uint32_t)mm_seal(object, key);
+}
+
+ALWAYS_INLINE uint64_t *mm_header_at(const void *object, size_t header_offset)
+{
+    return (uint64_t *)((uintptr_t)object + header_offset);
+}
+
+/* Under ASan the header is out of bounds for everyone but these two. */
+static inline uint64_t mm_read_header(const struct mm_cache *cache, const void *object)
+{
+    const uint64_t *const at = mm_header_at(object, cache->header_offset);
+    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
+    const uint64_t header = *at;
+    HARTWOOD_PORT_HIDE(at, sizeof(*at));
+    return header;
+}
+
+static inline void mm_write_header(const struct mm_cache *cache, void *object, uint64_t header)
+{
+    uint64_t *const at = mm_header_at(object, cache->header_offset);
+    HARTWOOD_PORT_EXPOSE(at, sizeof(*at));
+    *at = header;
+    HARTWOOD_PORT_HIDE(at, sizeof(*at));
+}
+
+/* The link of an object on a slab's free list; above MM_SLAB_END if it has no such seal. */
+static inline uint64_t mm_read_link(const struct mm_cache *cache, const void *object)
+{
+    const uint64_t rest = mm_read_header(cache, object) ^ mm_seal(object, mm_secret);
+    return rest >> MM_PLACE_SHIFT | rest << MM_PLACE_SHIFT;
+}
+
+static inline bool mm_link_is_sound(const struct mm_cache *cache, const struct mm_page *slab,
+                                    uint64_t link)
+{
+    return link == MM_SLAB_END ||
+           (link < MM_SLAB_END && mm_is_object_start(cache, slab, (uint32_t)link));
+}
+
+/* Gives each CPU its key too. */
+void mm_seals_init(uint64_t secret);
+
+#endif
