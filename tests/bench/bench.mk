@@ -7,8 +7,17 @@ BENCH_SOURCES := $(filter-out tests/bench/kernel.c,$(wildcard tests/bench/*.c)) 
 $(BUILD)/host/hartwood-bench: $(call objects,host,$(BENCH_SOURCES)) $(BUILD)/host/libhartwood-sim.a
 	$(Q)$(LINK_host) $^ -ldl -o $@
 
+# The same library, with a port that times how long interrupts stay off.
+$(eval $(call host_variant,irq-timed,gcc,-O2 -Itests/bench/interrupts -DHARTWOOD_DEBUG=0,gcc))
+IRQ_BENCH_SOURCES := $(patsubst %,tests/bench/%.c,interrupts/main command contest machines workloads) \
+                     host-sim/cli/machine.c
+$(BUILD)/irq-timed/hartwood-bench: $(call objects,irq-timed,$(IRQ_BENCH_SOURCES)) \
+                                   $(BUILD)/irq-timed/libhartwood-sim.a
+	$(Q)$(LINK_irq-timed) $^ -ldl -o $@
+lint/tests/bench/interrupts/%: LINT_PORT = -Itests/bench/interrupts
+
 BENCH_NEEDS := $(addprefix need-,tcmalloc mimalloc jemalloc gnuplot xz qemu python)
-TEST_NEEDS += $(BUILD)/host/hartwood-bench $(BENCH_NEEDS)
+TEST_NEEDS += $(BUILD)/host/hartwood-bench $(BUILD)/irq-timed/hartwood-bench $(BENCH_NEEDS)
 KERNEL_LINT += tests/bench/kernel.c
 
 # bench.py finds these in its environment, so neither make nor a shell interprets them.
@@ -17,9 +26,10 @@ $(foreach name,TABLE ROW ROUNDS CSV,$(if $(value $(name)),\
 
 .PHONY: bench bench-docs
 bench bench-docs: $(BUILD)/host/hartwood-bench | $(BENCH_NEEDS)
-ifneq ($(if $(TABLE),$(findstring instructions,$(TABLE))$(findstring throughput,$(TABLE)),all),)
-bench bench-docs: $(BUILD)/kernel/Image
-endif
+# $(call for_tables,NAMES,FILE): the file, if one of those tables is to be measured.
+for_tables = $(if $(if $(TABLE),$(strip $(foreach name,$1,$(findstring $(name),$(TABLE)))),all),$2)
+bench bench-docs: $(call for_tables,instructions throughput,$(BUILD)/kernel/Image) \
+                  $(call for_tables,pressure interrupts,$(BUILD)/irq-timed/hartwood-bench)
 
 bench: ## measure against other allocators; TABLE= and ROW= pick a part, CSV=FILE saves it
 	$(Q)CROSS=$(CROSS) $(PYTHON) -B tests/bench/bench.py $(BUILD)

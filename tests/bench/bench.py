@@ -28,7 +28,7 @@ PAGE = ROOT / "docs" / "performance.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
-PROCESSES = {"objects": 5, "pages": 3, "growth": 3, "start-up": 2}
+PROCESSES = {"objects": 5, "pages": 3, "calls": 5, "pressure": 5, "growth": 3, "start-up": 2}
 CACHE_BOOTS = ["on", "on", "off", "on", "on"]  # more of the setting that has targets
 
 
@@ -55,8 +55,9 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     else:
         words = [f"row={row}", f"traces={ROOT / 'tests' / 'replay'}"]
         words += [f"rounds={rounds}"] if rounds else []
+        program = build / ("irq-timed" if table == "interrupts" else "host") / "hartwood-bench"
         for _ in range(1 if rounds else PROCESSES.get(table, 1)):
-            samples.read(output_of(build / "host" / "hartwood-bench", table, *words))
+            samples.read(output_of(program, table, *words))
     return TABLES[table](samples)
 
 
@@ -80,7 +81,9 @@ def chosen_tables() -> list[str]:
     for name in names:
         if name not in TABLES:
             raise Failure(f"TABLE is one or more of {', '.join(TABLES)}; not {name!r}")
-    return names
+    if "pressure" in names and not os.environ.get("ROW"):  # the subject has two tables
+        names.insert(names.index("pressure") + 1, "interrupts")
+    return list(dict.fromkeys(names))
 
 
 def show(name: str, table: Table, charts: Path) -> None:

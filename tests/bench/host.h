@@ -13,9 +13,22 @@
 #define BENCH_POLICIES 3
 #define BENCH_PEERS    4
 
+#define BENCH_MAX_SPARES 16
+#define BENCH_HUGE_PAGES 512 /* in 2 MiB */
+
+struct bench_table {
+    const char *name;
+    void (*measure)(void);
+};
+
+/* Measures the table that the command line names, from a list that ends with a NULL name. */
+int bench_command(int argc, char **argv, const struct bench_table *tables);
+
 /* Each prints the samples of one table. */
 void bench_objects(void);
 void bench_page_times(void);
+void bench_calls(void);
+void bench_pressure(void);
 void bench_growth(void);
 void bench_locks(void);
 void bench_memory(void);
@@ -54,6 +67,16 @@ void bench_compare(const char *label, struct bench_player *players, size_t count
 void bench_start_machine(size_t bytes, unsigned cpus, const char *options);
 void bench_start_policy(size_t bytes, unsigned cpus, enum mm_policy_id policy, const char *options);
 void bench_stop_machine(void);
+
+/*
+ * Each holds pages until the machine stops: all of them, or so many that no 2 MiB are free in one
+ * run. The second also sets a mover for them.
+ */
+void bench_fill_machine(unsigned flags);
+void bench_fragment_machine(unsigned flags);
+
+/* A range for mm_add_memory, which stays mapped until the machine stops. */
+struct mm_range bench_map_spare_memory(void);
 
 /*
  * The peers tcmalloc, mimalloc, jemalloc and glibc, and at BENCH_PEERS Hartwood's objects. Exits

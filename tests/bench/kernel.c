@@ -222,6 +222,8 @@ static enum hartwood_verdict run_bench(const struct hartwood_options *options)
     const size_t free_pages = mm_nr_free_pages();
     unsigned rows = run_rows(table, part, bench_object_workloads);
     rows += run_rows(table, part, bench_page_workloads);
+    if (table == INSTRUCTIONS)
+        rows += run_rows(table, part, bench_flagged_workloads);
     bench_expect_free_pages(free_pages);
     if (rows == 0)
         sync_printf("bench: no workload has \"%s\" in its name\n", part);

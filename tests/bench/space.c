@@ -17,7 +17,6 @@
 #define PEAK_CHURN   4 /* times the live set */
 #define PEAK_LOOKS   32
 #define REPLACEMENTS 1000000
-#define HUGE_PAGES   512
 
 /* A set of blocks of random sizes whose sum stays just above a goal. */
 struct live_set {
@@ -181,12 +180,12 @@ void bench_start_up(void)
 /* Takes every aligned 2 MiB block that can be had, and gives them back. */
 static size_t count_huge_blocks(void)
 {
-    static struct mm_page *taken[4 * GIB / MM_PAGE_SIZE / HUGE_PAGES];
+    static struct mm_page *taken[4 * GIB / MM_PAGE_SIZE / BENCH_HUGE_PAGES];
     size_t count = 0;
-    while ((taken[count] = mm_alloc_pages_aligned(HUGE_PAGES, HUGE_PAGES, 0)) != NULL)
+    while ((taken[count] = mm_alloc_pages_aligned(BENCH_HUGE_PAGES, BENCH_HUGE_PAGES, 0)) != NULL)
         count++;
     for (size_t i = 0; i < count; i++)
-        mm_free_pages(taken[i], HUGE_PAGES);
+        mm_free_pages(taken[i], BENCH_HUGE_PAGES);
     return count;
 }
 
@@ -210,7 +209,7 @@ void bench_fragmentation(void)
             bench_sample(label, "requests", set.requests);
             bench_sample(label, "refusals", set.refusals);
             bench_sample(label, "free", mm_nr_free_pages());
-            bench_sample(label, "huge", count_huge_blocks() * HUGE_PAGES);
+            bench_sample(label, "huge", count_huge_blocks() * BENCH_HUGE_PAGES);
             drop_all(&set);
             bench_stop_machine();
         }

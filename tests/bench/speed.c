@@ -41,38 +41,57 @@ void bench_objects(void)
     bench_stop_machine();
 }
 
-static void time_pages(enum mm_policy_id policy, unsigned cpus)
+static void time_textbook(const char *label, enum mm_policy_id policy,
+                          const struct bench_workload *work, unsigned cpus)
 {
-    for (const struct bench_workload *work = bench_page_workloads; work->name; work++) {
-        char label[BENCH_LABEL_SIZE];
-        if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), work->name, cpus))
-            continue;
-        bench_start_policy(4 * GIB, cpus, policy, "");
-        struct bench_player ours[] = {
-            {.allocator = bench_pages, .workload = work, .cpus = cpus},
-            bench_unit(cpus),
-        };
-        bench_compare(label, ours, COUNT_OF(ours), bench_rounds);
+    const struct bench_allocator textbook = bench_textbook_start(policy, mm_nr_free_pages());
+    struct bench_player players[] = {
+        {.allocator = textbook, .workload = work, .cpus = cpus},
+        bench_unit(cpus),
+    };
+    players[1].allocator.name = "textbook-unit";
+    /* In fewer rounds of its own, since one step can take it most of a second. */
+    bench_compare(label, players, COUNT_OF(players), 1 + bench_rounds / 8);
+    bench_textbook_stop();
+}
 
-        /* In fewer rounds of its own, since one step can take it most of a second. */
-        const struct bench_allocator textbook = bench_textbook_start(policy, mm_nr_free_pages());
-        struct bench_player baseline[] = {
-            {.allocator = textbook, .workload = work, .cpus = cpus},
-            bench_unit(cpus),
-        };
-        baseline[1].allocator.name = "textbook-unit";
-        bench_compare(label, baseline, COUNT_OF(baseline), 1 + bench_rounds / 8);
-        bench_textbook_stop();
-        bench_stop_machine();
+/* Times a workload or a trace. The trace is read only if its row is selected. */
+static void time_pages(const char *name, const struct bench_workload *work, const char *trace,
+                       enum mm_policy_id policy, unsigned cpus)
+{
+    char label[BENCH_LABEL_SIZE];
+    if (!bench_row(label, "pages/%s/%s/%u", mm_policy_name(policy), name, cpus))
+        return;
+    if (trace != NULL)
+        work = bench_load_trace(trace, true);
+    bench_start_policy(4 * GIB, cpus, policy, "");
+    struct bench_player players[] = {
+        {.allocator = bench_pages, .workload = work, .cpus = cpus},
+        bench_unit(cpus),
+    };
+    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    if (trace == NULL && work->flags == 0)
+        time_textbook(label, policy, work, cpus);
+    bench_stop_machine();
+}
+
+static void time_on_each_machine(const char *name, const struct bench_workload *work,
+                                 const char *trace)
+{
+    for (unsigned cpus = 1; cpus <= 2; cpus++) {
+        for (unsigned policy = 0; policy < BENCH_POLICIES; policy++)
+            time_pages(name, work, trace, (enum mm_policy_id)policy, cpus);
     }
 }
 
 void bench_page_times(void)
 {
-    for (unsigned cpus = 1; cpus <= 2; cpus++) {
-        for (unsigned policy = 0; policy < BENCH_POLICIES; policy++)
-            time_pages((enum mm_policy_id)policy, cpus);
-    }
+    for (const struct bench_workload *work = bench_page_workloads; work->name; work++)
+        time_on_each_machine(work->name, work, NULL);
+    for (const struct bench_workload *work = bench_flagged_workloads; work->name; work++)
+        time_on_each_machine(work->name, work, NULL);
+    time_on_each_machine("build-trace", NULL, "build.ftrace");
+    time_on_each_machine("mixed-trace", NULL, "mixed.ftrace");
 }
 
 /* Read directly, since the public statistics take a lock themselves. The CPUs are idle. */

@@ -24,7 +24,8 @@ PAGE_TARGETS: dict[str, tuple[float, float]] = {
     **dict.fromkeys(["bulk-pages", "bulk-hinted", "random-pages", "random-hinted"], (2, 2.5)),
     "bulk-2MiB": (4, 5),
 }
-INSTRUCTION_TARGETS = {"pair-64": 70, "pair-mixed": 70, "pair-page": 80, "pair-hinted": 80}
+# An object's hit and free took 69 in release 0.1.0, and the later misuse checks may add 4.
+INSTRUCTION_TARGETS = {"pair-64": 73, "pair-mixed": 73, "pair-page": 80, "pair-hinted": 80}
 CALIBRATION = {"fences": 5, "full fences": 2, "atomics": 3}  # in kernel.c's bench_known_ordering
 
 
@@ -92,6 +93,40 @@ def pages(samples: Samples) -> Table:
         rows,
         Chart(["hartwood", "textbook"], "units (less is faster)"),
     )
+
+
+def calls(samples: Samples) -> Table:
+    bounds = {"batch": ("<", 0.5), "zeroed": ("<=", 1.05), "added": ("<=", 1.05)}
+    rows = []
+    for (kind, *workload, cpus), times in samples.under("calls"):
+        figures = {name: nanoseconds(times[name], int(cpus)) for name in ("measured", "baseline")}
+        figures["ratio"] = ratio(times["measured"], times["baseline"])
+        target = Target("ratio", *bounds[kind])
+        rows.append(Row("/".join([kind, *workload, cpus]), figures, [target]))
+    return Table("Calls, by kind/CPUs: ns to allocate and free one page or object", rows)
+
+
+def pressure(samples: Samples) -> Table:
+    rows = []
+    for (workload,), times in samples.under("pressure"):
+        figures = {
+            f"{name} MM_TRY": 100 * (1 - ratio(times["quiet"], times[name]))
+            for name in ("without", "with")
+        }
+        rows.append(Row(workload, figures, [Target("with MM_TRY", "<", 5)]))
+    return Table("Pressure: percent of its speed that a bystander loses, by its workload", rows)
+
+
+def interrupts(samples: Samples) -> Table:
+    rows = []
+    for name, times in samples.under("interrupts"):
+        row = Row("/".join(name), {f"{size} GiB": median(times[size]) / 1000 for size in times})
+        if row.figures["1 GiB"]:
+            row.figures["16 over 1"] = row.figures["16 GiB"] / row.figures["1 GiB"]
+            if row.name.endswith(("_stats", "_free_pages")) and row.name != "mm_free_pages":
+                row.targets = [Target("16 over 1", "<=", 2)]
+        rows.append(row)
+    return Table("Interrupts: the longest time that a call keeps them off, in microseconds", rows)
 
 
 def growth(samples: Samples) -> Table:
@@ -222,6 +257,9 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "memory": memory,
     "touched": touched,
     "pages": pages,
+    "calls": calls,
+    "pressure": pressure,
+    "interrupts": interrupts,
     "growth": growth,
     "locks": locks,
     "metadata": metadata,

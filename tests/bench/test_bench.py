@@ -13,7 +13,7 @@ import tables
 from figures import Samples, ratio
 from page import NOT_MEASURED, Page
 from programs import Failure
-from support import BUILD, make, run, succeed
+from support import BUILD, ROOT, make, run, succeed
 
 PROGRAM = BUILD / "host" / "hartwood-bench"
 
@@ -53,6 +53,12 @@ def make_bench(tmp_path, *settings):
         ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
         ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
         ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
+        ("pages", "buddy/bulk-hinted/1", ["buddy/bulk-hinted/1"], ["hartwood"]),
+        ("pages", "buddy/mixed-trace/2", ["buddy/mixed-trace/2"], ["hartwood"]),
+        ("calls", "batch", ["batch/1", "batch/2"], ["ratio"]),
+        ("calls", "zeroed/1", ["zeroed/1"], ["ratio"]),
+        ("calls", "added", ["added/pair-64/1", "added/pair-page/1"], ["ratio"]),
+        ("pressure", "bulk", ["bulk-mixed", "bulk-pages"], []),
         ("growth", "best-fit/am", ["best-fit/among/hartwood", "best-fit/among/textbook"], ["slowdown"]),
         ("growth", "best-fit/aligned", ["best-fit/aligned/hartwood"], ["slowdown"]),
         ("growth", "zone-object", ["default/zone-object/hartwood"], ["slowdown"]),
@@ -171,6 +177,22 @@ def test_a_preloaded_allocator_cannot_pass_for_glibc():
 def test_every_contender_touches_at_least_what_is_live():
     (row,) = bench.measure(BUILD, "touched", "lifetimes/1", "2").rows
     assert all(row.figures[name] >= row.figures["live"] > 16 for name in ["hartwood", *tables.PEERS])
+
+
+def test_a_bystanders_loss_is_a_share_of_its_quiet_speed():
+    times = {"quiet": [90], "without": [900], "with": [100]}
+    (row,) = tables.pressure(invented({"pressure/pair-64": times})).rows
+    assert list(row.figures.values()) == pytest.approx([90, 10]) and row.missed == ["with MM_TRY"]
+
+
+def test_every_public_call_is_timed_with_interrupts_off():
+    headers = "".join(path.read_text() for path in ROOT.glob("mm/include/hartwood/*.h"))
+    public = set(re.findall(r"^(?!typedef|static)\w.*?\b(mm_\w+)\(", headers, re.M))
+    left_out = """mm_init mm_policy_name mm_page_to_pfn mm_pfn_to_page mm_page_address
+        mm_address_to_page mm_report_leaks mm_fail_nth mm_caller_begin mm_caller_end"""
+    rows = {row.name: row.figures for row in bench.measure(BUILD, "interrupts", "", "1").rows}
+    assert {name.split("/")[0] for name in rows} == public - set(left_out.split())
+    assert rows["mm_check"]["1 GiB"] > 0 and rows["mm_estimate_free_pages"]["16 GiB"] == 0
 
 
 def object_table(ratios):

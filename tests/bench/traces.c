@@ -6,10 +6,8 @@
 #include <hartwood/mm.h>
 
 #include <err.h>
-#include <spawn.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 #define CALLS_PER_TURN 200000 /* at least */
@@ -59,43 +57,21 @@ static size_t step_pages(struct bench_lane *lane)
     return make_calls(lane, true);
 }
 
-/* Gives a file without a name that holds the text. */
-static FILE *unpack(const char *name)
-{
-    char *path;
-    FILE *const text = tmpfile();
-    if (text == NULL || asprintf(&path, "%s/%s.txt.xz", bench_trace_folder, name) < 0)
-        err(1, "cannot unpack %s", name);
-    if (access(path, R_OK) != 0)
-        err(1, "%s (traces= names the folder)", path);
-    posix_spawn_file_actions_t actions;
-    posix_spawn_file_actions_init(&actions);
-    posix_spawn_file_actions_adddup2(&actions, fileno(text), STDOUT_FILENO);
-    char *const command[] = {"xz", "--decompress", "--stdout", "--", path, NULL};
-    pid_t child;
-    int status;
-    if (posix_spawnp(&child, command[0], &actions, NULL, command, environ) != 0 ||
-        waitpid(child, &status, 0) < 0 || status != 0)
-        errx(1, "xz, of the package xz-utils, could not unpack %s", path);
-    posix_spawn_file_actions_destroy(&actions);
-    free(path);
-    return text;
-}
-
 static void read_trace(struct trace *trace, const char *name)
 {
     static struct input input;
-    FILE *const text = unpack(name);
-    char path[32];
-    snprintf(path, sizeof(path), "/proc/self/fd/%d", fileno(text));
+    char *path;
+    if (asprintf(&path, "%s/%s.txt.xz", bench_trace_folder, name) < 0 || access(path, R_OK) != 0)
+        err(1, "%s/%s.txt.xz (traces= names the folder)", bench_trace_folder, name);
     input_open(&input, path);
-    snprintf(input.name, sizeof(input.name), "%s", name);
     trace_read(trace, &input);
-    fclose(text);
+    free(path);
 }
 
 static void keep_calls(FILE *steps, bool pages)
 {
+    static const unsigned hints[TRACE_MOBILITIES] = {
+        [TRACE_MOVABLE] = MM_MOVABLE, [TRACE_RECLAIMABLE] = MM_RECLAIMABLE};
     const unsigned allocating = pages ? STEP_ALLOC_PAGES : STEP_ALLOC_OBJECT;
     const unsigned freeing = pages ? STEP_FREE_PAGES : STEP_FREE_OBJECT;
     size_t capacity = loaded.count = loaded.allocations = 0;
@@ -108,8 +84,8 @@ static void keep_calls(FILE *steps, bool pages)
             loaded.calls = replay_resize(loaded.calls, capacity, sizeof(*loaded.calls));
         }
         struct call call = {.slot = step.slot, .size = step.size, .frees = step.kind == freeing};
-        if (pages && call.frees)
-            call.argument = step.offset;
+        if (pages)
+            call.argument = call.frees ? step.offset : hints[step.mobility];
         loaded.calls[loaded.count++] = call;
         loaded.allocations += !call.frees;
     }

@@ -1,6 +1,7 @@
 /* The timed loops. Each is written once and compiled for each way of using a block. */
 #include "tests/bench/workloads.h"
 
+#include "kernel/lib/text.h"
 #include "sync/print.h"
 
 #include <hartwood/mm.h>
@@ -207,3 +208,24 @@ const struct bench_workload bench_page_workloads[] = {
     {"bulk-2MiB", bulk_untouched, BENCH_TRANSIENT, PAGES(512, 256)},
     {0},
 };
+
+const struct bench_workload bench_flagged_workloads[] = {
+    {"pair-hinted", pair_untouched, BENCH_TRANSIENT, PAGES(1, 1), .flags = MM_MOVABLE},
+    {"bulk-hinted", bulk_untouched, BENCH_TRANSIENT, PAGES(1, 32768), .flags = MM_MOVABLE},
+    {"random-hinted", replace_untouched, BENCH_RESIDENT, PAGES(1, 32768), .flags = MM_MOVABLE},
+    {"pair-zeroed", pair_untouched, BENCH_TRANSIENT, PAGES(1, 1), .flags = MM_ZERO},
+    {0},
+};
+
+const struct bench_workload *bench_workload_named(const char *name)
+{
+    const struct bench_workload *const lists[] = {bench_object_workloads, bench_page_workloads,
+                                                  bench_flagged_workloads};
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        for (const struct bench_workload *work = lists[i]; work->name != NULL; work++) {
+            if (text_equal(work->name, name))
+                return work;
+        }
+    }
+    sync_panic("bench: no workload is called %s", name);
+}

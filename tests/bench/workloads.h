@@ -49,6 +49,10 @@ struct bench_workload {
 
 /* Each list ends with a NULL name. The first page workload also times tcmalloc, as the unit. */
 extern const struct bench_workload bench_object_workloads[], bench_page_workloads[];
+extern const struct bench_workload bench_flagged_workloads[]; /* pages, asked for with flags */
+
+/* From one of those lists; it panics if there is none. */
+const struct bench_workload *bench_workload_named(const char *name);
 
 /* Random choices are drawn before the timing. The script is too long for a branch predictor. */
 #define BENCH_SCRIPT_LENGTH 65536U
