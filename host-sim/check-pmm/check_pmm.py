@@ -16,7 +16,7 @@ from pmm_objects import HOW_TO_NAME, USUAL_ALLOC, Allocator, Finder, Unclear
 from pmm_tools import Failure, decode, say
 from pmm_workshop import EDITED_HEADERS, Workshop
 
-NEVER_STARTED = 3  # as in objects/judge.h
+NEVER_STARTED, ON_BAD_PAGES = 3, 4  # as in objects/judge.h
 
 
 @dataclass
@@ -25,6 +25,10 @@ class Verdict:
     faulty: bool = False
     incomplete: bool = False  # something that the file is known to have could not be checked
     omissions: list[str] = field(default_factory=list)
+
+    def record(self, status: int) -> None:
+        self.checked = True
+        self.faulty |= status != 0
 
     def omit(self, what: str, why: object, is_required: bool = True) -> None:
         self.omissions.append(f"not checked: {what}. {why}")
@@ -75,50 +79,38 @@ class Bench:
         return program
 
 
-def run_checker(program: Path, arguments: Sequence[str] = ()) -> tuple[int, str]:
-    """Shows the report as it comes, and returns the status and the text."""
-    lines = []
+def run_checker(program: Path, arguments: Sequence[str] = ()) -> int:
+    """Shows the report as it comes, and returns the status."""
     with subprocess.Popen(
         [program, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={"LC_ALL": "C"}
     ) as process:
         for line in process.stdout or []:
-            lines.append(decode(line).rstrip("\r\n"))
-            say(lines[-1])
-    if process.returncode not in (0, 1, NEVER_STARTED):
+            say(decode(line).rstrip("\r\n"))
+    if process.returncode not in (0, 1, NEVER_STARTED, ON_BAD_PAGES):
         raise Failure(f"The checker itself stopped with status {process.returncode}.")
-    return process.returncode, "\n".join(lines)
+    return process.returncode
 
 
-def check_managers(bench: Bench, verdict: Verdict) -> set[str]:
-    """Returns the names of those that pass."""
+def check_managers(bench: Bench, verdict: Verdict) -> None:
     try:
-        status, report = run_checker(bench.build())
+        verdict.record(run_checker(bench.build()))
     except Failure as failure:
         verdict.omit(", ".join(bench.workshop.managers), failure)
-        return set()
-    verdict.checked = True
-    verdict.faulty |= status != 0
-    counts = re.findall(r"^manager: +(\w+)$.*?^faults: +(\d+)$", report, re.M | re.S)
-    return {name for name, faults in counts if faults == "0"}
 
 
-def check_objects(bench: Bench, allocator: Allocator, good_managers: set[str], verdict: Verdict) -> None:
-    managers = sorted(allocator.managers, key=lambda name: name not in good_managers)
+def check_objects(bench: Bench, allocator: Allocator, verdict: Verdict) -> None:
     try:
-        if allocator.is_bound and managers[0] not in good_managers:
-            raise Failure(f"They take their pages straight from {managers[0]}, which must pass first.")
-        program = bench.build(allocator.glue(), allocator.stand_ins)
-        status, _ = run_checker(program, allocator.arguments(managers[0] if managers else ""))
+        status = run_checker(bench.build(allocator.glue(), allocator.stand_ins), allocator.arguments())
+        if status == ON_BAD_PAGES:
+            raise Failure(f"They take their pages straight from {allocator.manager}, so mend that first.")
         if status == NEVER_STARTED:
             raise Failure(
                 f"Perhaps {' or '.join(allocator.possible_inits)} must be called first. "
                 "Name the function with KMALLOC_INIT=, or say KMALLOC_INIT=none."
             )
+        verdict.record(status)
     except Failure as failure:
         verdict.omit(allocator.title, failure)
-        return
-    verdict.checked = True
-    verdict.faulty |= status != 0
 
 
 def mention_neighbours(source: Path, verdict: Verdict) -> None:
@@ -160,10 +152,12 @@ def check(archives: Sequence[Path], verdict: Verdict) -> None:
                 f" was found in it. If it has one: {HOW_TO_NAME}"
             )
         pages = f"{len(managers)} page manager{'s' * (len(managers) != 1)}" if managers else "no page manager"
-        say(f"checking:  {pages} and {'an' if allocator else 'no'} object allocator\n")
-        good_managers = check_managers(bench, verdict) if managers else set()
+        objects = "" if verdict.omissions else f" and {'an' if allocator else 'no'} object allocator"
+        say(f"checking:  {pages}{objects}\n")
+        if managers:
+            check_managers(bench, verdict)
         if allocator is not None:
-            check_objects(bench, allocator, good_managers, verdict)
+            check_objects(bench, allocator, verdict)
     mention_neighbours(source, verdict)
 
 

@@ -17,23 +17,31 @@
 
 #include <string.h>
 
+static enum objects_verdict check_objects(char *const *arguments)
+{
+    const struct subject subject = {
+        .alloc = arguments[0],
+        .free = arguments[1],
+        .init = arguments[2],
+        .make_cache = arguments[3],
+        .manager = arguments[4],
+        .free_takes_size = strstr(arguments[5], "sized") != NULL,
+        .may_lack_init = strstr(arguments[5], "unstarted") != NULL,
+        .bound_to_manager = strstr(arguments[5], "bound") != NULL,
+    };
+    for (unsigned n = 0; subject.manager[0] != '\0' && strcmp(lab_select(n), subject.manager) != 0;)
+        n++;
+    if (subject.bound_to_manager && !judge_is_sound())
+        return OBJECTS_ON_BAD_PAGES;
+    return judge_objects(&subject);
+}
+
 int main(int argc, char **argv)
 {
     outcome_setup();
     machine_setup();
-    if (argc == 7) {
-        const struct subject subject = {
-            .alloc = argv[1],
-            .free = argv[2],
-            .init = argv[3],
-            .make_cache = argv[4],
-            .manager = argv[5],
-            .free_takes_size = strstr(argv[6], "sized") != NULL,
-            .may_lack_init = strstr(argv[6], "unstarted") != NULL,
-            .bound_to_manager = strstr(argv[6], "bound") != NULL,
-        };
-        return (int)judge_objects(&subject);
-    }
+    if (argc == 7)
+        return (int)check_objects(argv + 1);
     bool passed = true;
     const char *variable;
     for (unsigned n = 0; (variable = lab_select(n)) != NULL; n++)

@@ -96,7 +96,7 @@ class Allocator:
     make_cache: Function | None
     inits: Sequence[str]
     possible_inits: Sequence[str]  # if nothing is known to start it, what might
-    managers: Sequence[str]  # of the file; one of them must be started first
+    manager: str  # if not "", one of the file's, which must be started first
     is_bound: bool  # it takes its pages straight from that manager
     stand_ins: str
 
@@ -152,7 +152,7 @@ class Allocator:
     def init_calls(self) -> str:
         return " ".join(f"{name}();" for name in self.inits)
 
-    def arguments(self, manager: str) -> list[str]:
+    def arguments(self) -> list[str]:
         """For main.c."""
         make_cache = self.cache_call("cache", "size", '"test"') if self.make_cache else ""
         traits = (
@@ -160,7 +160,7 @@ class Allocator:
             + "bound " * self.is_bound
             + "unstarted" * bool(self.possible_inits)
         )
-        return [self.alloc.name, self.free.name, self.init_calls(), make_cache, manager, traits]
+        return [self.alloc.name, self.free.name, self.init_calls(), make_cache, self.manager, traits]
 
 
 class Finder:
@@ -301,7 +301,7 @@ class Finder:
             self.find_make_cache(alloc),
             inits,
             [] if is_started else self.find_possible_inits(alloc),
-            managers,
+            managers[0] if managers else "",
             bool(bound),
             start + "\n".join(stand_ins.values()) + "\n" if stand_ins else "",
         )

@@ -10,7 +10,7 @@ HERE = Path(__file__).resolve().parent
 OUR_HEADERS = HERE / "ucore"
 MANAGER_SIZE = 7 * 8
 
-# Course headers that a manager includes without needing anything from them.
+# Course headers that a file includes, usually without needing anything from them.
 UNUSED_HEADERS = "best_fit_pmm default_pmm clock console dtb error intr kdebug kmonitor sbi".split()
 # Students add to these, so theirs are tried, in this order, if ours do not compile the file.
 EDITED_HEADERS: Sequence[Sequence[str]] = (
@@ -42,7 +42,7 @@ class Workshop:
         self.text = self.copy(source, self.name)
 
         libs = source.parent.parent.parent / "libs"
-        for header in [*libs.glob("list.h"), *source.parent.glob("*.h")]:
+        for header in [*libs.glob("list.h"), *libs.glob("error.h"), *source.parent.glob("*.h")]:
             if header.is_file() and (header.name in edited or not (OUR_HEADERS / header.name).exists()):
                 self.text += self.copy(header, header.name)
         for stem in [*UNUSED_HEADERS, source.stem]:

@@ -173,9 +173,24 @@ def test_an_allocator_is_not_blamed_for_the_manager_below_it(tmp_path):
 
 @slow
 def test_an_allocator_bound_to_a_faulty_manager_is_not_checked(tmp_path):
-    manager = edited("fit_pmm.c", [("    fit_free(base, n);", "    fit_free(base, n - 1);")])
+    manager = edited("fit_pmm.c", [("    join_next(list_prev(&base->page_link));", "")])
     output = check(slub(tmp_path, calling("fit_alloc", "fit_free"), before=manager), passes=False)
     assert "not checked: slub_alloc and slub_free. They take their pages straight from" in output
+
+
+@slow
+def test_a_failing_own_check_does_not_keep_the_objects_from_being_checked(tmp_path):
+    manager = edited("fit_pmm.c", [("    free_page(page);", "    assert(0);")])
+    output = check(slub(tmp_path, calling("fit_alloc", "fit_free"), before=manager), passes=False)
+    assert "own check: failed" in output and output.endswith("faults:    0\n\nRESULT: FAIL\n")
+
+
+@slow
+def test_the_labs_error_numbers_are_found(tmp_path):
+    (tmp_path / "libs").mkdir()
+    (tmp_path / "libs" / "error.h").write_text("#define E_NO_MEM 4\n")
+    (tmp_path / "kern" / "mm").mkdir(parents=True)
+    check(slub(tmp_path / "kern" / "mm", before="#include <error.h>\nint code = E_NO_MEM;\n"), passes=True)
 
 
 def test_make_variables_name_other_functions(tmp_path):
@@ -202,7 +217,7 @@ def test_a_pass_says_what_it_leaves_out(tmp_path):
     slub(tmp_path, [LEAK])
     path = write(tmp_path, "fit", [("static void fit_init(void)", "void *tiny_alloc(int n) { return 0; }\nstatic void fit_init(void)")])
     output = check(path, passes=True)
-    assert output.startswith("checking:  1 page manager and no object allocator\n")
+    assert output.startswith("checking:  1 page manager\n")
     assert "not checked: objects. tiny_alloc may be" in output
     assert "not checked: the object allocator in slub.c" in output
 

@@ -104,10 +104,8 @@ static void restrict_to(void *base, size_t n)
     end_page = first_page + n;
 }
 
-static void start_manager(const char *name)
+static void start_manager(void)
 {
-    for (unsigned n = 0; strcmp(lab_select(n), name) != 0;)
-        n++;
     watch_enter("init");
     lab_init();
     outcome->stage = IN_INIT_MEMMAP;
@@ -138,9 +136,10 @@ void source_start(const struct subject *subject, bool dirty)
     static const struct lab_supplier supplier = {restrict_to, take, give, count};
     bound = subject->bound_to_manager;
     fills_with_junk = dirty;
+    watch_mends_lists = bound; /* the manager may have the skeleton's missing `break` */
     lab_connect_supplier(&supplier);
     if (subject->manager[0] != '\0')
-        start_manager(subject->manager);
+        start_manager();
     if (!bound)
         take_over_memory();
 }

@@ -338,3 +338,20 @@ bool judge_manager(const char *variable)
     putchar('\n');
     return verdict.count == 0;
 }
+
+bool judge_is_sound(void)
+{
+    if (lab_missing_function() != NULL)
+        return false;
+    struct survey home = survey_range(course, false);
+    bool sound = home.layout.usable;
+    for (size_t i = 0; i < home.finding_count; i++)
+        sound &= home.findings[i].outcome->fault == UNMANAGED;
+    if (sound) {
+        policy_watch(&home.layout, false);
+        home.layout.any_run &= !policy_is_buddy(&home.layout);
+        sound = run_scenarios(&home.layout, PLAIN_FEATURES, false) == NO_FAULT;
+    }
+    survey_free(&home);
+    return sound;
+}

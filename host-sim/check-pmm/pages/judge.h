@@ -6,5 +6,7 @@
 
 /* Checks the current manager, prints the report and returns whether it passed. */
 bool judge_manager(const char *variable);
+/* Whether the current manager is right enough for an object allocator to be checked on it. */
+bool judge_is_sound(void);
 
 #endif
