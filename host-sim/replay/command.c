@@ -18,7 +18,8 @@
 #define MIB ((uint64_t)1 << 20)
 
 #define USAGE                                                                                      \
-    "usage: hartwood-sim replay FILE [--json] [--html PAGE] [mem=SIZE] [pcp=off] [zones=...]"
+    "usage: hartwood-sim replay FILE [--json] [--html PAGE] [--no-hints] [--compact]\n"            \
+    "                                [mem=SIZE] [pcp=off] [zones=...]"
 
 static const char help[] = USAGE
     "\n\n"
@@ -28,6 +29,9 @@ static const char help[] = USAGE
     "\n"
     "  --json       print JSON instead of the table\n"
     "  --html PAGE  also write a page with maps of memory over time\n"
+    "  --no-hints   do not tell the allocator what is movable or reclaimable\n"
+    "  --compact    move pages to free 2 MiB blocks: at each marker, at the end, and before "
+    "failing\n"
     "  mem=SIZE     the machine's memory; by default about 1.5 times what the trace keeps live\n"
     "  pcp=off      no per-CPU page caches: placement is exactly the policy's\n"
     "  zones=...    one run on these zones, such as best-fit or buddy:50,first-fit:50\n"
@@ -37,6 +41,7 @@ static const char help[] = USAGE
 struct request {
     const char *trace_path, *page_path;
     bool json;
+    struct player_options player;
     struct hartwood_options options;
 };
 
@@ -70,6 +75,10 @@ static bool read_arguments(struct request *request, int argc, char *const *argv)
         const char *const word = argv[i];
         if (strcmp(word, "--json") == 0) {
             request->json = true;
+        } else if (strcmp(word, "--no-hints") == 0) {
+            request->player.hints = false;
+        } else if (strcmp(word, "--compact") == 0) {
+            request->player.compact = true;
         } else if (strcmp(word, "--html") == 0) {
             request->page_path = i + 1 < argc ? argv[++i] : "";
         } else if (text_after(word, "--html=")) {
@@ -88,6 +97,8 @@ static bool read_arguments(struct request *request, int argc, char *const *argv)
             (*request->page_path == '\0' || *request->page_path == '-'))
             return misused("--html needs the name of a file to write", "");
     }
+    if (request->player.compact && !request->player.hints)
+        return misused("with --no-hints no page is movable, so --compact could do nothing", "");
     if (request->trace_path == NULL && isatty(STDIN_FILENO))
         return misused("name a trace, or pipe one in", "");
     return true;
@@ -127,7 +138,7 @@ int command_replay(int argc, char *const *argv)
             return 0;
         }
     }
-    struct request request = {0};
+    struct request request = {.player.hints = true};
     if (!read_arguments(&request, argc, argv))
         return 2;
     signal(SIGXFSZ, SIG_IGN); /* a limit on file size is then an error that can be cleaned up */
@@ -144,6 +155,7 @@ int command_replay(int argc, char *const *argv)
             request.options.mem != 0 ? request.options.mem : default_memory(&report.trace),
         .page_caches = !request.options.no_page_caches,
         .with_maps = request.page_path != NULL,
+        .player = request.player,
     };
     name_runs(&report, &request.options);
     int status = 0;
@@ -153,6 +165,12 @@ int command_replay(int argc, char *const *argv)
             replay_warn("%s: the allocator is at fault: %" PRIu64
                         " pages did not come back, and mm_check %s",
                         run->zones, run->lost_pages, run->is_consistent ? "held" : "failed");
+            status = 1;
+        }
+        if (run->wrong_moves != 0) {
+            replay_warn("%s: the allocator is at fault: it offered the mover %" PRIu64
+                        " pages that were not movable or had the wrong owner",
+                        run->zones, run->wrong_moves);
             status = 1;
         }
     }

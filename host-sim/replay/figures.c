@@ -60,6 +60,7 @@ struct figures figures_of(const struct report *report, const struct run *run)
         PLACEMENT("largest of them", "largest_free_bytes_end", BYTES, end->largest_free_bytes),
         PLACEMENT("free in 2 MiB blocks", "huge_share_end", THOUSANDTHS,
                   thousandths(run->huge_free_pages, run->free_pages)),
+        FIGURE("pages moved", "moved_pages", COUNT, run->moved_pages),
         FIGURE("hit rate, pages", "page_hit_rate", THOUSANDTHS,
                thousandths(pages.hits, pages.allocations)),
         FIGURE("hit rate, objects", "object_hit_rate", THOUSANDTHS,

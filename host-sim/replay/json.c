@@ -196,6 +196,8 @@ void write_json(FILE *out, const struct report *report, bool for_page)
     number(&json, "cpus", report->trace.cpus);
     boolean(&json, "page_caches", report->machine.page_caches);
     end(&json, '}');
+    boolean(&json, "hints", report->machine.player.hints);
+    boolean(&json, "compact", report->machine.player.compact);
     begin(&json, "policies", '[');
     for (unsigned run = 0; run < report->run_count; run++)
         write_run(&json, report, &report->runs[run], for_page);

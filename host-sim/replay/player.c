@@ -10,17 +10,46 @@ static uint8_t *mobility_of(const struct player *player, const struct mm_page *p
     return &player->mobilities[mm_page_to_pfn(page) - player->span.first_pfn];
 }
 
+/* A page's owner word is its slot, which is all that refers to it. */
+static bool move_page(struct mm_page *from, struct mm_page *to, void *arg)
+{
+    struct player *const player = arg;
+    const uintptr_t slot = mm_page_owner(from);
+    if (slot >= player->trace->slots || player->slots[slot] != mm_page_address(from) ||
+        *mobility_of(player, from) != TRACE_MOVABLE) {
+        player->wrong_moves++;
+        return false;
+    }
+    player->slots[slot] = memcpy(mm_page_address(to), mm_page_address(from), MM_PAGE_SIZE);
+    *mobility_of(player, from) = TRACE_UNMOVABLE;
+    *mobility_of(player, to) = TRACE_MOVABLE;
+    return true;
+}
+
+void player_become_mover(struct player *player)
+{
+    mm_set_mover(move_page, player);
+}
+
 void player_start(struct player *player, const struct trace *trace, struct player_options options)
 {
-    (void)options;
+    const unsigned insist = options.compact ? MM_INSIST : 0;
     *player = (struct player){
         .trace = trace,
+        .flags =
+            {
+                [TRACE_UNMOVABLE] = insist,
+                [TRACE_MOVABLE] = insist | (options.hints ? MM_MOVABLE : 0),
+                [TRACE_RECLAIMABLE] = insist | (options.hints ? MM_RECLAIMABLE : 0),
+            },
         .slots = replay_resize(NULL, trace->slots, sizeof(void *)),
         .span = machine_span(),
     };
     player->mobilities = calloc(player->span.pages + 1, 1); /* costs only what is touched */
     if (player->mobilities == NULL)
         replay_fail("the host has no memory left for a machine of this size");
+    if (options.compact)
+        player_become_mover(player);
 }
 
 static void *alloc_pages(struct player *player, const struct step *step, struct latency *latency)
@@ -30,6 +59,8 @@ static void *alloc_pages(struct player *player, const struct step *step, struct 
     TIMED(latency, first = mm_alloc_pages(step->size, flags));
     if (first == NULL)
         return NULL;
+    if (step->size == 1 && (flags & MM_MOVABLE) != 0)
+        mm_page_set_owner(first, step->slot);
     memset(mobility_of(player, first), step->mobility, step->size);
     return mm_page_address(first);
 }
@@ -87,6 +118,7 @@ void player_take(struct player *player, const struct step *step)
 void player_stop(struct player *player)
 {
     sim_act_as(0);
+    mm_set_mover(NULL, NULL);
     free(player->slots);
     free(player->mobilities);
 }

@@ -42,6 +42,10 @@ struct player_options {
 
 void player_start(struct player *player, const struct trace *trace, struct player_options options);
 
+/* From now on compaction can move the player's pages. The option `compact` does this at the start.
+ */
+void player_become_mover(struct player *player);
+
 /* Ignores a step that is no call. */
 void player_take(struct player *player, const struct step *step);
 

@@ -33,7 +33,7 @@ struct figure {
 };
 
 #define NO_VALUE     UINT64_MAX
-#define FIGURE_COUNT 23
+#define FIGURE_COUNT 24
 
 struct figures {
     struct figure list[FIGURE_COUNT];

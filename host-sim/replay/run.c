@@ -70,6 +70,8 @@ static void play(struct stage *stage, bool is_rehearsal)
             if (!is_rehearsal && (step.kind == STEP_ALLOC_PAGES || step.kind == STEP_ALLOC_OBJECT))
                 note_peak(stage, step.cpu);
         }
+        if (frame->is_marked && stage->machine->player.compact)
+            mm_compact(stage->total_pages / HUGE_PAGES);
         if (is_rehearsal)
             continue;
         frame->requested_bytes = stage->player.requested_bytes;
@@ -103,8 +105,12 @@ static void note_end(const struct stage *stage)
 {
     struct run *const run = stage->run;
     run->failures = stage->player.failures;
+    run->wrong_moves = stage->player.wrong_moves;
     memcpy(run->latencies, stage->player.latencies, sizeof(run->latencies));
-    run->free_pages = mm_nr_free_pages();
+    struct mm_stats stats;
+    mm_get_stats(&stats);
+    run->free_pages = stats.free_pages;
+    run->moved_pages = stats.moved_pages;
     run->huge_free_pages = machine_huge_free_pages();
     for (unsigned cpu = 0; cpu < stage->trace->cpus; cpu++)
         mm_get_cpu_stats(cpu, &run->cpus[cpu]);
@@ -114,7 +120,7 @@ static void note_end(const struct stage *stage)
 static void clean_up(struct stage *stage)
 {
     struct run *const run = stage->run;
-    run->is_consistent = mm_check() && stage->player.wrong_moves == 0;
+    run->is_consistent = mm_check();
     for (struct step step; spool_read(stage->trace->steps, &step);)
         player_take(&stage->player, &step);
     for (unsigned cache = 0; cache < stage->trace->cache_count; cache++)

@@ -18,6 +18,7 @@ struct run {
     char zones[256]; /* the value of zones=, and the run's name */
 
     uint64_t failures;
+    uint64_t moved_pages, wrong_moves;    /* the second as in struct player */
     uint64_t peak_bytes;                  /* in pages that are not free */
     uint64_t waste_bytes;                 /* the part of the peak that nobody had asked for */
     uint64_t free_pages, huge_free_pages; /* at the end; the second, in whole 2 MiB blocks */

@@ -123,6 +123,10 @@ void write_figures(FILE *out, const struct report *report, bool as_html)
 void write_table(FILE *out, const struct report *report)
 {
     write_trace(out, report);
+    if (!report->machine.player.hints)
+        fputs("The allocator was not told what is movable or reclaimable.\n", out);
+    if (report->machine.player.compact)
+        fputs("Memory was compacted at each marker and at the end.\n", out);
     fputc('\n', out);
     write_figures(out, report, false);
     if (report->mentioned_pages != 0)

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import fences
 import goals
+import huge
 import render
 from figures import Samples, Table
 from page import Page
@@ -46,6 +47,8 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     samples = Samples()
     if table == "instructions":
         count_instructions(samples, build / "kernel", row)
+    elif table == "huge":
+        huge.measure(samples, build, row)
     elif table == "throughput":
         for caches, harts in product(["on", "off"] if rounds else CACHE_BOOTS, (1, 2, 4, 8)):
             options = f"pcp={caches} test={row}" if row else f"pcp={caches}"

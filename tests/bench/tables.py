@@ -6,6 +6,7 @@ from collections.abc import Callable
 from statistics import geometric_mean, median
 
 import fences
+import huge
 from figures import Chart, Columns, Row, Samples, Table, Target, ratio
 from programs import Failure
 
@@ -265,6 +266,7 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "metadata": metadata,
     "start-up": start_up,
     "fragmentation": fragmentation,
+    "huge": huge.table,
     "instructions": instructions,
     "throughput": throughput,
 }

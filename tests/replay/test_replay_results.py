@@ -133,9 +133,9 @@ def test_each_event_runs_on_the_cpu_that_recorded_it(replay):
 
 def test_peak_is_exact_between_samples(replay):
     quiet = free(0) * 503
-    trace = quiet + pages("alloc", 512, 5) + alloc(0x1000, 5000) + pages("free", 512, 5) + quiet
+    trace = quiet + pages("alloc", 512, 5) + alloc(0x1000, 70000) + pages("free", 512, 5) + quiet
     for policy in replay(trace)["policies"]:
-        assert (policy["peak_bytes"], policy["waste_bytes"]) == (34 * PAGE, 2 * PAGE - 5000)
+        assert (policy["peak_bytes"], policy["waste_bytes"]) == (50 * PAGE, 18 * PAGE - 70000)
         assert policy["object_free_p50_ns"] is None
 
 
@@ -176,6 +176,7 @@ def test_option_words(replay):
     "words, status, message",
     [
         (["--jsn"], 2, "unknown option --jsn"),
+        (["--compact", "--no-hints"], 2, "no page is movable"),
         (["a", "b"], 2, "only one trace"),
         (["--html"], 2, "--html needs"),
         (["--html", "--json"], 2, "--html needs"),
