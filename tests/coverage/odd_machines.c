@@ -64,7 +64,7 @@ static void refuse_bad_configurations(void)
     REFUSED("direct_map_offset", ORDINARY, .direct_map_offset = 8);
     REFUSED("ends before", RANGES({PAGE(2), PAGE(1), 0}));
     REFUSED("overlap", RANGES({0, PAGE(500), 0}, {PAGE(499), PAGE(900), 0}));
-    REFUSED("not sorted", RANGES({PAGE(500), PAGE(900), 0}, {0, PAGE(400), 0}));
+    REFUSED("overlap", RANGES({PAGE(500), PAGE(900), 0}, {0, PAGE(9), 0}, {PAGE(9), PAGE(501), 1}));
     REFUSED("range's node", RANGES({0, PAGE(500), MM_MAX_NODES}));
     REFUSED("16 TiB", RANGES({0, (uint64_t)16 << 40, 0}));
     REFUSED("too little memory", RANGES({0, PAGE(2), 0}));
@@ -75,9 +75,10 @@ static void refuse_bad_configurations(void)
 static bool is_given(const struct mm_config *config, uint64_t pfn)
 {
     uint64_t covered = PAGE(pfn);
-    for (size_t i = 0; i < config->range_count; i++) {
-        if (config->ranges[i].start <= covered && covered < config->ranges[i].end)
-            covered = config->ranges[i].end;
+    for (size_t i = 0; i < config->range_count * config->range_count; i++) {
+        const struct mm_range range = config->ranges[i % config->range_count];
+        if (range.start <= covered && covered < range.end)
+            covered = range.end;
     }
     return covered >= PAGE(pfn + 1);
 }
@@ -154,6 +155,29 @@ static void use_odd_maps(void)
         .cpu_nodes = (const uint8_t[]){3, 2}});
 }
 
+/* Each rotation of the ranges, forwards and backwards, gives the same machine. */
+static void take_ranges_in_any_order(void)
+{
+    enum {
+        COUNT = 5,
+        FRAMES = 10000
+    };
+    static const struct mm_range sorted[COUNT] = {{100, PAGE(70) + 5, 0},
+                                                  {PAGE(70) + 5, PAGE(300), 0},
+                                                  {PAGE(300), PAGE(600), 1},
+                                                  {PAGE(610), PAGE(900), 1},
+                                                  {PAGE(9000), PAGE(9400), 0}};
+    static uint8_t expected[FRAMES], states[FRAMES];
+    for (size_t order = 0; order < (size_t)2 * COUNT; order++) {
+        struct mm_range ranges[COUNT];
+        for (size_t i = 0; i < COUNT; i++)
+            ranges[i] = sorted[(order < COUNT ? order + i : order - i) % COUNT];
+        use_all_of((struct mm_config){.ranges = ranges, .range_count = COUNT});
+        mm_get_page_states(0, FRAMES, order == 0 ? expected : states);
+        REQUIRE(order == 0 || memcmp(states, expected, FRAMES) == 0);
+    }
+}
+
 /* With the MMU off, a pointer to frame 0 would be NULL. */
 static void leave_out_frame_zero(void)
 {
@@ -163,11 +187,16 @@ static void leave_out_frame_zero(void)
     REQUIRE(mm_pfn_to_page(0) == NULL && mm_check());
 }
 
-/* An aligned frame is no aligned address there, and a wrong answer would be worse than none. */
-static void refuse_alignment_beyond_the_direct_map(void)
+/* An aligned frame has no aligned address there. */
+static void align_beyond_the_direct_map(bool no_page_caches)
 {
-    REQUIRE(start((struct mm_config){ORDINARY, .direct_map_offset = PAGE(1)}) == NULL);
-    REQUIRE(mm_kmalloc_aligned(1, PAGE(1), 0) != NULL && mm_kmalloc_aligned(1, PAGE(2), 0) == NULL);
+    REQUIRE(start((struct mm_config){ORDINARY, .direct_map_offset = PAGE(1),
+                                     .no_page_caches = no_page_caches}) == NULL);
+    for (size_t align = PAGE(1); align <= PAGE(32); align *= 2) {
+        const void *const object = mm_kmalloc_aligned(align, align, 0);
+        REQUIRE(object != NULL && (uintptr_t)object % align == 0);
+    }
+    REQUIRE(mm_check());
 }
 
 static void count_pauses_afresh(void)
@@ -190,7 +219,9 @@ int main(void)
     refuse_bad_configurations();
     use_odd_maps();
     leave_out_frame_zero();
-    refuse_alignment_beyond_the_direct_map();
+    take_ranges_in_any_order();
+    align_beyond_the_direct_map(false);
+    align_beyond_the_direct_map(true);
     count_pauses_afresh();
     return 0;
 }

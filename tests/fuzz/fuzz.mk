@@ -21,7 +21,8 @@ $(FUZZ_FOLDER)/mm/%.o $(FUZZ_FOLDER)/sync/%.o: OBJECT_CFLAGS := \
 fuzz_with = $(FUZZ_FOLDER)/tests/fuzz/$1: $(call objects,$(FUZZ_VARIANT),$2)
 $(eval $(call fuzz_with,tree,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))
-$(eval $(call fuzz_with,pages,tests/suite/model.c))
+$(eval $(call fuzz_with,pages,tests/suite/model.c tests/suite/scan.c))
+$(eval $(call fuzz_with,objects,tests/suite/scan.c))
 $(eval $(call fuzz_with,monitor,\
     $(wildcard kernel/monitor/*.c) kernel/lib/summary.c host-sim/cli/machine.c))
 $(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c host-sim/replay/fields.c))

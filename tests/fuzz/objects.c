@@ -23,6 +23,8 @@ struct object {
 static struct cache caches[CACHES]; /* the first has a constructor */
 static struct object objects[MOST_OBJECTS];
 static size_t object_count;
+static const struct object *being_resized;
+static size_t total_pages;
 static uint8_t last_fill;
 
 static void construct(void *object)
@@ -30,13 +32,32 @@ static void construct(void *object)
     memset(object, CONSTRUCTED, caches[0].size);
 }
 
-/* A failure leaves the caches empty, so the zones' figures tell whether it was a true one. */
+/* A failure leaves the caches empty, so the free frames tell whether it was a true one. */
 static void require_no_room(size_t size, size_t align, struct source source)
 {
-    const size_t pages = (size + align) / MM_PAGE_SIZE + 1;
+    if (source.flags & MM_TRY)
+        return;
+    const size_t pages = (size + align + sizeof(uint64_t)) / MM_PAGE_SIZE + 1;
+    const size_t with_red_zones = HARTWOOD_DEBUG ? 2 * pages + 1 : pages;
     struct mm_zone_stats zone;
     for (unsigned i = 0; mm_get_zone_stats(i, &zone); i++)
-        REQUIRE(!allows(source, i, &zone) || zone.largest_block < 2 * pages);
+        REQUIRE(!allows(source, i, &zone) || zone.largest_block < 2 * with_red_zones);
+    REQUIRE(config.no_page_caches ||
+            scan_for(frames_now(), wish_for(with_red_zones, 1, source)) == SCAN_NONE);
+}
+
+static void require_place(const void *start, struct source source)
+{
+    const uint64_t pfn = mm_page_to_pfn(mm_address_to_page(start));
+    REQUIRE(source.zone == SCAN_ANY || source.zone == zone_of_frame(pfn));
+    REQUIRE(source.node == SCAN_ANY || source.node == node_of_frame(pfn));
+}
+
+static struct source take_object_source(struct fuzz_input *input)
+{
+    struct source source = take_source(input);
+    source.flags &= ~MM_MOVABLE;
+    return source;
 }
 
 static void fill(struct object *object)
@@ -47,6 +68,8 @@ static void fill(struct object *object)
 
 static size_t promised_alignment(size_t size)
 {
+    if (size % MM_PAGE_SIZE == 0)
+        return MM_PAGE_SIZE;
     if (is_power_of_two(size) && size <= MM_PAGE_SIZE)
         return max_size(size, 8);
     return size <= 8 ? 8 : 16;
@@ -67,6 +90,7 @@ static void allocate(struct cache *cache, size_t size, size_t align, struct sour
         return;
     }
     REQUIRE(size != 0 && (cache != NULL || mm_ksize(start) >= size));
+    require_place(start, source);
     if (align != 0)
         REQUIRE((uintptr_t)start % align == 0);
     else
@@ -94,13 +118,31 @@ static void release(struct object *object)
     *object = objects[--object_count];
 }
 
-static void resize(struct object *object, size_t size)
+/* The newest objects go, but for the one that is being resized. */
+static size_t shrink(size_t pages, void *unused)
 {
-    void *const start = mm_krealloc(object->start, size, 0);
+    (void)unused;
+    size_t bytes = 0;
+    while (bytes < pages * MM_PAGE_SIZE && object_count != 0 &&
+           &objects[object_count - 1] != being_resized) {
+        bytes += objects[object_count - 1].size;
+        release(&objects[object_count - 1]);
+    }
+    return (bytes + MM_PAGE_SIZE - 1) / MM_PAGE_SIZE;
+}
+
+static void resize(struct object *object, size_t size, struct source source)
+{
+    being_resized = object;
+    void *const start = mm_krealloc(object->start, size, source.flags & ~MM_ZERO);
+    being_resized = NULL;
     if (start == NULL) {
-        require_no_room(size, 0, (struct source){0, -1, -1});
+        REQUIRE(size > object->size || source.zone != SCAN_ANY || source.node != SCAN_ANY);
+        require_no_room(size, 0, source);
         return;
     }
+    require_place(start, source);
+    REQUIRE(start == object->start || (uintptr_t)start % promised_alignment(size) == 0);
     REQUIRE(is_filled(start, min_size(size, object->size), object->fill));
     REQUIRE(mm_ksize(start) >= size);
     object->start = start;
@@ -137,17 +179,17 @@ static void compare_counts(void)
 static void make_call(struct fuzz_input *input)
 {
     unsigned cpu;
-    const unsigned call = next_call(input, 9, &cpu);
+    const unsigned call = next_call(input, 10, &cpu);
     const size_t operand = take(input, 1), repeats = operand < 128 ? 1 : operand - 127;
     struct cache *const cache = &caches[operand % CACHES];
     if (call <= 1) {
         const size_t size = take_size(input, repeats == 1 ? 16 : 12);
         const size_t align = call == 0 ? 0 : (size_t)1 << take(input, 1) % 16;
-        const struct source source = take_source(input);
+        const struct source source = take_object_source(input);
         for (size_t i = 0; i < repeats; i++)
             allocate(NULL, size, align, source);
     } else if (call == 2 && cache->cache != NULL) {
-        const struct source source = take_source(input);
+        const struct source source = take_object_source(input);
         for (size_t i = 0; i < repeats; i++)
             allocate(cache, cache->size, cache->align, source);
     } else if (call <= 3) {
@@ -157,9 +199,12 @@ static void make_call(struct fuzz_input *input)
         for (size_t i = 0; i < repeats && object_count != 0; i++)
             release(&objects[(first + i) % object_count]);
     } else if (call == 6 && object_count != 0 && objects[operand % object_count].cache == NULL) {
-        resize(&objects[operand % object_count], 1 + take_size(input, 16));
+        const size_t size = 1 + take_size(input, 18);
+        resize(&objects[operand % object_count], size, take_object_source(input));
     } else if (call == 7) {
         compare_counts();
+    } else if (call == 9) {
+        total_pages += add_memory(input);
     } else if (operand % 2 == 0) {
         mm_drain_cpu(cpu);
     } else {
@@ -172,7 +217,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct fuzz_input input = {data, min_size(size, MOST_BYTES)};
     if (!start_machine(&input))
         return 0;
-    const size_t free_pages = mm_nr_free_pages();
+    total_pages = mm_nr_free_pages();
+    mm_set_shrinker(shrink, NULL);
     while (input.size > 0)
         make_call(&input);
     compare_counts();
@@ -183,6 +229,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
         cache->cache = NULL;
     }
     mm_drain();
-    REQUIRE(mm_check() && mm_nr_free_pages() == free_pages);
+    REQUIRE(mm_check() && mm_nr_free_pages() == total_pages);
     return 0;
 }

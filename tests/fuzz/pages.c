@@ -1,6 +1,6 @@
 /*
- * The input is a machine and a sequence of page calls. Each must fail exactly when the reference
- * model does, and without page caches it must also choose the model's zone and place.
+ * The input is a machine and a sequence of page calls. A request may fail only if a scan of the
+ * frames finds no run for it. Without page caches it must do exactly what the reference model does.
  */
 #include "tests/fuzz/random_machine.h"
 #include "tests/suite/model.h"
@@ -14,7 +14,13 @@ static unsigned zone_count;
 /* By frame, from FIRST_PFN */
 static bool is_free[MOST_PAGES];
 static unsigned references[MOST_PAGES];
+static bool is_movable[MOST_PAGES];
+static int zone_at[MOST_PAGES];
 static size_t free_count;
+
+static const struct frames frames = {FIRST_PFN, MOST_PAGES, is_free};
+static size_t callbacks; /* calls of the mover and the shrinker */
+static size_t stubborn;  /* the mover refuses the frames whose index is a multiple of this */
 
 static struct mm_page *page_at(size_t index)
 {
@@ -22,18 +28,18 @@ static struct mm_page *page_at(size_t index)
 }
 
 /* A policy merges all that it can, so its free blocks follow from which pages are free. */
-static struct model *model_of(const struct mm_zone_stats *zone)
+static struct model *model_of(unsigned zone)
 {
     static struct model_block storage[MOST_PAGES];
     static struct model model;
-    model_init(&model, zone->policy, storage, COUNT_OF(storage));
-    for (uint64_t pfn = zone->first_pfn; pfn < zone->end_pfn;) {
-        const bool *const first = &is_free[pfn - FIRST_PFN];
-        const bool *const change = memchr(first, !*first, zone->end_pfn - pfn);
-        const size_t pages = change != NULL ? (size_t)(change - first) : zone->end_pfn - pfn;
-        if (*first)
-            model_free(&model, pfn, pages);
-        pfn += pages;
+    model_init(&model, zones[zone].policy, storage, COUNT_OF(storage));
+    for (uint64_t pfn = zones[zone].first_pfn, start = pfn; pfn <= zones[zone].end_pfn; pfn++) {
+        if (pfn != zones[zone].end_pfn && is_free[pfn - FIRST_PFN] &&
+            zone_at[pfn - FIRST_PFN] == (int)zone)
+            continue;
+        if (start != pfn)
+            model_free(&model, start, pfn - start);
+        start = pfn + 1;
     }
     return &model;
 }
@@ -46,7 +52,7 @@ static uint64_t expected_pfn(unsigned cpu, size_t n, size_t align, struct source
         for (unsigned i = 0; i < zone_count; i++) {
             if ((zones[i].node != config.cpu_nodes[cpu]) != remote || !allows(source, i, &zones[i]))
                 continue;
-            struct model *const model = model_of(&zones[i]);
+            struct model *const model = model_of(i);
             model_prefer(model, chosen);
             const uint64_t pfn = model_alloc(model, n, align);
             if (pfn != MODEL_NONE)
@@ -56,28 +62,83 @@ static uint64_t expected_pfn(unsigned cpu, size_t n, size_t align, struct source
     return MODEL_NONE;
 }
 
-static void allocate(unsigned cpu, size_t n, size_t align, struct source source)
+static void note_taken(size_t index, bool movable)
 {
-    const struct mm_page *const first = align == 1 ? mm_alloc_pages(n, source.flags)
-                                                   : mm_alloc_pages_aligned(n, align, source.flags);
-    const uint64_t pfn = first != NULL ? mm_page_to_pfn(first) : MODEL_NONE;
-    if (first == NULL || config.no_page_caches)
-        REQUIRE(pfn == expected_pfn(cpu, n, align, source, pfn));
-    if (first == NULL)
-        return;
-    unsigned zone = 0;
-    while (zone < zone_count && (pfn < zones[zone].first_pfn || pfn + n > zones[zone].end_pfn))
-        zone++;
-    REQUIRE(n != 0 && pfn % align == 0 && zone < zone_count && allows(source, zone, &zones[zone]));
-    for (size_t i = pfn - FIRST_PFN; i < pfn - FIRST_PFN + n; i++) {
-        void *const bytes = mm_page_address(page_at(i));
-        REQUIRE(is_free[i]);
-        REQUIRE((source.flags & MM_ZERO) == 0 || is_filled(bytes, MM_PAGE_SIZE, 0));
-        memset(bytes, (uint8_t)(i | 1), MARK_BYTES);
-        is_free[i] = false;
-        references[i] = 1;
+    REQUIRE(is_free[index]);
+    memset(mm_page_address(page_at(index)), (uint8_t)(index | 1), MARK_BYTES);
+    is_free[index] = false;
+    is_movable[index] = movable;
+    references[index] = 1;
+    free_count--;
+}
+
+static void receive(struct mm_page *first, struct wish wish, unsigned flags)
+{
+    const uint64_t pfn = mm_page_to_pfn(first);
+    REQUIRE(scan_accepts(frames, wish, pfn));
+    REQUIRE(!(flags & MM_ZERO) || is_filled(mm_page_address(first), wish.pages * MM_PAGE_SIZE, 0));
+    for (size_t i = 0; i < wish.pages; i++)
+        note_taken(pfn - FIRST_PFN + i, wish.pages == 1 && (flags & MM_MOVABLE));
+    if (wish.pages == 1) {
+        REQUIRE(mm_page_owner(first) == 0);
+        mm_page_set_owner(first, pfn);
     }
-    free_count -= n;
+}
+
+static struct mm_page *call_for(struct wish wish, unsigned flags)
+{
+    if (wish.first_pfn != 0)
+        return mm_claim_pages(wish.first_pfn, wish.pages, flags);
+    if (wish.end_pfn != UINT64_MAX)
+        return mm_alloc_pages_below(wish.pages, wish.align, wish.end_pfn, flags);
+    return wish.align == 1 ? mm_alloc_pages(wish.pages, flags)
+                           : mm_alloc_pages_aligned(wish.pages, wish.align, flags);
+}
+
+static void allocate(unsigned cpu, struct wish wish, struct source source)
+{
+    const size_t callbacks_before = callbacks;
+    const bool fitted = scan_for(frames, wish) != SCAN_NONE;
+    struct mm_page *const first = call_for(wish, source.flags);
+    const uint64_t pfn = first != NULL ? mm_page_to_pfn(first) : MODEL_NONE;
+    const bool undisturbed = callbacks == callbacks_before;
+
+    REQUIRE(undisturbed || (source.flags & MM_INSIST));
+    if (config.no_page_caches && wish.end_pfn == UINT64_MAX && undisturbed)
+        REQUIRE(pfn == expected_pfn(cpu, wish.pages, wish.align, source, pfn));
+    if (config.no_page_caches ? wish.first_pfn != 0 : !(source.flags & MM_TRY))
+        REQUIRE(!fitted || (first != NULL && undisturbed));
+    if (first != NULL)
+        receive(first, wish, source.flags);
+}
+
+static void allocate_any(struct fuzz_input *input, unsigned cpu, unsigned kind)
+{
+    const struct source source = take_source(input);
+    struct wish wish = wish_for(take_size(input, 11), 1, source);
+    if (kind == 1 || kind == 2)
+        wish.align = (size_t)1 << take(input, 1) % 10;
+    if (kind == 2)
+        wish.end_pfn = FIRST_PFN + take(input, 2) % MOST_PAGES;
+    if (kind == 3) {
+        wish.first_pfn = FIRST_PFN + take(input, 2) % MOST_PAGES;
+        wish.end_pfn = wish.first_pfn + wish.pages;
+    }
+    allocate(cpu, wish, source);
+}
+
+/* Without MM_INSIST: the mover might be offered a page that the model has yet to learn of. */
+static void allocate_batch(struct fuzz_input *input)
+{
+    static struct mm_page *pages[MOST_PAGES];
+    const struct source source = take_source(input);
+    const struct wish wish = wish_for(1, 1, source);
+    const size_t count = take_size(input, 11);
+    const size_t stored = mm_alloc_page_batch(pages, count, source.flags & ~MM_INSIST);
+    for (size_t i = 0; i < stored; i++)
+        receive(pages[i], wish, source.flags);
+    REQUIRE(stored <= count);
+    REQUIRE(stored == count || (source.flags & MM_TRY) || scan_for(frames, wish) == SCAN_NONE);
 }
 
 static void note_free(size_t index)
@@ -91,13 +152,69 @@ static void note_free(size_t index)
 /* Frees up to `most` pages in a row on one node, whichever allocations and zones they are from. */
 static void free_run(size_t first, size_t most)
 {
-    for (unsigned i = 1; i < zone_count; i++)
-        if (zones[i].node != zones[i - 1].node && FIRST_PFN + first < zones[i].first_pfn)
-            most = min_size(most, zones[i].first_pfn - (FIRST_PFN + first));
     size_t n = 0;
-    for (; n < most && first + n < MOST_PAGES && references[first + n] == 1; n++)
+    for (; n < most && first + n < MOST_PAGES && references[first + n] == 1 &&
+           zones[zone_at[first + n]].node == zones[zone_at[first]].node;
+         n++)
         note_free(first + n);
     mm_free_pages(page_at(first), n);
+}
+
+static void free_batch(size_t first, size_t stride)
+{
+    static struct mm_page *pages[MOST_PAGES];
+    size_t count = 0;
+    for (size_t i = first; i < MOST_PAGES; i++) {
+        if (references[i] == 1 && i % stride != 0) {
+            note_free(i);
+            pages[count++] = page_at(i);
+        }
+    }
+    mm_free_page_batch(pages, count);
+}
+
+static bool move(struct mm_page *from, struct mm_page *to, void *unused)
+{
+    (void)unused;
+    const size_t old = mm_page_to_pfn(from) - FIRST_PFN, new = mm_page_to_pfn(to) - FIRST_PFN;
+    callbacks++;
+    REQUIRE(references[old] == 1 && is_movable[old] && is_free[new]);
+    REQUIRE(mm_page_owner(from) == FIRST_PFN + old && mm_page_owner(to) == FIRST_PFN + old);
+    if (old % stubborn == 0)
+        return false;
+    note_free(old);
+    note_taken(new, true);
+    mm_page_set_owner(to, FIRST_PFN + new);
+    return true;
+}
+
+/* Gives up a little each time, so that it is called again. */
+static size_t shrink(size_t pages, void *unused)
+{
+    (void)unused;
+    size_t freed = 0;
+    callbacks++;
+    for (size_t i = 0; i < MOST_PAGES && freed < (pages + 1) / 2; i++) {
+        if (references[i] == 1 && !is_movable[i] && i / 64 % 2 == 0) {
+            free_run(i, 1);
+            freed++;
+        }
+    }
+    return freed;
+}
+
+static size_t free_huge_blocks(void)
+{
+    size_t count = 0;
+    for (uint64_t pfn = FIRST_PFN; pfn < FIRST_PFN + MOST_PAGES; pfn += 512)
+        count += scan_accepts(frames, wish_for(512, 512, ANYWHERE), pfn);
+    return count;
+}
+
+static void compact(size_t blocks)
+{
+    const size_t before = free_huge_blocks(), won = mm_compact(blocks);
+    REQUIRE(won <= blocks && free_huge_blocks() == before + won);
 }
 
 static void put(size_t index)
@@ -131,6 +248,8 @@ static void use_held(struct fuzz_input *input, unsigned call)
         put(index);
     } else if (call == 2) {
         free_run(index, take_size(input, 11));
+    } else if (call == 3) {
+        free_batch(index, 2 + take_size(input, 9));
     } else {
         /* One by one. Skipping some leaves equal holes, so that ties must be broken. */
         const size_t byte = take(input, 1), end = min_size(index + byte + 1, MOST_PAGES);
@@ -143,6 +262,7 @@ static void use_held(struct fuzz_input *input, unsigned call)
 static void drain_and_compare(void)
 {
     REQUIRE(mm_check() && mm_nr_free_pages() == free_count);
+    REQUIRE(mm_estimate_free_pages() == free_count);
     mm_drain();
     for (unsigned i = 0; i < zone_count; i++) {
         struct mm_zone_stats now;
@@ -150,22 +270,56 @@ static void drain_and_compare(void)
         REQUIRE(mm_get_zone_stats(i, &now) && now.cached_pages == 0);
         for (unsigned order = 0; order < MM_ORDERS; order++)
             blocks += now.blocks[order];
-        const struct model *const model = model_of(&zones[i]);
-        REQUIRE(now.free_pages == model->free_pages && blocks == model->block_count);
+        const struct model *const model = model_of(i);
+        REQUIRE(now.free_pages == model->free_pages);
+        /* With page caches, free blocks also end where mobilities meet, and at 4 GiB. */
+        REQUIRE(config.no_page_caches ? blocks == model->block_count
+                                      : blocks >= model->block_count);
     }
 }
 
-static void survey(void)
+/* Learns of `gained` new frames. No other frame may have changed. */
+static void survey(size_t gained)
 {
-    static uint8_t states[MOST_PAGES];
-    mm_get_page_states(FIRST_PFN, MOST_PAGES, states);
+    const bool *const free_now = frames_now().is_free;
     for (zone_count = 0;
          zone_count < MOST_ZONES && mm_get_zone_stats(zone_count, &zones[zone_count]);)
         zone_count++;
-    free_count = 0;
+    free_count += gained;
     for (size_t i = 0; i < MOST_PAGES; i++) {
-        is_free[i] = states[i] == MM_PAGE_FREE;
-        free_count += is_free[i];
+        REQUIRE(free_now[i] ? is_given[i] && references[i] == 0 : !is_free[i]);
+        if (free_now[i] && !is_free[i]) {
+            is_free[i] = true;
+            zone_at[i] = zone_of_frame(FIRST_PFN + i);
+            gained--;
+        }
+    }
+    REQUIRE(gained == 0);
+}
+
+static void make_call(struct fuzz_input *input)
+{
+    unsigned cpu;
+    const unsigned call = next_call(input, 15, &cpu);
+    if (call < 5) {
+        use_held(input, call);
+    } else if (call < 9) {
+        allocate_any(input, cpu, call - 5);
+    } else if (call == 9) {
+        const size_t n = (size_t)1 << take(input, 1) % 4;
+        for (size_t count = take(input, 1) % 32 + 1; count > 0 && free_count >= n; count--)
+            allocate(cpu, wish_for(n, 1, ANYWHERE), ANYWHERE);
+    } else if (call == 10) {
+        allocate_batch(input);
+    } else if (call == 11) {
+        stubborn = 1 + take_size(input, 13);
+        compact(take(input, 1) % 4);
+    } else if (call == 12) {
+        survey(add_memory(input));
+    } else if (call == 13) {
+        drain_and_compare();
+    } else {
+        mm_drain_cpu(cpu);
     }
 }
 
@@ -174,26 +328,14 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     struct fuzz_input input = {data, min_size(size, MOST_BYTES)};
     if (!start_machine(&input))
         return 0;
-    survey();
-    while (input.size > 0) {
-        unsigned cpu;
-        const unsigned call = next_call(&input, 9, &cpu);
-        if (call < 4) {
-            use_held(&input, call);
-        } else if (call == 4) {
-            drain_and_compare();
-        } else if (call == 5) {
-            mm_drain_cpu(cpu);
-        } else if (call == 6) {
-            const size_t n = (size_t)1 << take(&input, 1) % 4;
-            for (size_t count = take(&input, 1) % 32 + 1; count > 0 && free_count >= n; count--)
-                allocate(cpu, n, 1, (struct source){0, -1, -1});
-        } else {
-            const size_t n = take_size(&input, 11);
-            const size_t align = call == 7 ? 1 : (size_t)1 << take(&input, 1) % 10;
-            allocate(cpu, n, align, take_source(&input));
-        }
-    }
+    memset(is_free, 0, sizeof(is_free));
+    free_count = 0;
+    stubborn = MOST_PAGES;
+    survey(mm_nr_free_pages());
+    mm_set_mover(move, NULL);
+    mm_set_shrinker(shrink, NULL);
+    while (input.size > 0)
+        make_call(&input);
     drain_and_compare();
     for (size_t i = 0; i < MOST_PAGES; i++) {
         while (references[i] > 1)

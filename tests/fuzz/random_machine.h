@@ -8,10 +8,11 @@
 #include "host-sim/lib/sim_private.h"
 #include "sync/cpu.h"
 #include "tests/fuzz/fuzz.h"
+#include "tests/suite/scan.h"
 
 #include <hartwood/stats.h>
 
-#define FIRST_PFN   0x80000
+#define FIRST_PFN   (0x100000 - 1024) /* so that 4 GiB lies inside */
 #define MOST_PAGES  4096
 #define MOST_RANGES 3
 #define MOST_NODES  2
@@ -20,6 +21,7 @@
 
 static struct hartwood_cpu_area cpu_areas[MOST_CPUS];
 static struct mm_config config;
+static bool is_given[MOST_PAGES]; /* by frame, from FIRST_PFN */
 
 /* A number below 2^bits, with small ones as likely as large ones. */
 static inline size_t take_size(struct fuzz_input *input, unsigned bits)
@@ -41,9 +43,9 @@ static inline bool start_machine(struct fuzz_input *input)
     static const uint8_t cpu_nodes[MOST_CPUS] = {0, 0, 1};
     static struct mm_range ranges[MOST_RANGES];
     static char *memory;
-    const size_t bytes = MOST_PAGES * MM_PAGE_SIZE;
+    const size_t bytes = (MOST_PAGES + 1) * MM_PAGE_SIZE;
     if (memory == NULL) {
-        memory = aligned_alloc(bytes, bytes);
+        memory = aligned_alloc(MM_PAGE_SIZE, bytes);
         REQUIRE(memory != NULL && sim_fence_init() == 0);
     }
     HARTWOOD_PORT_EXPOSE(memory, bytes);
@@ -52,7 +54,7 @@ static inline bool start_machine(struct fuzz_input *input)
     config = (struct mm_config){
         .ranges = ranges,
         .range_count = 1 + shape / 2 % MOST_RANGES,
-        .direct_map_offset = (uintptr_t)memory - FIRST_PFN * MM_PAGE_SIZE,
+        .direct_map_offset = (uintptr_t)memory + (shape / 128 - FIRST_PFN) * MM_PAGE_SIZE,
         .cpu_areas = cpu_areas,
         .cpus = MOST_CPUS,
         .zones = layouts[layout],
@@ -61,15 +63,52 @@ static inline bool start_machine(struct fuzz_input *input)
         .cpu_nodes = cpu_nodes,
     };
     uint64_t end = FIRST_PFN;
-    unsigned node = 0; /* it only rises, so that no zone spans another's pages */
+    memset(is_given, 0, sizeof(is_given));
     for (size_t i = 0; i < config.range_count; i++) {
         const uint64_t place = take(input, 1), start = end + place / MOST_NODES % 16;
         end = start + 24 + take_size(input, 11) % (MOST_PAGES / MOST_RANGES - 40);
-        node = (unsigned)max_size(node, place % MOST_NODES);
-        ranges[i] = (struct mm_range){start * MM_PAGE_SIZE, end * MM_PAGE_SIZE, node};
+        ranges[(i + shape / 8) % config.range_count] =
+            (struct mm_range){start * MM_PAGE_SIZE, end * MM_PAGE_SIZE, place % MOST_NODES};
+        memset(&is_given[start - FIRST_PFN], true, end - start);
     }
     sim_become(&cpu_areas[0]);
     return mm_init(&config) == NULL;
+}
+
+/* Which frames are free or cached, by the allocator's own account. */
+static inline struct frames frames_now(void)
+{
+    static uint8_t states[MOST_PAGES];
+    static bool is_free[MOST_PAGES];
+    mm_get_page_states(FIRST_PFN, MOST_PAGES, states);
+    for (size_t i = 0; i < MOST_PAGES; i++)
+        is_free[i] = states[i] == MM_PAGE_FREE || states[i] == MM_PAGE_CACHED;
+    return (struct frames){FIRST_PFN, MOST_PAGES, is_free};
+}
+
+/* Adds any range, or one that ends where known memory begins. Returns the pages gained. */
+static inline size_t add_memory(struct fuzz_input *input)
+{
+    const size_t first = take(input, 2) % MOST_PAGES, choice = take(input, 1);
+    size_t pages = min_size(1 + take_size(input, 11), MOST_PAGES - first);
+    const bool *const known = memchr(&is_given[first], true, pages);
+    const bool overlaps = known != NULL && (known == &is_given[first] || choice >= 128);
+    if (known != NULL && !overlaps)
+        pages = (size_t)(known - &is_given[first]);
+
+    const size_t free_before = mm_nr_free_pages();
+    const char *const error = mm_add_memory(
+        &(struct mm_range){(FIRST_PFN + first) * MM_PAGE_SIZE,
+                           (FIRST_PFN + first + pages) * MM_PAGE_SIZE, choice % MOST_NODES});
+    const size_t gained = mm_nr_free_pages() - free_before;
+    REQUIRE((error == NULL) == (gained != 0) && gained <= pages);
+    if (overlaps)
+        REQUIRE(error != NULL && strstr(error, "overlaps") != NULL);
+    else if (error != NULL)
+        REQUIRE(pages < 16 && strstr(error, "too small") != NULL);
+    else
+        memset(&is_given[first], true, pages);
+    return gained;
 }
 
 /* Moves to the CPU that the next byte picks, and returns which of `kinds` calls it picks. */
@@ -84,24 +123,36 @@ static inline unsigned next_call(struct fuzz_input *input, unsigned kinds, unsig
 /* Where a request may be served from. Some name a zone or a node that does not exist. */
 struct source {
     unsigned flags;
-    int zone, node; /* -1: any */
+    int zone, node; /* or SCAN_ANY */
 };
+
+#define ANYWHERE ((struct source){0, SCAN_ANY, SCAN_ANY})
 
 static inline struct source take_source(struct fuzz_input *input)
 {
-    const unsigned byte = (unsigned)take(input, 1), zero = byte % 2 != 0 ? MM_ZERO : 0;
-    const int choice = (int)(byte / 2 % 32);
+    static const unsigned hints[] = {0, MM_MOVABLE, MM_MOVABLE, MM_RECLAIMABLE};
+    static const unsigned efforts[] = {0,         0,         0,      0,
+                                       MM_INSIST, MM_INSIST, MM_TRY, MM_TRY | MM_INSIST};
+    const unsigned word = (unsigned)take(input, 2);
+    const unsigned flags = (word % 2 != 0 ? MM_ZERO : 0) | hints[word / 64 % COUNT_OF(hints)] |
+                           efforts[word / 256 % COUNT_OF(efforts)];
+    const int choice = (int)(word / 2 % 32);
     if (choice >= 25)
-        return (struct source){zero | MM_ZONE(choice - 25), choice - 25, -1};
+        return (struct source){flags | MM_ZONE(choice - 25), choice - 25, SCAN_ANY};
     if (choice >= 22)
-        return (struct source){zero | MM_NODE(choice - 22), -1, choice - 22};
-    return (struct source){zero, -1, -1};
+        return (struct source){flags | MM_NODE(choice - 22), SCAN_ANY, choice - 22};
+    return (struct source){flags, SCAN_ANY, SCAN_ANY};
+}
+
+static inline struct wish wish_for(size_t pages, size_t align, struct source source)
+{
+    return (struct wish){pages, align, 0, UINT64_MAX, source.zone, source.node};
 }
 
 static inline bool allows(struct source source, unsigned index, const struct mm_zone_stats *zone)
 {
-    return (source.zone < 0 || source.zone == (int)index) &&
-           (source.node < 0 || source.node == (int)zone->node);
+    return (source.zone == SCAN_ANY || source.zone == (int)index) &&
+           (source.node == SCAN_ANY || source.node == (int)zone->node);
 }
 
 static inline bool is_filled(const void *start, size_t size, uint8_t byte)

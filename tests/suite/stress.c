@@ -1,5 +1,6 @@
 /* The tests that run on every online CPU at once. Those that are selected share seconds= evenly. */
 #include "kernel/lib/machine.h"
+#include "mm/frames/quarantine.h"
 #include "sync/cpu.h"
 #include "tests/suite/exhaust.h"
 #include "tests/suite/lists.h"
@@ -193,10 +194,11 @@ static void step_both_pairs(struct worker *worker)
     step_object_pair(worker);
 }
 
+/* In a debug build, what is freed comes back only after a whole quarantine. */
 static void warm_up(unsigned cpu, void *arg)
 {
     const struct crew *const crew = arg;
-    for (unsigned i = 0; i < 2; i++)
+    for (unsigned i = 0; i < (HARTWOOD_DEBUG ? 8 * MM_QUARANTINE_LENGTH : 2); i++)
         crew->step(crew->workers[cpu]);
 }
 
