@@ -47,32 +47,20 @@ ALWAYS_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *pa
            sync_load64(&cpu->home_count);
 }
 
-ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
+ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
-    if (UNLIKELY(!is_at_home(cpu, page)))
-        return false;
-    const uint32_t state = sign(cpu->number, page);
-    /* Branches and not indexes, so that later calls need not wait for a cold descriptor. */
-    struct mm_pcp_list **aim = cpu->singles;
-    struct mm_pcp_list *list = *aim;
-    if (UNLIKELY(state != MM_USE_PAGE)) {
-        if (state == MM_USE_MOVABLE)
-            aim += MM_MOBILITY_MOVABLE;
-        else if (state == MM_USE_RECLAIMABLE)
-            aim += MM_MOBILITY_RECLAIMABLE;
-        else
-            return false;
-        list = *aim;
-        KEEP(list);
-    }
+    struct mm_pcp_list *list = cpu->singles[mobility];
+    /* A branch and not an index, so that later calls need not wait for a cold descriptor. */
     if (UNLIKELY(page->zone != list->zone)) {
-        const bool is_earlier = page->zone < list->zone && page->zone >= cpu->tiers[0];
-        list = mm_pcp_list(cpu, mm_zone_of(page), (unsigned)(aim - cpu->singles));
+        const bool is_earlier =
+            page->zone < list->zone && page->zone >= cpu->tiers[0] && list->bottom != NULL;
+        list = mm_pcp_list(cpu, mm_zone_of(page), mobility);
         if (list == NULL)
             return false;
-        if (is_earlier && (*aim)->zone != MM_MAX_ZONES)
-            *aim = list;
+        if (is_earlier)
+            cpu->singles[mobility] = list;
     }
+    list = mm_pcp_sort(list, mobility, page);
     struct mm_page **const top = mm_pcp_top(list);
     if (UNLIKELY(top == list->limit))
         return false;
@@ -80,6 +68,18 @@ ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
     mm_pcp_set_top(list, top + 1);
     sync_store(&page->state, MM_USE_NONE);
     return true;
+}
+
+ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
+{
+    if (UNLIKELY(!is_at_home(cpu, page)))
+        return false;
+    const uint32_t state = sign(cpu->number, page);
+    if (LIKELY(state == MM_USE_PAGE))
+        return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
+    if (LIKELY(state == MM_USE_MOVABLE))
+        return push_signed(cpu, page, MM_MOBILITY_MOVABLE);
+    return state == MM_USE_RECLAIMABLE && push_signed(cpu, page, MM_MOBILITY_RECLAIMABLE);
 }
 
 /* Allocating */
@@ -249,32 +249,42 @@ FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
     free_pages(first, n, MM_CALL_SITE);
 }
 
-/* As many hits as the first page's list has room for, up to `most`. */
+/* Hits for as long as the pages go to the same list as the first, and it has room. */
+ALWAYS_INLINE size_t push_alike(const struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
+                                unsigned mobility)
+{
+    struct mm_pcp_list *const own = mm_pcp_list(cpu, mm_zone_of(pages[0]), mobility);
+    if (own == NULL)
+        return 0;
+    struct mm_pcp_list *const list = mm_pcp_sort(own, mobility, pages[0]);
+    /* Copies, which the stores to descriptors cannot be taken to change. */
+    const uintptr_t home = (uintptr_t)cpu->home_pages;
+    const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
+    const uint8_t number = cpu->number, zone = pages[0]->zone;
+    struct mm_page **const top = mm_pcp_top(list);
+    size_t count = 0;
+    for (most = min_size(most, (size_t)(list->limit - top)); count < most; count++) {
+        struct mm_page *const page = pages[count];
+        if ((uintptr_t)page - home >= home_bytes || sign(number, page) != MM_USE_PAGE + mobility ||
+            page->zone != zone || mm_pcp_sort(own, mobility, page) != list)
+            break;
+        sync_store(&page->state, MM_USE_NONE);
+        top[count] = page;
+    }
+    mm_pcp_set_top(list, top + count);
+    return count;
+}
+
 static size_t push_pages(struct mm_page *const *pages, size_t most)
 {
     const struct mm_section section = mm_enter(NULL);
-    const struct mm_cpu *const cpu = section.cpu;
-    const uint32_t state = is_at_home(cpu, pages[0]) ? sync_load(&pages[0]->state) : MM_USE_NONE;
-    struct mm_pcp_list *const list =
-        state - MM_USE_PAGE < MM_HINTS ? mm_pcp_list(cpu, mm_zone_of(pages[0]), state - MM_USE_PAGE)
-                                       : NULL;
+    const uint32_t state =
+        is_at_home(section.cpu, pages[0]) ? sync_load(&pages[0]->state) : MM_USE_NONE;
     size_t count = 0;
-    if (list != NULL) {
-        /* Copies, which the stores to descriptors cannot be taken to change. */
-        const uintptr_t home = (uintptr_t)cpu->home_pages;
-        const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
-        const uint8_t number = cpu->number, zone = pages[0]->zone;
-        struct mm_page **const top = mm_pcp_top(list);
-        for (most = min_size(most, (size_t)(list->limit - top)); count < most; count++) {
-            struct mm_page *const page = pages[count];
-            if ((uintptr_t)page - home >= home_bytes || sign(number, page) != state ||
-                page->zone != zone)
-                break;
-            sync_store(&page->state, MM_USE_NONE);
-            top[count] = page;
-        }
-        mm_pcp_set_top(list, top + count);
-    }
+    if (state == MM_USE_PAGE)
+        count = push_alike(section.cpu, pages, most, MM_MOBILITY_UNMOVABLE);
+    else if (state == MM_USE_MOVABLE || state == MM_USE_RECLAIMABLE)
+        count = push_alike(section.cpu, pages, most, state - MM_USE_PAGE);
     mm_leave(section);
     return count;
 }

@@ -78,7 +78,8 @@ static size_t rate_gaps(const struct sweep *sweep, struct mm_span block, size_t 
         mm_tier_of(mm_zone_of(mm_bank_page(block.bank, gap))) != sweep->tier)
         return UNFIT;
     const bool pinned = block.end - block.pfn < MM_HUGE_PAGES ||
-                        (sync_load(&huge->mobility) != MM_MOBILITY_MOVABLE && !mm_may_empty(block));
+                        (mm_public_mobility(sync_load(&huge->mobility)) != MM_MOBILITY_MOVABLE &&
+                         !mm_may_empty(block));
     return pinned ? 0 : mm_count_free(block);
 }
 

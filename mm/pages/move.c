@@ -58,7 +58,8 @@ static bool is_emptiable(struct mm_span window, bool cached_too)
         pfn = mm_next_frame((struct mm_span){window.bank, pfn, window.end}, false);
         if (pfn == window.end)
             return true;
-        const uint32_t state = sync_load(&mm_bank_page(window.bank, pfn)->state);
+        /* Pairs with the swap in mm_page_put, which does not enter the gate. */
+        const uint32_t state = sync_load_acquire(&mm_bank_page(window.bank, pfn)->state);
         if (state != MM_USE_MOVABLE &&
             !(cached_too && state == MM_USE_NONE && !mm_is_in_run(window.bank, pfn)))
             return false;

@@ -2,21 +2,26 @@
 
 #define FEWEST_SINGLES 16 /* of each mobility, unless the zone is tiny */
 
+/* Where hints are in use, unmovable pages are few, and large caches would spread them over blocks.
+ */
+#define GROUPED_DIVISOR 8
+#define GROUPED_FEWEST  4
+
 /* By mm_pcp_index. */
 static const struct {
     size_t pages;
     size_t most_runs;
     size_t share; /* all CPUs together cache at most 1/share of a zone in this list */
 } list_limits[MM_PCP_LISTS] = {
-    {1, 512, 32}, {1, 512, 128}, {1, 512, 512},           {2, 64, 256},
-    {4, 64, 256}, {8, 64, 128},  {MM_HUGE_PAGES, 256, 4},
+    {1, 512, 32}, {1, 512, 256}, {1, 512, 512},           {2, 64, 256},
+    {4, 64, 256}, {8, 64, 128},  {MM_HUGE_PAGES, 256, 4}, {1, 512, 256},
 };
 
 static size_t list_capacity(unsigned index, size_t zone_pages, unsigned cpus)
 {
     const size_t per_cpu = zone_pages / cpus;
     size_t fair = per_cpu / list_limits[index].share / list_limits[index].pages;
-    if (index < MM_HINTS)
+    if (list_limits[index].pages == 1)
         fair = max_size(fair, min_size(FEWEST_SINGLES, per_cpu / 32));
     return align_down(min_size(list_limits[index].most_runs, fair), 2);
 }
@@ -42,9 +47,11 @@ void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages)
     for (unsigned id = 0; id < cpus; id++) {
         struct mm_page **slots =
             (struct mm_page **)((char *)(all + cpus) + id * slot_bytes(zone_pages, cpus));
+        all[id] = (struct mm_pcp){0};
         for (unsigned index = 0; index < MM_PCP_LISTS; index++) {
             struct mm_page **const limit = slots + list_capacity(index, zone_pages, cpus);
-            all[id].lists[index] = (struct mm_pcp_list){{(uintptr_t)slots}, slots, limit, zone->id};
+            all[id].lists[index] = (struct mm_pcp_list){
+                {(uintptr_t)slots}, slots, limit, (uint16_t)zone->id, (uint16_t)index};
             slots = limit;
         }
     }
@@ -81,32 +88,110 @@ struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, s
     return top[-1];
 }
 
-void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, const struct mm_ask *ask)
+/* NULL if the zone has no caches. The load pairs with the release in mm_pcp_init. */
+static struct mm_pcp *pcp_of(const struct mm_cpu *cpu, const struct mm_zone *zone)
 {
-    const size_t count = mm_zone_take_batch(mm_machine.zones[list->zone], *ask, list->bottom,
-                                            (size_t)(list->limit - list->bottom) / 2);
-    for (size_t i = 0; ask->pages == 1 && i < count; i++)
+    struct mm_pcp *const all = (struct mm_pcp *)(uintptr_t)sync_load_acquire64(&zone->pcp);
+    return all != NULL ? &all[cpu->sync.id] : NULL;
+}
+
+static size_t capacity_of_list(const struct mm_pcp_list *list)
+{
+    return (size_t)(list->limit - list->bottom);
+}
+
+static size_t length_of_list(const struct mm_pcp_list *list)
+{
+    return (size_t)(mm_pcp_top(list) - list->bottom);
+}
+
+static void flush_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t count)
+{
+    if (count == 0)
+        return;
+    const size_t n = list_limits[list->index].pages;
+    struct mm_page **const runs = mm_pcp_top(list) - count;
+    for (size_t i = 0; n == 1 && i < count; i++)
+        countersign(cpu, runs[i]);
+    mm_zone_give_batch(mm_machine.zones[list->zone], n, runs, count);
+    mm_pcp_set_top(list, runs);
+    cpu->pages.flushes++;
+}
+
+static void set_grouped(struct mm_cpu *cpu, struct mm_pcp *pcp, bool grouped)
+{
+    if (pcp->grouped == grouped)
+        return;
+    pcp->grouped = grouped;
+    const size_t zone_pages = mm_machine.zones[pcp->lists->zone]->pcp_planned;
+    for (unsigned index = 0; index < MM_PCP_STRAYS; index++) {
+        struct mm_pcp_list *const list = &pcp->lists[index];
+        if ((index != MM_MOBILITY_UNMOVABLE && index < MM_HINTS) ||
+            list_limits[index].pages == MM_HUGE_PAGES)
+            continue;
+        const size_t full = list_capacity(index, zone_pages, sync_cpu_count());
+        const size_t small = max_size(
+            list_capacity(index, zone_pages / GROUPED_DIVISOR, sync_cpu_count()), GROUPED_FEWEST);
+        const size_t capacity = grouped ? min_size(small, full) : full;
+        flush_list(cpu, list, length_of_list(list) - min_size(length_of_list(list), capacity));
+        list->limit = list->bottom + capacity;
+    }
+}
+
+/* The list of movable pages is empty. Returns whether the strays have filled it. */
+static bool review_strays(struct mm_cpu *cpu, struct mm_pcp *pcp)
+{
+    struct mm_pcp_list *const list = &pcp->lists[MM_MOBILITY_MOVABLE];
+    struct mm_pcp_list *const strays = &pcp->lists[MM_PCP_STRAYS];
+    const size_t count = length_of_list(strays);
+    pcp->reuses_strays =
+        !pcp->strays_overflowed && count != 0 && count + 1 >= capacity_of_list(list) / 2;
+    pcp->strays_overflowed = false;
+    if (!pcp->reuses_strays) {
+        flush_list(cpu, strays, count);
+        return false;
+    }
+    __builtin_memcpy(list->bottom, strays->bottom, count * sizeof(*list->bottom));
+    mm_pcp_set_top(strays, strays->bottom);
+    mm_pcp_set_top(list, list->bottom + count);
+    return true;
+}
+
+void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask ask)
+{
+    struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
+    if (ask.mobility != MM_MOBILITY_UNMOVABLE)
+        set_grouped(cpu, pcp, true);
+    if (ask.mobility == MM_MOBILITY_MOVABLE) {
+        if (review_strays(cpu, pcp))
+            return;
+        ask.filling = &pcp->filling;
+    }
+    const size_t count = mm_zone_take_batch(mm_machine.zones[list->zone], ask, list->bottom,
+                                            capacity_of_list(list) / 2);
+    for (size_t i = 0; ask.pages == 1 && i < count; i++)
         list->bottom[i]->cached_by = cpu->number;
     mm_pcp_set_top(list, list->bottom + count);
     cpu->pages.refills += count != 0;
 }
 
-/* Gives back the oldest `count` runs, which are at least half of all. */
-static void flush_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n, size_t count)
+static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
 {
-    for (size_t i = 0; n == 1 && i < count; i++)
-        countersign(cpu, list->bottom[i]);
-    mm_zone_give_batch(mm_machine.zones[list->zone], n, list->bottom, count);
-    const size_t kept = (size_t)(mm_pcp_top(list) - list->bottom) - count;
-    __builtin_memcpy(list->bottom, list->bottom + count, kept * sizeof(*list->bottom));
-    mm_pcp_set_top(list, list->bottom + kept);
-    cpu->pages.flushes++;
+    struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
+    const bool holds_strays =
+        list->index == MM_PCP_STRAYS || (list->index == MM_MOBILITY_MOVABLE && pcp->reuses_strays);
+    flush_list(cpu, list, capacity_of_list(list) / (holds_strays ? 1 : 2));
+    if (holds_strays) {
+        pcp->strays_overflowed = true;
+        pcp->reuses_strays = false;
+    }
 }
 
 void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run)
 {
+    list = mm_pcp_sort(list, list->index, run.first);
     if (UNLIKELY(mm_pcp_top(list) == list->limit))
-        flush_list(cpu, list, run.pages, (size_t)(list->limit - list->bottom) / 2);
+        make_room_in_list(cpu, list);
     if (run.pages == 1)
         run.first->cached_by = cpu->number;
     struct mm_page **const top = mm_pcp_top(list);
@@ -114,46 +199,39 @@ void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run
     mm_pcp_set_top(list, top + 1);
 }
 
-/* NULL if the zone has no caches. The load pairs with the release in mm_pcp_init. */
-static struct mm_pcp_list *lists_of(const struct mm_cpu *cpu, const struct mm_zone *zone)
-{
-    struct mm_pcp *const all = (struct mm_pcp *)(uintptr_t)sync_load_acquire64(&zone->pcp);
-    return all != NULL ? all[cpu->sync.id].lists : NULL;
-}
-
 bool mm_pcp_drain(struct mm_cpu *cpu)
 {
-    bool found = false;
+    const uint64_t flushes = cpu->pages.flushes;
     for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++) {
-        struct mm_pcp_list *const lists = lists_of(cpu, mm_machine.zones[id]);
-        for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++) {
-            const size_t count = (size_t)(mm_pcp_top(&lists[index]) - lists[index].bottom);
-            if (count != 0)
-                flush_list(cpu, &lists[index], list_limits[index].pages, count);
-            found |= count != 0;
-        }
+        struct mm_pcp *const pcp = pcp_of(cpu, mm_machine.zones[id]);
+        if (pcp == NULL)
+            continue;
+        if (pcp->filling != NULL)
+            mm_zone_end_filling(mm_machine.zones[id], &pcp->filling);
+        for (unsigned index = 0; index < MM_PCP_LISTS; index++)
+            flush_list(cpu, &pcp->lists[index], length_of_list(&pcp->lists[index]));
+        set_grouped(cpu, pcp, false);
     }
     mm_pcp_aim(cpu);
-    return found;
+    return cpu->pages.flushes != flushes;
 }
 
 void mm_pcp_visit(const struct mm_cpu *cpu, const struct mm_zone *zone, mm_run_visitor *visit,
                   void *arg)
 {
-    const struct mm_pcp_list *const lists = lists_of(cpu, zone);
-    for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++) {
-        struct mm_page *const *const top = mm_pcp_top(&lists[index]);
-        for (struct mm_page *const *run = lists[index].bottom; run != top; run++)
+    const struct mm_pcp *const pcp = pcp_of(cpu, zone);
+    for (unsigned index = 0; pcp != NULL && index < MM_PCP_LISTS; index++) {
+        struct mm_page *const *const top = mm_pcp_top(&pcp->lists[index]);
+        for (struct mm_page *const *run = pcp->lists[index].bottom; run != top; run++)
             visit((struct mm_run){*run, list_limits[index].pages}, arg);
     }
 }
 
 size_t mm_pcp_count(const struct mm_cpu *cpu, const struct mm_zone *zone)
 {
-    const struct mm_pcp_list *const lists = lists_of(cpu, zone);
+    const struct mm_pcp *const pcp = pcp_of(cpu, zone);
     size_t pages = 0;
-    for (unsigned index = 0; lists != NULL && index < MM_PCP_LISTS; index++)
-        pages +=
-            (size_t)(mm_pcp_top(&lists[index]) - lists[index].bottom) * list_limits[index].pages;
+    for (unsigned index = 0; pcp != NULL && index < MM_PCP_LISTS; index++)
+        pages += length_of_list(&pcp->lists[index]) * list_limits[index].pages;
     return pages;
 }

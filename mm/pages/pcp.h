@@ -3,6 +3,11 @@
  * and one of unmovable runs for each common length. A list that runs empty or full moves half of
  * its capacity from or to the zone, so it ends up equally far from both.
  *
+ * A movable page that is handed out again keeps its old 2 MiB block from emptying. So one from
+ * outside the block that the CPU is filling goes on a list of strays, which returns to the zone.
+ * Only while the CPU frees about as many as it allocates are strays used again, since the zone
+ * would be slower.
+ *
  * The fast path frees a page without an atomic operation, so two CPUs that free one page at once
  * may both list it. Each therefore signs mm_page.cached_by first and reads the state second. Only
  * the last signature stands, and the other CPU panics when it comes to its copy.
@@ -13,18 +18,23 @@
 #include "mm/frames/holder.h"
 #include "mm/zones/search.h"
 
-#define MM_PCP_LISTS  (MM_HINTS + 4)
+#define MM_PCP_STRAYS (MM_HINTS + 4)
+#define MM_PCP_LISTS  (MM_PCP_STRAYS + 1)
 #define MM_NOT_CACHED MM_PCP_LISTS
 
 /* A stack of first descriptors. All zeros is empty and full. */
 struct mm_pcp_list {
     struct sync_u64 top; /* the first unused slot; atomic for mm_estimate_free_pages */
     struct mm_page **bottom, **limit;
-    unsigned zone;
+    uint16_t zone, index;
 };
 
 struct mm_pcp {
     _Alignas(CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
+    struct mm_page *filling; /* see mm_ask.filling */
+    bool reuses_strays;
+    bool strays_overflowed; /* since the last refill */
+    bool grouped;           /* it has met a hint since its last drain */
 };
 
 /* The list for runs of n pages: the lengths of slabs, of kernel stacks and of huge pages. */
@@ -60,12 +70,28 @@ ALWAYS_INLINE void mm_pcp_set_top(struct mm_pcp_list *list, struct mm_page **top
     sync_store64(&list->top, (uintptr_t)top);
 }
 
+ALWAYS_INLINE struct mm_pcp *mm_pcp_around(struct mm_pcp_list *list, unsigned index)
+{
+    return (struct mm_pcp *)(list - index);
+}
+
+/* Where a freed page goes that belongs on `list`, which is the one for its mobility. */
+ALWAYS_INLINE struct mm_pcp_list *mm_pcp_sort(struct mm_pcp_list *list, unsigned mobility,
+                                              const struct mm_page *page)
+{
+    if (mobility != MM_MOBILITY_MOVABLE)
+        return list;
+    struct mm_pcp *const pcp = mm_pcp_around(list, MM_MOBILITY_MOVABLE);
+    const bool near = (uintptr_t)page - (uintptr_t)pcp->filling < MM_HUGE_PAGES * sizeof(*page);
+    return pcp->reuses_strays || near ? list : &pcp->lists[MM_PCP_STRAYS];
+}
+
 /* NULL if the list is empty. */
 struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n);
 void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run);
 
 /* Fills an empty list, as far as its zone can. */
-void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, const struct mm_ask *ask);
+void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask ask);
 
 /* Points the fast path at the CPU's first zone again. */
 void mm_pcp_aim(struct mm_cpu *cpu);

@@ -118,11 +118,10 @@ static void *insist(mm_attempt *attempt, struct mm_request *request, unsigned se
     for (size_t asked = request->need.pages, left = total; result == NULL && left != 0;
          asked = min_size(2 * asked, total)) {
         const size_t freed = call_shrinker(asked, request->site);
-        if (freed == 0)
-            break;
-        left -= min_size(freed, left);
+        left = freed != 0 ? left - min_size(freed, left) : 0;
+        /* After a 0 too, since a call on another CPU may have freed the last of it. */
         result = reclaim(attempt, request, self);
-        if (result == NULL)
+        if (result == NULL && freed != 0)
             result = move_pages_away(attempt, request);
     }
     return result;

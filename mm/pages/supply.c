@@ -17,7 +17,7 @@ static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
     }
     const bool hit = mm_pcp_top(list) != list->bottom;
     if (!hit)
-        mm_pcp_refill(cpu, list, ask);
+        mm_pcp_refill(cpu, list, *ask);
     struct mm_page *const first = mm_pcp_pop(cpu, list, ask->pages);
     if (first == NULL)
         return NULL;
@@ -29,13 +29,20 @@ static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
     return first;
 }
 
+static unsigned mobility_for(const struct mm_need *need)
+{
+    if (mm_machine.shape.textbook || need->pages >= MM_HUGE_PAGES || need->align > MM_HUGE_PAGES)
+        return MM_MOBILITY_UNMOVABLE;
+    /* The mover is never offered a run, which among movable pages would only pin their block. */
+    return need->pages > 1 && (need->flags & MM_MOVABLE) ? MM_MOBILITY_RECLAIMABLE
+                                                         : mm_hint_of(need->flags);
+}
+
 static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
                                       const struct mm_need *need)
 {
     const bool textbook = mm_machine.shape.textbook;
-    const bool grouped = !textbook && need->pages < MM_HUGE_PAGES && need->align <= MM_HUGE_PAGES;
-    struct mm_ask ask = {need->pages, need->align,
-                         grouped ? mm_hint_of(need->flags) : MM_MOBILITY_UNMOVABLE, MM_REACH_OWN};
+    struct mm_ask ask = {need->pages, need->align, mobility_for(need), MM_REACH_OWN, NULL};
     bool policies_can_tell = textbook || (need->pages == 1 && need->align == 1);
     for (; ask.reach <= MM_REACH_FOREIGN; ask.reach++) {
         for (struct mm_zone *zone = tier; zone != tier + mm_machine.shape.tier_zones; zone++) {
@@ -106,7 +113,7 @@ static struct mm_pcp_list *list_for_span(const struct mm_cpu *cpu, const struct 
     if (mobility != sync_load(&mm_huge_of(span.bank, span.end - 1)->mobility) ||
         (n != 1 && mobility != MM_MOBILITY_UNMOVABLE))
         return NULL;
-    return mm_pcp_list(cpu, zone, mm_pcp_index(n, mobility));
+    return mm_pcp_list(cpu, zone, mm_pcp_index(n, mm_public_mobility(mobility)));
 }
 
 static void put_away(struct mm_cpu *cpu, struct mm_span span)

@@ -89,7 +89,7 @@ static size_t flip_free_pages(struct mm_findings *findings)
     for (unsigned id = 0; id < mm_zone_count(); id++) {
         const struct mm_zone *const zone = mm_machine.zones[id];
         struct pass pass = {.findings = findings, .zone = zone};
-        for (unsigned mobility = 0; mobility < MM_HINTS; mobility++)
+        for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
             flip_pool(&pass, &zone->pools.of[mobility]);
         const size_t counted = sync_load64(&zone->free_pages);
         if (findings != NULL && pass.pages != counted)
@@ -106,7 +106,7 @@ static size_t flip_free_pages(struct mm_findings *findings)
 /* Counted from the banks and from the zones, free frames and blocks of each mobility must agree. */
 static void check_huge_blocks(struct mm_findings *findings)
 {
-    size_t blocks[MM_HINTS + 1] = {0}; /* the last: those with a mobility that they cannot have */
+    size_t blocks[MM_POOLS + 1] = {0}; /* the last: those with a mobility that they cannot have */
     size_t free_pages = 0;
     const struct mm_bank_table *const table = mm_bank_table(&mm_banks);
     for (size_t i = 0; i < table->count; i++) {
@@ -114,19 +114,19 @@ static void check_huge_blocks(struct mm_findings *findings)
         free_pages += mm_count_free((struct mm_span){bank, bank->first_pfn, mm_bank_end(bank)});
         for (uint64_t pfn = bank->first_pfn; pfn < mm_bank_end(bank); pfn = mm_huge_end(pfn)) {
             const struct mm_huge *const huge = mm_huge_of(bank, pfn);
-            const size_t mobility = min_size(sync_load(&huge->mobility), MM_HINTS);
+            const size_t mobility = min_size(sync_load(&huge->mobility), MM_POOLS);
             if (huge->zone != MM_MIXED_ZONES || mobility != MM_MOBILITY_UNMOVABLE)
-                blocks[huge->zone != MM_MIXED_ZONES ? mobility : MM_HINTS]++;
+                blocks[huge->zone != MM_MIXED_ZONES ? mobility : MM_POOLS]++;
         }
     }
     for (unsigned id = 0; id < mm_zone_count(); id++) {
         free_pages -= sync_load64(&mm_machine.zones[id]->free_pages);
-        for (unsigned mobility = 0; mobility < MM_HINTS; mobility++)
+        for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
             blocks[mobility] -= mm_machine.zones[id]->pools.huge_blocks[mobility];
     }
     if (free_pages != 0)
         mm_found(findings, "the free map and the zones disagree on the free pages");
-    if ((blocks[0] | blocks[1] | blocks[2] | blocks[MM_HINTS]) != 0)
+    if ((blocks[0] | blocks[1] | blocks[2] | blocks[3] | blocks[MM_POOLS]) != 0)
         mm_found(findings, "the zones miscount the 2 MiB blocks of each mobility");
 }
 
@@ -167,9 +167,9 @@ static void check_each_page_has_one_place(struct mm_findings *findings, size_t f
 void mm_check_pages(struct mm_findings *findings)
 {
     const size_t before = findings->count;
-    for (unsigned id = 0; id < mm_zone_count() * MM_HINTS; id++) {
-        const struct mm_zone *const zone = mm_machine.zones[id / MM_HINTS];
-        const struct mm_pool *const pool = &zone->pools.of[id % MM_HINTS];
+    for (unsigned id = 0; id < mm_zone_count() * MM_POOLS; id++) {
+        const struct mm_zone *const zone = mm_machine.zones[id / MM_POOLS];
+        const struct mm_pool *const pool = &zone->pools.of[id % MM_POOLS];
         const char *const fault = pool->policy->check(pool);
         if (fault != NULL)
             mm_found(findings, "zone %u (%s): %s", zone->number, pool->policy->name, fault);

@@ -69,7 +69,7 @@ static void add_pool(struct mm_zone_stats *stats, const struct mm_pool *pool, si
     for (unsigned order = 0; order < MM_ORDERS; order++)
         stats->blocks[order] += pool->blocks[order];
     stats->largest_block = max_size(stats->largest_block, pool->policy->largest(pool));
-    stats->huge_blocks[pool->mobility] += huge_blocks - pool->whole_huge;
+    stats->huge_blocks[mm_public_mobility(pool->mobility)] += huge_blocks - pool->whole_huge;
     stats->huge_blocks[MM_MOBILITY_NONE] += pool->whole_huge;
 }
 
@@ -87,7 +87,7 @@ static void add_zone(struct mm_zone_stats *stats, const struct mm_zone *zone)
     stats->free_pages += sync_load64(&zone->free_pages);
     stats->lock.acquired += zone->lock.acquired;
     stats->lock.contended += zone->lock.contended;
-    for (unsigned mobility = 0; mobility < MM_HINTS; mobility++)
+    for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
         add_pool(stats, &zone->pools.of[mobility], zone->pools.huge_blocks[mobility]);
     for (unsigned id = 0; id < sync_cpu_count(); id++)
         stats->cached_pages += mm_count_cached_in(mm_cpu_of(id), zone);
@@ -117,7 +117,7 @@ enum mm_mobility mm_block_mobility(uint64_t pfn)
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
     if (bank == NULL || mm_huge_is_free(mm_huge_of(bank, pfn)))
         return MM_MOBILITY_NONE;
-    return (enum mm_mobility)sync_load(&mm_huge_of(bank, pfn)->mobility);
+    return (enum mm_mobility)mm_public_mobility(sync_load(&mm_huge_of(bank, pfn)->mobility));
 }
 
 static struct mm_traffic traffic(const struct mm_counters *counters)

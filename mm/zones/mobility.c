@@ -93,15 +93,17 @@ void mm_pools_give(struct mm_pools *pools, struct mm_span span)
     }
 }
 
-static void adopt_free_block(struct mm_pools *pools, unsigned mobility)
+/* Returns its first page, or NULL if there is none. */
+static struct mm_page *adopt_free_block(struct mm_pools *pools, unsigned mobility)
 {
     struct mm_pool *const source = &pools->of[MM_MOBILITY_UNMOVABLE];
     if (source->whole_huge == 0)
-        return;
+        return NULL;
     const struct mm_span block =
         mm_pool_span(source, source->policy->take(source, MM_HUGE_PAGES, MM_HUGE_PAGES, 1));
     set_mobility(pools, mm_huge_of(block.bank, block.pfn), mobility);
     give_unless_empty(&pools->of[mobility], block);
+    return mm_run_of(block).first;
 }
 
 /*
@@ -153,20 +155,80 @@ static struct mm_run take_from_pool(struct mm_pools *pools, struct mm_pool *pool
                                                              : run;
 }
 
+/* The frames of a block that is being filled; none if it has since emptied, or was taken over. */
+static struct mm_span filled_block(const struct mm_pools *pools, struct mm_page *page)
+{
+    if (page == NULL)
+        return (struct mm_span){0};
+    const struct mm_span frame = mm_pool_span(pools->of, (struct mm_run){page, 1});
+    if (sync_load(&mm_huge_of(frame.bank, frame.pfn)->mobility) != MM_FILLING)
+        return (struct mm_span){0};
+    return (struct mm_span){frame.bank, align_down(frame.pfn, MM_HUGE_PAGES),
+                            mm_huge_end(frame.pfn)};
+}
+
+void mm_pools_end_filling(struct mm_pools *pools, struct mm_page **filling)
+{
+    const struct mm_span block = filled_block(pools, *filling);
+    if (block.bank != NULL)
+        convert(pools, block.bank, block.pfn, MM_MOBILITY_MOVABLE);
+    *filling = NULL;
+}
+
+/* The next block to fill is the one in which the policy would place a page. */
+static bool begin_filling(struct mm_pools *pools, const struct mm_ask *ask)
+{
+    struct mm_pool *const pool = &pools->of[MM_MOBILITY_MOVABLE];
+    const struct mm_run choice = pool->policy->take(pool, 1, 1, 1);
+    if (choice.pages == 0) {
+        *ask->filling = ask->reach >= MM_REACH_FREE ? adopt_free_block(pools, MM_FILLING) : NULL;
+        return *ask->filling != NULL;
+    }
+    const struct mm_span frame = mm_pool_span(pool, choice);
+    pool->policy->give(pool, frame);
+    convert(pools, frame.bank, frame.pfn, MM_FILLING);
+    *ask->filling = choice.first - frame.pfn % MM_HUGE_PAGES;
+    return true;
+}
+
+static struct mm_run fill_on(struct mm_pools *pools, const struct mm_ask *ask, size_t copies)
+{
+    do {
+        const struct mm_span block = filled_block(pools, *ask->filling);
+        struct mm_span gap = {block.bank, 0, block.pfn};
+        if (next_gap(&gap, block.end)) {
+            gap.end = min_size(gap.end, gap.pfn + copies);
+            mm_pools_carve(pools, gap);
+            return mm_run_of(gap);
+        }
+        mm_pools_end_filling(pools, ask->filling);
+    } while (begin_filling(pools, ask));
+    return (struct mm_run){0};
+}
+
+static struct mm_run take_own(struct mm_pools *pools, const struct mm_ask *ask, size_t copies)
+{
+    if (ask->filling != NULL)
+        return fill_on(pools, ask, copies);
+    struct mm_pool *const own = &pools->of[ask->mobility];
+    const struct mm_run run = take_from_pool(pools, own, ask, copies);
+    if (run.pages != 0 || ask->reach == MM_REACH_OWN || ask->mobility == MM_MOBILITY_UNMOVABLE ||
+        adopt_free_block(pools, ask->mobility) == NULL)
+        return run;
+    return take_from_pool(pools, own, ask, copies);
+}
+
 struct mm_run mm_pools_take(struct mm_pools *pools, const struct mm_ask *ask, size_t copies)
 {
-    /* Reclaimable blocks suffer least from a stranger, and movable ones most. */
-    static const uint8_t victims[] = {MM_MOBILITY_RECLAIMABLE, MM_MOBILITY_UNMOVABLE,
-                                      MM_MOBILITY_MOVABLE};
-    struct mm_pool *const own = &pools->of[ask->mobility];
-    struct mm_run run = take_from_pool(pools, own, ask, copies);
-    if (run.pages == 0 && ask->reach >= MM_REACH_FREE && ask->mobility != MM_MOBILITY_UNMOVABLE) {
-        adopt_free_block(pools, ask->mobility);
-        run = take_from_pool(pools, own, ask, copies);
-    }
-    for (unsigned i = 0; run.pages == 0 && ask->reach == MM_REACH_FOREIGN && i < MM_HINTS; i++) {
-        if (victims[i] != ask->mobility)
-            run = take_from_pool(pools, pool_to_rob(pools, ask, victims[i]), ask, copies);
-    }
+    /* For each mobility, whom it harms least. */
+    static const uint8_t victims[MM_HINTS][MM_POOLS - 1] = {
+        {MM_MOBILITY_RECLAIMABLE, MM_FILLING, MM_MOBILITY_MOVABLE},
+        {MM_FILLING, MM_MOBILITY_RECLAIMABLE, MM_MOBILITY_UNMOVABLE},
+        {MM_MOBILITY_UNMOVABLE, MM_FILLING, MM_MOBILITY_MOVABLE},
+    };
+    struct mm_run run = take_own(pools, ask, copies);
+    for (unsigned i = 0; run.pages == 0 && ask->reach == MM_REACH_FOREIGN && i < MM_POOLS - 1; i++)
+        run =
+            take_from_pool(pools, pool_to_rob(pools, ask, victims[ask->mobility][i]), ask, copies);
     return run;
 }

@@ -12,7 +12,7 @@ void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
     zone->id = id;
     zone->self_aligned = mm_policy_of(policy)->self_aligned;
     zone->lock = (struct sync_lock)SYNC_LOCK_INIT("zone", SYNC_RANK_ZONE);
-    for (uint8_t mobility = 0; mobility < MM_HINTS; mobility++) {
+    for (uint8_t mobility = 0; mobility < MM_POOLS; mobility++) {
         struct mm_pool *const pool = &zone->pools.of[mobility];
         pool->policy = mm_policy_of(policy);
         pool->banks = banks;
@@ -26,8 +26,9 @@ void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
 static void publish_and_unlock(struct mm_zone *zone, size_t change)
 {
     uint64_t orders = 0;
-    for (unsigned mobility = 0; mobility < MM_HINTS; mobility++)
-        orders |= (uint64_t)zone->pools.of[mobility].orders << mobility * MM_ORDERS;
+    for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
+        orders |= (uint64_t)zone->pools.of[mobility].orders
+                  << mm_public_mobility(mobility) * MM_ORDERS;
     sync_store64(&zone->orders, orders);
     sync_store64(&zone->free_pages, sync_load64(&zone->free_pages) + change);
     sync_unlock(&zone->lock);
@@ -72,6 +73,13 @@ bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span)
     return is_free;
 }
 
+void mm_zone_end_filling(struct mm_zone *zone, struct mm_page **filling)
+{
+    sync_lock(&zone->lock);
+    mm_pools_end_filling(&zone->pools, filling);
+    publish_and_unlock(zone, 0);
+}
+
 static bool fills_huge_block(const struct mm_zone *zone, const struct mm_bank *bank, uint64_t pfn)
 {
     for (const uint64_t end = mm_huge_end(pfn); pfn < end; pfn++) {
@@ -108,7 +116,7 @@ static struct mm_run take_for_batch(struct mm_zone *zone, const struct mm_ask *a
 {
     if (ask->pages >= MM_HUGE_PAGES) {
         const struct mm_ask all = {ask->pages * copies, zone->self_aligned ? ask->pages : 1,
-                                   ask->mobility, MM_REACH_OWN};
+                                   ask->mobility, MM_REACH_OWN, NULL};
         const struct mm_run whole = mm_pools_take(&zone->pools, &all, 1);
         if (whole.pages != 0)
             return whole;

@@ -20,7 +20,7 @@ struct mm_zone {
     _Alignas(CACHE_LINE) struct sync_lock lock;
     /* Written under the lock, and read without it as hints. */
     struct sync_u64 free_pages;
-    struct sync_u64 orders; /* each pool's mm_pool.orders, side by side */
+    struct sync_u64 orders; /* each mobility's mm_pool.orders, side by side */
     struct mm_pools pools;  /* guarded by the lock */
 };
 
@@ -34,6 +34,8 @@ void mm_zone_add(struct mm_zone *zone, struct mm_span span);
 /* NULL if the policy has no such run. */
 struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask);
 void mm_zone_give(struct mm_zone *zone, struct mm_span span);
+
+void mm_zone_end_filling(struct mm_zone *zone, struct mm_page **filling);
 
 /* Exactly these frames of the zone. False, with nothing taken, unless all are free. */
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span);

@@ -34,7 +34,8 @@ extern "C" {
  * exist gives NULL. Objects asked for by zone or node, or as reclaimable, always cost a miss.
  *
  * MM_MOVABLE and MM_RECLAIMABLE are hints: each kind is kept in 2 MiB blocks of its own, so that
- * pages that stay for ever spoil few blocks. Both at once, or a movable object, panics.
+ * pages that stay for ever spoil few blocks. Only single pages can be moved, so a movable run lies
+ * with reclaimable memory. Both hints at once, or a movable object, panics.
  */
 #define MM_ZERO        1U  /* fill with zeros */
 #define MM_MOVABLE     4U  /* pages that the mover can move */
@@ -161,7 +162,8 @@ void mm_set_mover(mm_mover *move, void *arg);
 /*
  * Frees up to that many more aligned 2 MiB blocks, those with the fewest pages to move first, and
  * returns how many. Cost: mm_drain, a scan of a bit for each page, and a short pause for each
- * block; other CPUs run while pages are copied. 0: no mover, or no block can be emptied.
+ * block; other CPUs run while pages are copied, but cannot have the free frames of the block that
+ * is being emptied. 0: no mover, or no block can be emptied.
  */
 size_t mm_compact(size_t blocks);
 
