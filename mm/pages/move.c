@@ -213,21 +213,28 @@ void mm_release_window(struct mm_span window)
     mm_zones_give(window);
 }
 
-/* If a page has stayed, all the frames around it go back. */
+/*
+ * If a page has stayed, all the frames around it go back. That takes a pause, because the fast path
+ * that frees it later acquires nothing but its gate.
+ */
 static bool settle_window(struct mm_span window, const void *site)
 {
+    const bool some_stayed = has_moving_page(window);
+    const struct mm_section section = some_stayed ? mm_pause(site) : mm_enter(site);
     struct mm_span won = {window.bank, window.pfn, window.pfn};
-    while (won.end < window.end) {
-        const struct mm_section section = mm_enter(site);
+    for (; won.end < window.end; won.end++) {
         if (!settle(frame_at(window, won.end))) {
             mm_release_window(won);
             won.pfn = won.end + 1;
         }
-        if (++won.end == window.end && won.pfn != window.pfn)
-            mm_release_window(won);
-        mm_leave(section);
     }
+    if (won.pfn != window.pfn)
+        mm_release_window(won);
     sync_fetch_sub(&mm_moves.under_way, 1);
+    if (some_stayed)
+        mm_resume(section);
+    else
+        mm_leave(section);
     return won.pfn == window.pfn;
 }
 
