@@ -30,7 +30,7 @@ PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
 PROCESSES = {"objects": 5, "pages": 3, "calls": 5, "pressure": 5, "growth": 3, "start-up": 2}
-CACHE_BOOTS = ["on", "on", "off", "on", "on"]  # more of the setting that has targets
+CACHE_BOOTS = ["on", "off", "on", "on"]  # more of the setting that has targets
 
 
 def count_instructions(samples: Samples, kernel: Path, row: str) -> None:

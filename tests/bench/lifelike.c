@@ -4,7 +4,7 @@
 #include <stdatomic.h>
 #include <string.h>
 
-#define LIFETIME_SLOTS 96000 /* two CPUs hold about 47 MiB at the peak */
+#define LIFETIME_SLOTS 96000 /* two CPUs hold about 50 MiB at the peak */
 #define SWAP_SLOTS     1024
 #define SWAP_ONE_IN    16
 #define LARGE_SLOTS    256
