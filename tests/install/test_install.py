@@ -231,7 +231,16 @@ def check_xv6_recipe(copied, sources, tmp_path, debug=False):
 
 
 def test_kalloc_for_xv6(prefix, tmp_path):
-    check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
+    found, output = check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path)
+    assert int(found["superpages"]) >= 10 > int(found["mixed"]), output
+
+
+@slow
+def test_debug_build_for_xv6_fills_pages_and_names_the_caller_of_kalloc(prefix, tmp_path):
+    found, output = check_xv6_recipe(prefix / SOURCES, prefix / SOURCES, tmp_path, debug=True)
+    addresses = re.findall(r"0x[0-9a-f]+", output)
+    places = succeed(f"{CROSS}addr2line", "-e", tmp_path / "kernel" / "kernel", *addresses)
+    assert found["junk"] == "yes" and "main.c:" in places and "kalloc.c:" not in places, output
 
 
 @pytest.mark.parametrize("lab", [make_xv6, make_ucore])

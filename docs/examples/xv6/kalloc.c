@@ -6,9 +6,18 @@
 #include <hartwood/mm.h>
 #include <hartwood/setup.h>
 
+/* xv6 knows kinit, kalloc and kfree. Add those of the others that you use to its defs.h. */
 void kinit(void);
 void *kalloc(void);
+void *kalloc_user(void);
 void kfree(void *address);
+void *superalloc(void);
+void superfree(void *address);
+
+#define SUPERPAGE_PAGES 512 /* 2 MiB */
+
+/* Reports of the debug build should name the code that called this file, and not this file. */
+#define CALLER __builtin_return_address(0)
 
 extern char end[]; /* of the kernel, from kernel.ld */
 
@@ -30,10 +39,33 @@ void kinit(void)
         hartwood_port_panic(problem);
 }
 
+static void *take(size_t pages, unsigned flags, const void *caller)
+{
+    const unsigned long saved = mm_caller_begin(caller);
+    const struct mm_page *const page =
+        pages == 1 ? mm_alloc_pages(1, flags) : mm_alloc_pages_aligned(pages, pages, flags);
+    mm_caller_end(saved);
+    return page != NULL ? mm_page_address(page) : NULL;
+}
+
 void *kalloc(void)
 {
-    const struct mm_page *const page = mm_alloc_pages(1, 0);
-    return page != NULL ? mm_page_address(page) : NULL;
+    return take(1, 0, CALLER);
+}
+
+/*
+ * For a process's memory. These pages are kept apart from the kernel's, so when processes exit,
+ * whole 2 MiB blocks come free. Nothing is moved, because no mover is set.
+ */
+void *kalloc_user(void)
+{
+    return take(1, MM_MOVABLE, CALLER);
+}
+
+/* 2 MiB of a process's memory, aligned to 2 MiB. Each of its pages may also go to kfree alone. */
+void *superalloc(void)
+{
+    return take(SUPERPAGE_PAGES, MM_MOVABLE, CALLER);
 }
 
 /* Drops a reference, so that copy-on-write needs only mm_page_get for each further mapping. */
@@ -42,5 +74,17 @@ void kfree(void *address)
     struct mm_page *const page = mm_address_to_page(address);
     if (page == NULL || (uintptr_t)address % MM_PAGE_SIZE != 0)
         hartwood_port_panic("kfree: not the address of a page");
+    const unsigned long saved = mm_caller_begin(CALLER);
     mm_page_put(page);
+    mm_caller_end(saved);
+}
+
+void superfree(void *address)
+{
+    struct mm_page *const page = mm_address_to_page(address);
+    if (page == NULL || (uintptr_t)address % (SUPERPAGE_PAGES * MM_PAGE_SIZE) != 0)
+        hartwood_port_panic("superfree: not the address of a superpage");
+    const unsigned long saved = mm_caller_begin(CALLER);
+    mm_free_pages(page, SUPERPAGE_PAGES);
+    mm_caller_end(saved);
 }

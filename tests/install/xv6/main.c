@@ -13,6 +13,10 @@
 void kinit(void);
 void *kalloc(void);
 void kfree(void *address);
+/* Weak, because this file also runs with the kalloc.c of release 0.1.0. */
+__attribute__((weak)) void *kalloc_user(void);
+__attribute__((weak)) void *superalloc(void);
+__attribute__((weak)) void superfree(void *address);
 void hart_main(void);
 
 _Alignas(16) char stacks[HARTS][4096];
@@ -45,6 +49,15 @@ void panic(char *message) /* NOLINT(readability-non-const-parameter): xv6's prot
         *(volatile uint32_t *)0x100000 = 0x5555;
 }
 
+static void free_list(void *list, void (*free_one)(void *address))
+{
+    while (list != NULL) {
+        void *const block = list;
+        list = *(void **)block;
+        free_one(block);
+    }
+}
+
 /* As usertests counts the free pages, but on every hart at once. */
 static void take_all_and_give_back(void)
 {
@@ -54,12 +67,32 @@ static void take_all_and_give_back(void)
         sync_fetch_add(&taken, 1);
     }
     sync_barrier_wait(&all);
-    while (list != NULL) {
-        void *const page = list;
-        list = *(void **)page;
-        kfree(page);
-    }
+    free_list(list, kfree);
     sync_barrier_wait(&all);
+}
+
+static void *push(void *list, void **block)
+{
+    *block = list;
+    return block;
+}
+
+/* A process fills most of memory while the kernel takes a page now and then. Then it exits. */
+static unsigned superpages_after_an_exit(void *(*take_user_page)(void))
+{
+    void *kernel = NULL, *user = NULL, *superpages = NULL;
+    for (unsigned page = 0; page < 6000; page++) {
+        user = push(user, take_user_page());
+        if (page % 100 == 0)
+            kernel = push(kernel, kalloc());
+    }
+    free_list(user, kfree);
+    unsigned count = 0;
+    for (void **superpage; (superpage = superalloc()) != NULL; count++)
+        superpages = push(superpages, superpage);
+    free_list(superpages, superfree);
+    free_list(kernel, kfree);
+    return count;
 }
 
 void hart_main(void)
@@ -75,9 +108,15 @@ void hart_main(void)
         __asm__ volatile("wfi");
     sync_printf("taken: %u\n", sync_load(&taken));
 
+    if (superalloc != NULL) {
+        sync_printf("superpages: %u\n", superpages_after_an_exit(kalloc_user));
+        sync_printf("mixed: %u\n", superpages_after_an_exit(kalloc));
+    }
+
     hartwood_port_irq_restore(2);
     void *const shared = kalloc();
     sync_printf("interrupts: %s\n", hartwood_port_irq_save() != 0 ? "on" : "off");
+    sync_printf("junk: %s\n", ((const char *)shared)[100] != 0 ? "yes" : "no");
     /* NOLINTBEGIN(clang-analyzer-unix.Malloc): it takes this kfree for Linux's */
     mm_page_get(mm_address_to_page(shared));
     kfree(shared);
