@@ -43,7 +43,8 @@ static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
 {
     const bool textbook = mm_machine.shape.textbook;
     struct mm_ask ask = {need->pages, need->align, mobility_for(need), MM_REACH_OWN, NULL};
-    bool policies_can_tell = textbook || (need->pages == 1 && need->align == 1);
+    const bool frames_given = need->end_pfn - need->first_pfn == need->pages;
+    bool policies_can_tell = (textbook && !frames_given) || (need->pages == 1 && need->align == 1);
     for (; ask.reach <= MM_REACH_FOREIGN; ask.reach++) {
         for (struct mm_zone *zone = tier; zone != tier + mm_machine.shape.tier_zones; zone++) {
             if (zone->total_pages == 0 || !mm_zone_is_allowed(need->flags, zone))

@@ -4,6 +4,7 @@
 #include "sync/cpu.h"
 #include "tests/suite/exhaust.h"
 #include "tests/suite/lists.h"
+#include "tests/suite/moves.h"
 
 #define DEFAULT_SECONDS 3
 #define STEPS_PER_TICK  8
@@ -67,6 +68,15 @@ static void exhaust(void)
     if (!begin(&crew, exhaust, NULL))
         return;
     exhaust_together(&crew);
+    crew_end(&crew);
+}
+
+static void moves(void)
+{
+    struct crew crew;
+    if (!begin(&crew, moves, step_with_moves))
+        return;
+    move_together(&crew);
     crew_end(&crew);
 }
 
@@ -249,7 +259,14 @@ static void hits(void)
 }
 
 const struct test stress_tests[] = {
-    {"stress.pages", pages},     {"stress.objects", objects}, {"stress.hand-over", hand_over},
-    {"stress.exhaust", exhaust}, {"stress.pauses", pauses},   {"stress.interrupts", interrupts},
-    {"stress.offline", offline}, {"stress.hits", hits},       {NULL, NULL},
+    {"stress.pages", pages},
+    {"stress.objects", objects},
+    {"stress.hand-over", hand_over},
+    {"stress.exhaust", exhaust},
+    {"stress.moves", moves},
+    {"stress.pauses", pauses},
+    {"stress.interrupts", interrupts},
+    {"stress.offline", offline},
+    {"stress.hits", hits},
+    {NULL, NULL},
 };

@@ -46,13 +46,19 @@ static unsigned any_zone(struct worker *worker)
     return MM_ZONE(random_below(&worker->random, worker->zones));
 }
 
+/* Only the mover's own pages are movable; see moves.c. */
+static unsigned any_hint(struct worker *worker, size_t rarity)
+{
+    return (one_in(worker, rarity) ? MM_RECLAIMABLE : 0) | (one_in(worker, rarity) ? MM_TRY : 0);
+}
+
 static struct block take_pages(struct worker *worker)
 {
     const size_t most = one_in(worker, 64) ? 600 : one_in(worker, 4) ? 16 : 2;
     size_t n = most == 600 && one_in(worker, 4) ? 512 : random_size(&worker->random, most);
     if (worker->bytes_held + n * MM_PAGE_SIZE > worker->bytes_allowed)
         n = 1;
-    const unsigned flags = one_in(worker, 2) ? any_zone(worker) : 0;
+    const unsigned flags = (one_in(worker, 2) ? any_zone(worker) : 0) | any_hint(worker, 8);
     const size_t align = one_in(worker, 32) ? (size_t)2 << random_below(&worker->random, 3) : 1;
 
     const uint64_t begun = worker_begin_call(worker);
@@ -70,8 +76,8 @@ static struct block take_object(struct worker *worker)
     const size_t most = one_in(worker, 32) ? 20000 : one_in(worker, 4) ? MM_PAGE_SIZE : 256;
     const bool named = one_in(worker, 8);
     const size_t bytes = named ? NAMED_BYTES : random_size(&worker->random, most);
-    const unsigned flags =
-        (one_in(worker, 16) ? MM_ZERO : 0) | (one_in(worker, 128) ? any_zone(worker) : 0);
+    const unsigned flags = (one_in(worker, 16) ? MM_ZERO : 0) |
+                           (one_in(worker, 128) ? any_zone(worker) : 0) | any_hint(worker, 128);
     const size_t align = !named && one_in(worker, 32) ? 64 : 1;
 
     const uint64_t begun = worker_begin_call(worker);
