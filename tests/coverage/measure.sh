@@ -13,6 +13,8 @@ for variant in host debug; do
         "$folder/$variant/hartwood-sim" $machine seed=1 seconds=1 >"$folder/suite.log" 2>&1 ||
             { cat "$folder/suite.log"; exit 1; }
     done
+    "$folder/$variant/added-memory"
+    "$folder/$variant/low-memory"
 done
 BUILD=$folder "$python" -B -m pytest -c tests/pytest.ini --rootdir=tests \
     -k 'not asan and not kernel' tests/misuse tests/coverage

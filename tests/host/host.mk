@@ -1,7 +1,7 @@
 # The suite under the sanitizers. ARGS adds options to each run.
 
 TSAN_PROGRAMS := $(foreach compiler,gcc clang,\
-                   $(BUILD)/tsan-$(compiler)/hartwood-sim $(BUILD)/tsan-$(compiler)/odd-nodes)
+                   $(addprefix $(BUILD)/tsan-$(compiler)/,hartwood-sim odd-nodes added-memory))
 SANITIZE = tests/host/sanitize.sh $(BUILD)
 
 # $(call suite_program,VARIANT,NAME,SOURCE): the suite with another main function.
@@ -13,6 +13,21 @@ endef
 $(foreach variant,host tsan-gcc tsan-clang,\
     $(eval $(call suite_program,$(variant),odd-nodes,tests/host/odd_nodes.c)))
 $(eval $(call suite_program,host,runner-cases,tests/host/runner_cases.c))
+
+# $(call own_program,VARIANT,NAME,SOURCES): a program on the library alone.
+define own_program
+$(BUILD)/$1/$2: $(call objects,$1,$3) $(BUILD)/$1/libhartwood-sim.a
+	$(Q)$$(LINK_$1) $$^ -o $$@
+TEST_NEEDS += $(BUILD)/$1/$2
+endef
+$(foreach variant,host debug tsan-gcc tsan-clang,\
+    $(eval $(call own_program,$(variant),added-memory,tests/host/added_memory.c tests/host/own_machine.c)))
+$(foreach variant,host debug,\
+    $(eval $(call own_program,$(variant),low-memory,tests/host/low_memory.c tests/host/own_machine.c)))
+$(eval $(call own_program,host,mover-example,docs/examples/mover.c))
+
+KERNEL_LINT += tests/host/bare-metal/main.c
+lint/tests/host/bare-metal/%: KERNEL_LINT_CFLAGS := -Idocs/examples/bare-metal -DHARTS=4 $(KERNEL_LINT_CFLAGS)
 
 TEST_NEEDS += $(TSAN_PROGRAMS) $(BUILD)/asan/hartwood-sim $(BUILD)/host/odd-nodes \
               $(BUILD)/host/runner-cases

@@ -34,7 +34,8 @@ quietly() {
     printf '%-24s %-54s ' "$1" "$(shift && echo "$*")"
     if output=$(loudly "$@" 2>&1); then
         echo "$output" | awk '/ operations; / { sum += $3 }
-                              END { printf "ok, %.0f stress operations\n", sum }'
+                              END { if (sum) printf "ok, %.0f stress operations\n", sum
+                                    else print "ok" }'
     else
         printf 'FAILED\n%s\n' "$output"
         exit 1
@@ -52,6 +53,7 @@ tsan)
         done
         quietly $variant/hartwood-sim nodes=2 cpus=4 pcp=off test=stress seconds=1
         quietly $variant/odd-nodes test=nodes,stress seconds=1
+        quietly $variant/added-memory
     done
     echo "RESULT: PASS"
     ;;
