@@ -7,7 +7,7 @@
 #include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/runners.h"
-#include "kernel/vm/vm.h"
+#include "kernel/vm/vmalloc.h"
 #include "sync/barrier.h"
 #include "sync/spinlock.h"
 

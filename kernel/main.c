@@ -7,7 +7,8 @@
 #include "kernel/base/halt.h"
 #include "kernel/base/watchdog.h"
 #include "kernel/crash.h"
-#include "kernel/lib/summary.h"
+#include "kernel/lib/online.h"
+#include "kernel/memory.h"
 #include "kernel/monitor/monitor.h"
 #include "kernel/runners.h"
 #include "kernel/smp/harts.h"
@@ -21,27 +22,6 @@
 #define QUIET_SECONDS          60
 #define QUIET_SECONDS_PER_HART 2
 
-static void start_allocator(void)
-{
-    uint8_t nodes[HARTWOOD_MAX_CPUS];
-    const struct mm_config config = {
-        .ranges = machine.map.usable,
-        .range_count = machine.map.usable_count,
-        .direct_map_offset = direct_map_offset,
-        .cpu_areas = kernel_cpu_areas,
-        .cpus = harts_number(&machine.board, nodes),
-        .zones = machine.options.zone_count != 0 ? machine.options.zones : NULL,
-        .zone_count = machine.options.zone_count,
-        .no_page_caches = machine.options.no_page_caches,
-        .cpu_nodes = nodes,
-        .distances = (const uint8_t(*)[MM_MAX_NODES])machine.board.distances,
-    };
-    const char *const error = mm_init(&config);
-    if (error != NULL)
-        halt_with_error("%s", error);
-    hartwood_print_zones();
-}
-
 void kernel_boot(uint64_t hart_id, uint64_t tree)
 {
     cpus_set_boot_hart(hart_id);
@@ -54,7 +34,7 @@ void kernel_boot(uint64_t hart_id, uint64_t tree)
     clock_init(machine.board.timebase);
     timer_start();
     direct_map_init(&machine.map);
-    start_allocator();
+    memory_start(kernel_bytes_to_set_aside(&machine.options));
     harts_leave_boot_stack();
 }
 
@@ -81,5 +61,7 @@ void kernel_hart_main(void)
     watchdog_set_limit(QUIET_SECONDS + QUIET_SECONDS_PER_HART * sync_cpu_count());
     riscv_enable_interrupts();
     harts_start();
+    memory_end_boot();
+    sync_printf("smp: %u harts online\n", hartwood_count_online());
     halt_with_result(run_program(&machine.options));
 }

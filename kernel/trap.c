@@ -4,6 +4,7 @@
 #include "kernel/base/park.h"
 #include "kernel/base/stacks.h"
 #include "kernel/smp/timer.h"
+#include "kernel/vm/move.h"
 #include "kernel/vm/vm.h"
 
 static const char *name_of(uint64_t cause)
@@ -24,10 +25,14 @@ static const char *name_of(uint64_t cause)
     return cause < COUNT_OF(names) && names[cause] != NULL ? names[cause] : "unexpected trap";
 }
 
+static bool is_data_page_fault(const struct trap_frame *frame)
+{
+    return frame->cause == CAUSE_LOAD_PAGE_FAULT || frame->cause == CAUSE_STORE_PAGE_FAULT;
+}
+
 static const char *explain(const struct trap_frame *frame)
 {
-    if (frame->cause != CAUSE_FETCH_PAGE_FAULT && frame->cause != CAUSE_LOAD_PAGE_FAULT &&
-        frame->cause != CAUSE_STORE_PAGE_FAULT)
+    if (frame->cause != CAUSE_FETCH_PAGE_FAULT && !is_data_page_fault(frame))
         return "";
     if (stacks_is_own_guard(frame->address))
         return ": stack overflow";
@@ -56,6 +61,8 @@ void kernel_trap(struct trap_frame *frame)
         riscv_fence();
         park_if_asked(frame);
         timer_follow_tick_job();
+    } else if (is_data_page_fault(frame) && vm_wait_for_move(frame->address)) {
+        return;
     } else if (!riscv_recover(frame)) {
         char message[160];
         sync_format(message, sizeof(message), "%s (cause 0x%lx) at address 0x%lx%s",

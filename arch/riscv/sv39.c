@@ -33,11 +33,11 @@ static void publish(uint64_t *slot, uint64_t entry)
     HARTWOOD_PORT_STORE_RELEASE(slot, entry);
 }
 
-/* The link is page-aligned: to a hart that still walks a retired table, an invalid entry. */
-static void retire(struct sv39_space *space, void *page)
+static void retire(struct sv39_space *space, void *page, uint64_t size)
 {
-    *(void **)page = space->retired;
-    space->retired = page;
+    struct sv39_retired *const retired = page;
+    *retired = (struct sv39_retired){space->retired, size};
+    space->retired = retired;
 }
 
 /* The leaf or empty slot that decides `address`. */
@@ -126,7 +126,7 @@ static void clear(struct sv39_space *space, uint64_t *table, unsigned level, uin
         }
         publish(slot, 0);
         if (is_table || retire_pages)
-            retire(space, table_of(entry));
+            retire(space, table_of(entry), is_table ? PAGE_SIZE : sv39_span(level));
     }
 }
 
@@ -170,4 +170,10 @@ bool sv39_protect(struct sv39_space *space, uintptr_t start, uint64_t size, enum
         address = sv39_end_of_part(address, start + size, level);
     }
     return true;
+}
+
+void sv39_withdraw(struct sv39_space *space, uintptr_t address)
+{
+    unsigned level;
+    publish(find_slot(space, address, &level), 0);
 }

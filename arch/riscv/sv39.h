@@ -58,11 +58,16 @@ ALWAYS_INLINE uint64_t sv39_satp(uint64_t physical_root)
     return (uint64_t)8 << 60 | physical_root / PAGE_SIZE;
 }
 
+/* Opens a page that a TLB may still refer to. To a hart that walks it, neither word is valid. */
+struct sv39_retired {
+    struct sv39_retired *next;
+    uint64_t size;
+};
+
 struct sv39_space {
     uint64_t *root;
-    void *(*take_table)(void); /* a zeroed page in the direct map, or NULL */
-    /* Pages that a TLB may still refer to, each linked by its first word. Free after a flush. */
-    void *retired;
+    void *(*take_table)(void);    /* a zeroed page in the direct map, or NULL */
+    struct sv39_retired *retired; /* free these after a flush */
 };
 
 struct sv39_mapping {
@@ -71,6 +76,7 @@ struct sv39_mapping {
     enum sv39_access access;
 };
 
+/* Where nothing is mapped, it returns false and page_size is the size of the empty entry. */
 bool sv39_lookup(const struct sv39_space *space, uintptr_t address, struct sv39_mapping *mapping);
 uint64_t sv39_mapped_bytes(const struct sv39_space *space, uintptr_t start, uint64_t size);
 
@@ -80,11 +86,14 @@ bool sv39_map(struct sv39_space *space, uintptr_t start, uint64_t physical, uint
 
 /*
  * Both split a large page that the range cuts, and return false, with every address mapped as it
- * was, if there is no table for that. They skip what is not mapped. `retire_pages` is for small
+ * was, if there is no table for that. They skip what is not mapped. `retire_pages` is for
  * pages that belong to the mapping.
  */
 bool sv39_unmap(struct sv39_space *space, uintptr_t start, uint64_t size, bool retire_pages);
 bool sv39_protect(struct sv39_space *space, uintptr_t start, uint64_t size,
                   enum sv39_access access);
+
+/* Clears the leaf at `address` but keeps its table, so that sv39_map can refill it and not fail. */
+void sv39_withdraw(struct sv39_space *space, uintptr_t address);
 
 #endif

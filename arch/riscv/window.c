@@ -7,7 +7,7 @@ static uint64_t *fill(uint64_t *table, unsigned level, uintptr_t start, uintptr_
     for (uintptr_t address = start, next; address != end; address = next) {
         next = sv39_end_of_part(address, end, level);
         uint64_t *const slot = &table[sv39_index(address, level)];
-        if (next - address == sv39_span(level)) {
+        if (level == 0 || next - address == sv39_span(level)) {
             *slot = sv39_leaf(address - direct_map_offset, SV39_READ_WRITE);
         } else {
             *slot = sv39_branch(image_to_physical(spare));

@@ -1,6 +1,7 @@
 /* hartwood-sim monitor: the kernel's monitor, on a terminal that is always left as it was found. */
 #include "kernel/monitor/monitor.h"
 #include "host-sim/cli/commands.h"
+#include "host-sim/lib/sim_private.h"
 #include "kernel/lib/summary.h"
 #include "sync/base.h"
 #include "tests/suite/suite.h"
@@ -14,6 +15,8 @@
 #include <string.h>
 #include <termios.h>
 #include <unistd.h>
+
+#define SPARE_BYTES ((size_t)1 << 30) /* for `memory add` */
 
 static const char usage[] =
     "usage: hartwood-sim monitor [OPTION=VALUE...]\n"
@@ -77,6 +80,7 @@ int command_monitor(int argc, char *const *argv)
         }
     }
     struct hartwood_options options = {0};
+    sim_set_spare_bytes(SPARE_BYTES);
     const int status = start_machine(argc, argv, &options);
     if (status != 0)
         return status;

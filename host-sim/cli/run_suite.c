@@ -22,7 +22,8 @@ static int commit_misuse(const char *kind)
 
 int command_suite(int argc, char *const *argv)
 {
-    struct hartwood_options options = {0};
+    /* Chosen before the start, since the allocator's secret follows from it too. */
+    struct hartwood_options options = {.has_seed = true, .seed = suite_fresh_seed()};
     const int status = start_machine(argc, argv, &options);
     if (status != 0)
         return status;

@@ -1,5 +1,6 @@
 /* <hartwood/sim.h>: the simulated machine's memory and life cycle. */
 #include "host-sim/lib/sim_private.h"
+#include "kernel/lib/scramble.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
 
@@ -17,8 +18,10 @@ static struct hartwood_cpu_area cpu_areas[HARTWOOD_MAX_CPUS];
 
 /* Used by the thread that called sim_start. */
 static struct {
-    char *memory; /* NULL: there is no machine */
-    size_t bytes;
+    char *memory;       /* NULL: there is no machine */
+    size_t bytes;       /* what the allocator starts with */
+    size_t spare_bytes; /* mapped right above that */
+    unsigned nodes;
     bool in_run;
 } machine;
 
@@ -48,6 +51,7 @@ static char *map_memory(size_t bytes)
 static const char *start_allocator(unsigned cpus, const struct hartwood_options *options)
 {
     const unsigned nodes = options->nodes != 0 ? options->nodes : 1;
+    machine.nodes = nodes;
     const size_t pages = machine.bytes / MM_PAGE_SIZE;
     struct mm_range ranges[MM_MAX_NODES];
     uint8_t distances[MM_MAX_NODES][MM_MAX_NODES] = {{0}};
@@ -73,6 +77,7 @@ static const char *start_allocator(unsigned cpus, const struct hartwood_options 
         .zones = options->zones,
         .zone_count = options->zone_count,
         .no_page_caches = options->no_page_caches,
+        .secret = hartwood_scramble(options->seed),
         .cpu_nodes = cpu_nodes,
         .distances = (const uint8_t(*)[MM_MAX_NODES])distances,
     });
@@ -93,7 +98,7 @@ int sim_start_with(size_t mem_bytes, unsigned cpus, const struct hartwood_option
     if (error != 0)
         return refuse("the membarrier system call (Linux 4.14) is not available", error);
 
-    machine.memory = map_memory(bytes);
+    machine.memory = map_memory(bytes + machine.spare_bytes);
     if (machine.memory == NULL)
         return refuse("cannot map the memory", errno);
     machine.bytes = bytes;
@@ -108,6 +113,17 @@ int sim_start_with(size_t mem_bytes, unsigned cpus, const struct hartwood_option
     }
     sim_stop();
     return refuse(cause, error);
+}
+
+void sim_set_spare_bytes(size_t bytes)
+{
+    machine.spare_bytes = bytes;
+}
+
+struct mm_range sim_spare_memory(void)
+{
+    const uint64_t start = MEMORY_START + machine.bytes;
+    return (struct mm_range){start, start + machine.spare_bytes, machine.nodes - 1};
 }
 
 int sim_start(const struct sim_config *config)
@@ -153,7 +169,8 @@ void sim_stop(void)
     require_idle_first_cpu("sim_stop");
     sim_threads_stop();
     sim_become(NULL);
-    HARTWOOD_PORT_EXPOSE(machine.memory, machine.bytes); /* the host may reuse the addresses */
-    munmap(machine.memory, machine.bytes);
+    const size_t bytes = machine.bytes + machine.spare_bytes;
+    HARTWOOD_PORT_EXPOSE(machine.memory, bytes); /* the host may reuse the addresses */
+    munmap(machine.memory, bytes);
     machine.memory = NULL;
 }

@@ -13,6 +13,10 @@ typedef void sim_job(unsigned cpu, void *arg);
 /* sim_start for options that are already parsed; their mem= and cpus= override the sizes. */
 int sim_start_with(size_t mem_bytes, unsigned cpus, const struct hartwood_options *options);
 
+/* Before a start: memory to map above the rest, on the last node, for mm_add_memory. */
+void sim_set_spare_bytes(size_t bytes);
+struct mm_range sim_spare_memory(void);
+
 /* From CPU 0: hands another CPU a job, after its current one, or waits until it is idle. */
 void sim_start_on(unsigned cpu, sim_job *job, void *arg);
 void sim_wait_for(unsigned cpu);

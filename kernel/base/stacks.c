@@ -16,7 +16,8 @@ bool stacks_is_own_guard(uintptr_t address)
 bool stacks_contain(uintptr_t address)
 {
     extern const char riscv_boot_stacks[], riscv_boot_stacks_end[];
+    /* The boot stacks are given back, so they count only for a hart that is on one. */
     if (address >= (uintptr_t)riscv_boot_stacks && address < (uintptr_t)riscv_boot_stacks_end)
-        return true;
+        return (uintptr_t)__builtin_frame_address(0) >= IMAGE_START;
     return address >= STACKS_START && address < stack_slots_of(cpus_count()) && !is_guard(address);
 }

@@ -1,6 +1,7 @@
 /* What the nodes mean. kernel/discover/fdt.c reads the format. */
 #include "kernel/discover/devicetree.h"
 
+#include "kernel/lib/scramble.h"
 #include "kernel/lib/text.h"
 
 #define MAX_CELLS         4   /* in an address or a size */
@@ -226,7 +227,9 @@ static void read_chosen(const struct fdt_node *node, struct hartwood_board *boar
     const struct fdt_bytes bootargs = hartwood_fdt_property(node, "bootargs");
     if (bootargs.size != 0 && bootargs.data[bootargs.size - 1] != '\0')
         hartwood_fdt_fail(node, "bootargs is not a string");
-    board->rng_seed = hartwood_fdt_property(node, "rng-seed");
+    const struct fdt_bytes seed = hartwood_fdt_property(node, "rng-seed");
+    for (size_t i = 0; i < seed.size; i++)
+        board->secret = hartwood_scramble(board->secret ^ seed.data[i]);
     read_initrd(node);
     read_usable_ranges(node);
 }

@@ -17,11 +17,11 @@ struct hartwood_hart {
 };
 
 struct hartwood_board {
-    size_t tree_size;          /* bytes */
-    char model[64];            /* printable ASCII; may be empty */
-    const char *bootargs;      /* points into the blob, or is "" */
-    struct fdt_bytes rng_seed; /* likewise, or is empty */
-    uint64_t timebase;         /* ticks a second; 0 if the tree does not say */
+    size_t tree_size;     /* bytes */
+    char model[64];       /* printable ASCII; may be empty */
+    const char *bootargs; /* points into the blob, or is "" */
+    uint64_t secret;      /* a hash of /chosen/rng-seed; 0 if there is none */
+    uint64_t timebase;    /* ticks a second; 0 if the tree does not say */
     struct hartwood_hart harts[HARTWOOD_TREE_MAX_HARTS]; /* sorted by id; there may be none */
     size_t hart_count;
     uint8_t distances[MM_MAX_NODES][MM_MAX_NODES]; /* for mm_config; by default 10 and 20 */

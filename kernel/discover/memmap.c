@@ -216,6 +216,47 @@ const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap)
     return NULL;
 }
 
+struct mm_range *hartwood_memmap_largest(struct hartwood_memmap *map)
+{
+    struct mm_range *largest = map->usable;
+    for (struct mm_range *range = largest; range < map->usable + map->usable_count; range++) {
+        if (range->end - range->start > largest->end - largest->start)
+            largest = range;
+    }
+    return largest;
+}
+
+bool hartwood_memmap_next_unreserved(const struct hartwood_memmap *map, uint64_t start,
+                                     uint64_t end, struct mm_range *run)
+{
+    for (const struct mm_range *bank = map->mappable; bank < map->mappable + map->mappable_count;
+         bank++) {
+        const uint64_t limit = min_size(bank->end, end);
+        for (uint64_t from = max_size(bank->start, start); from < limit;) {
+            const struct hartwood_region *const hole =
+                hartwood_memmap_reservation(map, from, limit);
+            size_t found = 0;
+            keep_pages(run, &found, from, hole != NULL ? hole->start : limit, bank->node);
+            if (found != 0)
+                return true;
+            from = hole != NULL ? hole->end : limit;
+        }
+    }
+    return false;
+}
+
+void hartwood_memmap_unreserve(struct hartwood_memmap *map, uint64_t start, const char *holder)
+{
+    size_t i = 0;
+    while (i < map->reserved_count &&
+           (map->reserved[i].start != start || !text_equal(map->reserved[i].name, holder)))
+        i++;
+    if (i == map->reserved_count)
+        return;
+    for (map->reserved_count--; i < map->reserved_count; i++)
+        map->reserved[i] = map->reserved[i + 1];
+}
+
 void hartwood_memmap_print(const struct hartwood_memmap *map)
 {
     for (size_t i = 0; i < map->memory_count; i++) {

@@ -69,6 +69,17 @@ const struct hartwood_region *hartwood_memmap_reservation(const struct hartwood_
  */
 const char *hartwood_memmap_finish(struct hartwood_memmap *map, uint64_t cap);
 
+/* After that: the largest usable range, which a caller may shorten to keep some for itself. */
+struct mm_range *hartwood_memmap_largest(struct hartwood_memmap *map);
+
+/* Likewise: the first run of whole pages in [start, end) that is unreserved memory, whatever mem=
+ * says. */
+bool hartwood_memmap_next_unreserved(const struct hartwood_memmap *map, uint64_t start,
+                                     uint64_t end, struct mm_range *run);
+
+/* Ends the reservation of that holder and start, if there is one. `usable` stays as it is. */
+void hartwood_memmap_unreserve(struct hartwood_memmap *map, uint64_t start, const char *holder);
+
 /* Prints the `memory`, `reserved` and `usable` lines, and the warning. */
 void hartwood_memmap_print(const struct hartwood_memmap *map);
 

@@ -7,39 +7,77 @@
 #include "kernel/lib/machine.h"
 #include "kernel/lib/options.h"
 #include "kernel/lib/text.h"
+#include "kernel/monitor/movable.h"
 #include "kernel/monitor/tables.h"
 
 #define MAX_HOLDINGS 1024
 
 enum kind {
     PAGES,
-    OBJECT
+    OBJECT,
+    AREA,
+};
+
+static const struct {
+    const char *noun, *unit, *taker, *giver;
+} kinds[] = {
+    [PAGES] = {"block", "page", "alloc", "free"},
+    [OBJECT] = {"object", "byte", "kmalloc", "kfree"},
+    [AREA] = {"area", "movable page", "vmalloc", "vfree"},
 };
 
 struct holding {
     uint64_t number; /* the N of #N */
     enum kind kind;
-    uint64_t address; /* physical */
+    uint64_t address; /* physical; of an area's first page, when it was last looked up */
     size_t size;      /* pages, or the bytes asked for */
-    void *object;
+    void *object;     /* or the area */
 };
 
 static struct holding holdings[MAX_HOLDINGS]; /* by number */
 static size_t holding_count;
 static uint64_t last_number;
 
-static const char *plural(size_t count)
-{
-    return count == 1 ? "" : "s";
-}
-
 static void print_holding(const char *verb, const struct holding *holding)
 {
     sync_printf("%s#%lu: %zu %s%s at 0x%lx", verb, holding->number, holding->size,
-                holding->kind == PAGES ? "page" : "byte", plural(holding->size), holding->address);
+                kinds[holding->kind].unit, monitor_plural(holding->size), holding->address);
     if (holding->kind == OBJECT && holding->object != NULL)
         sync_printf(", %zu usable", mm_ksize(holding->object));
+    size_t huge = 0;
+    for (size_t i = 0; holding->kind == AREA && holding->object != NULL && i < holding->size; i++)
+        huge += hartwood_area_frame(holding->object, i).is_huge;
+    if (huge != 0)
+        sync_printf(", %zu of them in 2 MiB mappings", huge);
     sync_printf("\n");
+}
+
+static void follow_moves(void)
+{
+    for (struct holding *holding = holdings; holding < holdings + holding_count; holding++) {
+        if (holding->kind == AREA)
+            holding->address = hartwood_area_frame(holding->object, 0).physical;
+    }
+}
+
+/* Gives each page of an area a word of its own. Returns whether each had that word already. */
+static bool stamp(const struct holding *holding)
+{
+    bool intact = true;
+    for (size_t i = 0; i < holding->size; i++) {
+        const uint64_t word = holding->number << 32 | i;
+        intact &= hartwood_area_swap(holding->object, i, word) == word;
+    }
+    return intact;
+}
+
+bool monitor_areas_are_intact(void)
+{
+    for (const struct holding *holding = holdings; holding < holdings + holding_count; holding++) {
+        if (holding->kind == AREA && !stamp(holding))
+            return monitor_error("the contents of #%lu have changed", holding->number);
+    }
+    return true;
 }
 
 static bool has_room(void)
@@ -53,6 +91,8 @@ static void remember(const char *verb, struct holding holding)
 {
     holding.number = ++last_number;
     holdings[holding_count++] = holding;
+    if (holding.kind == AREA)
+        stamp(&holding);
     print_holding(verb, &holding);
 }
 
@@ -64,6 +104,7 @@ static void forget(struct holding *holding)
 
 bool monitor_parse_address(const char *word, uint64_t *address)
 {
+    follow_moves();
     const bool numbered = word[0] == '#';
     if (!hartwood_parse_number(word + numbered, address))
         return monitor_error("\"%s\" is neither an address nor #N", word);
@@ -80,13 +121,15 @@ bool monitor_parse_address(const char *word, uint64_t *address)
 static struct holding *find(uint64_t address, enum kind kind)
 {
     for (struct holding *holding = holdings; holding < holdings + holding_count; holding++) {
-        const unsigned shift = holding->kind == PAGES ? MM_PAGE_SHIFT : 0;
-        if (address - holding->address >= holding->size << shift)
+        const size_t bytes = holding->kind == PAGES  ? holding->size << MM_PAGE_SHIFT
+                             : holding->kind == AREA ? MM_PAGE_SIZE
+                                                     : holding->size;
+        if (address - holding->address >= bytes)
             continue;
         if (holding->kind == kind)
             return holding;
-        monitor_error("#%lu came from %s", holding->number,
-                      kind == PAGES ? "kmalloc; use kfree" : "alloc; use free");
+        monitor_error("#%lu came from %s; use %s", holding->number, kinds[holding->kind].taker,
+                      kinds[holding->kind].giver);
         return NULL;
     }
     if (address != 0 && address <= last_number)
@@ -109,6 +152,13 @@ static void allocate_job(unsigned cpu, void *arg)
     (void)cpu;
     struct allocation *const allocation = arg;
     struct holding *const holding = &allocation->holding;
+    if (holding->kind == AREA) {
+        holding->object = hartwood_area_alloc(holding->size, allocation->flags);
+        allocation->succeeded = holding->object != NULL;
+        if (allocation->succeeded)
+            holding->address = hartwood_area_frame(holding->object, 0).physical;
+        return;
+    }
     const struct mm_page *page = NULL;
     if (holding->kind == PAGES)
         page = mm_alloc_pages(holding->size, allocation->flags);
@@ -128,7 +178,10 @@ static void free_job(unsigned cpu, void *arg)
     struct holding *const holding = arg;
     if (holding->kind == PAGES)
         mm_free_pages(mm_pfn_to_page(holding->address >> MM_PAGE_SHIFT), holding->size);
-    mm_kfree(holding->object);
+    else if (holding->kind == AREA)
+        hartwood_area_free(holding->object);
+    else
+        mm_kfree(holding->object);
     holding->object = NULL;
 }
 
@@ -141,6 +194,8 @@ static void allocate(const struct request *request, enum kind kind, size_t size)
     hartwood_run_on(request->cpu, allocate_job, &allocation);
     if (allocation.succeeded)
         remember("", allocation.holding);
+    else if (kind == AREA)
+        monitor_error("too few pages are free; `meminfo` shows how many");
     else
         monitor_error("no free block is large enough; `zoneinfo` shows the largest");
     monitor_print_changes();
@@ -174,7 +229,7 @@ static bool release_if_all(const struct request *request, enum kind kind)
         return false;
     monitor_note_zones();
     const size_t count = release_every(kind, request->cpu);
-    sync_printf("freed %zu %s%s\n", count, kind == PAGES ? "block" : "object", plural(count));
+    sync_printf("freed %zu %s%s\n", count, kinds[kind].noun, monitor_plural(count));
     monitor_print_changes();
     return true;
 }
@@ -183,28 +238,22 @@ void monitor_release_all(void)
 {
     release_every(PAGES, 0);
     release_every(OBJECT, 0);
+    release_every(AREA, 0);
     last_number = 0;
-}
-
-/* A count, or a size with a unit, which is rounded up. Leaves *pages alone if there is no word. */
-static bool parse_pages(const char *word, uint64_t *pages)
-{
-    uint64_t bytes;
-    if (word == NULL)
-        return true;
-    if (!hartwood_parse_size(word, &bytes) || bytes == 0)
-        return monitor_error("\"%s\" is not a number of pages such as 3, or a size such as 2M",
-                             word);
-    if (!hartwood_parse_number(word, pages))
-        *pages = (bytes - 1) / MM_PAGE_SIZE + 1;
-    return true;
 }
 
 void monitor_alloc(const struct request *request)
 {
     uint64_t pages = 1;
-    if (parse_pages(request->words[0], &pages))
+    if (monitor_parse_pages(request->words[0], &pages))
         allocate(request, PAGES, pages);
+}
+
+void monitor_vmalloc(const struct request *request)
+{
+    uint64_t pages = 1;
+    if (monitor_parse_pages(request->words[0], &pages))
+        allocate(request, AREA, pages);
 }
 
 void monitor_kmalloc(const struct request *request)
@@ -226,15 +275,15 @@ void monitor_free(const struct request *request)
         return;
     const size_t head = (address - block->address) >> MM_PAGE_SHIFT, rest = block->size - head;
     uint64_t pages = rest;
-    if (!parse_pages(request->words[1], &pages))
+    if (!monitor_parse_pages(request->words[1], &pages))
         return;
     if (address % MM_PAGE_SIZE != 0) {
         monitor_error("0x%lx is not the start of a page", address);
         return;
     }
     if (pages > rest) {
-        monitor_error("#%lu has only %zu page%s from 0x%lx on", block->number, rest, plural(rest),
-                      address);
+        monitor_error("#%lu has only %zu page%s from 0x%lx on", block->number, rest,
+                      monitor_plural(rest), address);
         return;
     }
     const struct holding tail = {block->number, PAGES, address + (pages << MM_PAGE_SHIFT),
@@ -254,12 +303,12 @@ void monitor_free(const struct request *request)
         remember("kept ", tail);
 }
 
-void monitor_kfree(const struct request *request)
+static void release_whole(const struct request *request, enum kind kind)
 {
     uint64_t address;
-    if (release_if_all(request, OBJECT) || !monitor_parse_address(request->words[0], &address))
+    if (release_if_all(request, kind) || !monitor_parse_address(request->words[0], &address))
         return;
-    struct holding *const object = find(address, OBJECT);
+    struct holding *const object = find(address, kind);
     if (object != NULL && address != object->address) {
         monitor_error("0x%lx is inside #%lu, which starts at 0x%lx", address, object->number,
                       object->address);
@@ -269,9 +318,20 @@ void monitor_kfree(const struct request *request)
     }
 }
 
+void monitor_kfree(const struct request *request)
+{
+    release_whole(request, OBJECT);
+}
+
+void monitor_vfree(const struct request *request)
+{
+    release_whole(request, AREA);
+}
+
 void monitor_held(const struct request *request)
 {
     (void)request;
+    follow_moves();
     if (holding_count == 0)
         sync_printf("you hold nothing\n");
     for (size_t i = 0; i < holding_count; i++)

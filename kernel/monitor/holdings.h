@@ -8,8 +8,13 @@ void monitor_alloc(const struct request *request);
 void monitor_free(const struct request *request);
 void monitor_kmalloc(const struct request *request);
 void monitor_kfree(const struct request *request);
+void monitor_vmalloc(const struct request *request);
+void monitor_vfree(const struct request *request);
 void monitor_held(const struct request *request);
 void monitor_release_all(void);
+
+/* Whether each page from `vmalloc` still holds what was written to it; if not, prints an error. */
+bool monitor_areas_are_intact(void);
 
 /* Stores what `word` names, a number or #N, or prints an error and returns false. */
 bool monitor_parse_address(const char *word, uint64_t *address);

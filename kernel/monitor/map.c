@@ -10,6 +10,7 @@
 #define OVERVIEW_ROWS 4  /* for each of all zones; a zone's ragged ends may add one */
 #define ZONE_ROWS     16 /* for one zone */
 #define ZOOM_ROWS     4
+#define BLOCK_PAGES   512 /* 2 MiB, which have one mobility */
 #define STATES        (MM_PAGE_ALLOCATED + 1)
 
 /* The frames to draw, read a batch at a time, since each read pauses the allocator. */
@@ -79,6 +80,50 @@ static void draw(uint64_t first_pfn, uint64_t end_pfn, size_t cell_pages)
                 view.totals[MM_PAGE_ALLOCATED], view.totals[MM_PAGE_RESERVED]);
 }
 
+/* The least mobile block of the cell shows; a capital letter means that all are like it. */
+static char draw_mobility_cell(uint64_t first_pfn, uint64_t end_pfn)
+{
+    static const struct {
+        enum mm_mobility mobility;
+        char whole, part;
+    } symbols[] = {
+        {MM_MOBILITY_UNMOVABLE, 'U', 'u'},
+        {MM_MOBILITY_RECLAIMABLE, 'E', 'e'},
+        {MM_MOBILITY_MOVABLE, 'M', 'm'},
+        {MM_MOBILITY_NONE, '.', '.'},
+    };
+    size_t counts[MM_MOBILITIES] = {0}, blocks = 0;
+    for (uint64_t pfn = first_pfn; pfn < end_pfn;
+         pfn = align_down(pfn, BLOCK_PAGES) + BLOCK_PAGES) {
+        if (mm_pfn_to_page(pfn) != NULL) {
+            counts[mm_block_mobility(pfn)]++;
+            blocks++;
+        }
+    }
+    for (size_t i = 0; i < COUNT_OF(symbols); i++) {
+        if (counts[symbols[i].mobility] == blocks && blocks != 0)
+            return symbols[i].whole;
+        if (counts[symbols[i].mobility] != 0)
+            return symbols[i].part;
+    }
+    return ' ';
+}
+
+static void draw_mobility(uint64_t first_pfn, uint64_t end_pfn)
+{
+    size_t cell_pages = BLOCK_PAGES;
+    while (end_pfn - align_down(first_pfn, cell_pages) > cell_pages * COLUMNS)
+        cell_pages *= 2;
+    const uint64_t start = align_down(first_pfn, cell_pages);
+    char row[COLUMNS];
+    int length = 0;
+    for (uint64_t pfn = start; pfn < end_pfn; pfn += cell_pages)
+        row[length++] =
+            draw_mobility_cell(max_size(pfn, first_pfn), min_size(pfn + cell_pages, end_pfn));
+    sync_printf("  mobility from 0x%lx: a character is %s\n    %.*s\n", start << MM_PAGE_SHIFT,
+                hartwood_size(cell_pages * MM_PAGE_SIZE).text, length, row);
+}
+
 static bool draw_zone(unsigned index, size_t rows)
 {
     struct mm_zone_stats zone;
@@ -89,8 +134,10 @@ static bool draw_zone(unsigned index, size_t rows)
         cell_pages *= 2;
     sync_printf("zone %u %s, node %u: a character is %s\n", index, mm_policy_name(zone.policy),
                 zone.node, hartwood_size(cell_pages * MM_PAGE_SIZE).text);
-    if (zone.total_pages != 0)
+    if (zone.total_pages != 0) {
         draw(zone.first_pfn, zone.end_pfn, cell_pages);
+        draw_mobility(zone.first_pfn, zone.end_pfn);
+    }
     return true;
 }
 
@@ -102,6 +149,7 @@ static bool draw_around(uint64_t address)
     const uint64_t first_pfn = align_down(pfn - min_size(pfn, COLUMNS), COLUMNS);
     sync_printf("around 0x%lx: a character is one page\n", address);
     draw(first_pfn, first_pfn + (size_t)ZOOM_ROWS * COLUMNS, 1);
+    draw_mobility(pfn, pfn + 1);
     return true;
 }
 
@@ -122,5 +170,6 @@ void monitor_map(const struct request *request)
     } else if (!draw_named(request->words[0])) {
         return;
     }
-    sync_printf(". free  C cached  S slab  A allocated  R reserved  (lower case: in part)\n");
+    sync_printf(". free  C cached  S slab  A allocated  R reserved  (lower case: in part)\n"
+                "mobility: U unmovable  M movable  E reclaimable  . none\n");
 }

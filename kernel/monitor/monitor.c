@@ -1,16 +1,60 @@
 #include "kernel/monitor/monitor.h"
 
-#include "kernel/lib/machine.h"
+#include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/monitor/holdings.h"
+#include "kernel/monitor/hotplug.h"
 #include "kernel/monitor/line.h"
+#include "kernel/monitor/load.h"
 #include "kernel/monitor/map.h"
+#include "kernel/monitor/movable.h"
 #include "kernel/monitor/tables.h"
 #include "sync/cpu.h"
 
 static const struct hartwood_options *boot_options;
 static hartwood_runner *test_runner;
 static bool running, healthy;
+
+/* `stress on`. It rests during each command that gives the other harts work of its own. */
+static struct {
+    bool on, intact;
+    uint64_t steps;
+} load;
+
+static void rest_load(void)
+{
+    if (load.on)
+        load.intact &= monitor_stop_load(&load.steps);
+}
+
+static void resume_load(void)
+{
+    if (load.on)
+        monitor_start_load();
+}
+
+/* While it rests. */
+static void end_load(void)
+{
+    if (load.on)
+        sync_printf("stress: %s after %lu steps\n", load.intact ? "passed" : "FAILED", load.steps);
+    healthy = healthy && (!load.on || load.intact);
+    load.on = false;
+}
+
+static void switch_load(bool on)
+{
+    if (on == load.on) {
+        monitor_error("the stress is %s already", on ? "on" : "off");
+    } else if (!on) {
+        end_load();
+    } else if (hartwood_count_online() == 1) {
+        monitor_error("`stress on` needs a second hart, since this one reads the commands");
+    } else {
+        load = (__typeof__(load)){.on = true, .intact = true};
+        sync_printf("stress: on, on every other hart until `stress off`\n");
+    }
+}
 
 static bool parse_hart(const char *word, unsigned *cpu)
 {
@@ -52,6 +96,10 @@ static void stress(const struct request *request)
 {
     char words[LINE_MAX_LENGTH + 32] = "test=stress*", error[256];
     const char *const seconds = request->words[0];
+    if (seconds != NULL && is_on_or_off(seconds)) {
+        switch_load(text_equal(seconds, "on"));
+        return;
+    }
     if (seconds != NULL)
         sync_format(words, sizeof(words), "test=stress* %s%s",
                     text_after(seconds, "seconds=") != NULL ? "" : "seconds=", seconds);
@@ -61,6 +109,7 @@ static void stress(const struct request *request)
         return;
     }
     const enum hartwood_verdict verdict = test_runner(&options);
+    hartwood_areas_become_mover();
     healthy = healthy && verdict != HARTWOOD_FAILED;
     if (verdict == HARTWOOD_ALL_SKIPPED)
         monitor_error("no stress test could run; each line above says why");
@@ -80,7 +129,7 @@ static void drain(const struct request *request)
 static void check(const struct request *request)
 {
     (void)request;
-    const bool passed = mm_check();
+    const bool passed = mm_check() && monitor_areas_are_intact();
     healthy = healthy && passed;
     sync_printf("check: %s\n", passed ? "every invariant holds" : "FAILED");
 }
@@ -94,8 +143,10 @@ static void quit(const struct request *request)
 static void help(const struct request *request);
 
 enum {
-    HART = 1,
-    ZONE = 2
+    HART = 1,  /* takes hart= */
+    ZONE = 2,  /* takes zone= */
+    HINT = 4,  /* takes `reclaimable` */
+    ALONE = 8, /* needs the other harts idle */
 };
 
 static const struct command {
@@ -107,20 +158,29 @@ static const struct command {
     {"meminfo", "", monitor_meminfo, 0, 0, 0, "where all the memory is"},
     {"zoneinfo", "", monitor_zoneinfo, 0, 0, 0, "each zone's pages and fragmentation"},
     {"buddyinfo", "", monitor_buddyinfo, 0, 0, 0, "each zone's free blocks, by size"},
+    {"pagetypeinfo", "", monitor_pagetypeinfo, 0, 0, 0, "each zone's 2 MiB blocks, by mobility"},
     {"slabinfo", "", monitor_slabinfo, 0, 0, 0, "each cache's objects, slabs and waste"},
     {"harts", "", monitor_harts, 0, 0, 0, "each hart's state and cache hits"},
     {"locks", "", monitor_locks, 0, 0, 0, "how often each lock was waited for"},
     {"map", "[ZONE | #N | ADDRESS]", monitor_map, 0, 1, 0, "draw the zones, or zoom in"},
-    {"alloc", "[PAGES] [hart=H] [zone=Z]", monitor_alloc, 0, 1, HART | ZONE, "allocate pages"},
+    {"alloc", "[PAGES] [hart=H] [zone=Z]", monitor_alloc, 0, 1, HART | ZONE | HINT,
+     "allocate pages"},
     {"free", "#N|ADDRESS|all [PAGES] [hart=H]", monitor_free, 1, 2, HART,
      "free pages: a block or a part of one"},
-    {"kmalloc", "SIZE [hart=H] [zone=Z]", monitor_kmalloc, 1, 1, HART | ZONE, "allocate an object"},
+    {"kmalloc", "SIZE [hart=H] [zone=Z]", monitor_kmalloc, 1, 1, HART | ZONE | HINT,
+     "allocate an object"},
     {"kfree", "#N|ADDRESS|all [hart=H]", monitor_kfree, 1, 1, HART, "free an object"},
+    {"vmalloc", "[PAGES] [hart=H] [zone=Z]", monitor_vmalloc, 0, 1, HART | ZONE,
+     "allocate an area of movable pages"},
+    {"vfree", "#N|all [hart=H]", monitor_vfree, 1, 1, HART, "free an area"},
     {"held", "", monitor_held, 0, 0, 0, "list what you have allocated"},
     {"drain", "", drain, 0, 0, 0, "give every cache back to the zones"},
+    {"compact", "[BLOCKS]", monitor_compact, 0, 1, 0, "move pages to free 2 MiB blocks"},
+    {"memory", "[add | off | on ...]", monitor_memory, 0, 3, 0,
+     "add memory, take it out, put it back"},
     {"check", "", check, 0, 0, 0, "verify every invariant"},
-    {"stress", "[SECONDS]", stress, 0, 1, 0, "run the stress tests on every hart"},
-    {"hart", "H on|off", switch_hart, 2, 2, 0, "take a hart offline, or bring it back"},
+    {"stress", "[SECONDS | on | off]", stress, 0, 1, ALONE, "run the stress tests on every hart"},
+    {"hart", "H on|off", switch_hart, 2, 2, ALONE, "take a hart offline, or bring it back"},
     {"help", "[COMMAND]", help, 0, 1, 0, "this list"},
     {"quit", "", quit, 0, 0, 0, "free what you hold and leave"},
 };
@@ -155,6 +215,9 @@ static void help(const struct request *request)
     for (size_t i = 0; i < COUNT_OF(commands); i++)
         describe(&commands[i]);
     sync_printf("A zone is a number or a policy. PAGES is a count, or a size such as 2M.\n"
+                "alloc and kmalloc also take the word `reclaimable`. `stress on` keeps the other\n"
+                "harts busy while you type. `memory` lists what is spare or off, and also takes\n"
+                "`add [PAGES]`, `off PAGES [#N|ADDRESS]` and `on [ADDRESS]`.\n"
                 "Addresses are physical. A # followed by a space begins a comment.\n"
                 "The arrow keys edit the line and recall earlier ones.\n");
 }
@@ -187,7 +250,9 @@ static bool parse_request(const struct command *command, char *text, struct requ
         } else if (zone != NULL && (command->keys & ZONE) != 0) {
             if (!monitor_parse_zone(zone, &index))
                 return false;
-            request->flags = MM_ZONE(index);
+            request->flags = (request->flags & MM_RECLAIMABLE) | MM_ZONE(index);
+        } else if (text_equal(word, "reclaimable") && (command->keys & HINT) != 0) {
+            request->flags |= MM_RECLAIMABLE;
         } else if (count++ < command->most_words) {
             request->words[count - 1] = word;
         }
@@ -211,8 +276,14 @@ static void execute(struct line *line)
     }
     const struct command *const command = name != NULL ? find_command(name) : NULL;
     struct request request = {0};
-    if (command != NULL && parse_request(command, text, &request))
-        command->run(&request);
+    if (command == NULL || !parse_request(command, text, &request))
+        return;
+    const bool needs_harts = request.cpu != 0 || (command->keys & ALONE) != 0;
+    if (needs_harts)
+        rest_load();
+    command->run(&request);
+    if (needs_harts)
+        resume_load();
 }
 
 bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_tests)
@@ -222,9 +293,13 @@ bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_te
     boot_options = options;
     test_runner = run_tests;
     running = healthy = true;
+    hartwood_areas_become_mover();
     sync_printf("Hartwood monitor. `help` lists the commands; `quit` leaves.\n");
     while (running && monitor_read_line(&line, "hartwood> "))
         execute(&line);
+    rest_load();
+    end_load();
+    monitor_restore_memory();
     monitor_release_all();
     return healthy;
 }

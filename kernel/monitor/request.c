@@ -26,3 +26,16 @@ bool monitor_parse_zone(const char *word, unsigned *zone)
     return monitor_error("there is no zone \"%s\"; give 0 to %u, or a zone's policy", word,
                          *zone - 1);
 }
+
+bool monitor_parse_pages(const char *word, uint64_t *pages)
+{
+    uint64_t bytes;
+    if (word == NULL)
+        return true;
+    if (!hartwood_parse_size(word, &bytes) || bytes == 0)
+        return monitor_error("\"%s\" is not a number of pages such as 3, or a size such as 2M",
+                             word);
+    if (!hartwood_parse_number(word, pages))
+        *pages = (bytes - 1) / MM_PAGE_SIZE + 1;
+    return true;
+}

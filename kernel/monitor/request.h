@@ -8,9 +8,9 @@
 
 /* A command line, checked against the command's row in monitor.c. */
 struct request {
-    const char *words[2]; /* after the command's name; NULL if absent */
+    const char *words[3]; /* after the command's name; NULL if absent */
     unsigned cpu;         /* hart=, which is online; by default 0 */
-    unsigned flags;       /* zone=, for mm/ */
+    unsigned flags;       /* zone= and `reclaimable`, for mm/ */
 };
 
 /* Prints a line that begins "error: ", and returns false. */
@@ -18,5 +18,13 @@ SYNC_PRINTF(1) bool monitor_error(const char *format, ...);
 
 /* Stores the zone that a number or a policy names, or prints an error and returns false. */
 bool monitor_parse_zone(const char *word, unsigned *zone);
+
+/* A count, or a size with a unit, which is rounded up. Leaves *pages alone if there is no word. */
+bool monitor_parse_pages(const char *word, uint64_t *pages);
+
+static inline const char *monitor_plural(size_t count)
+{
+    return count == 1 ? "" : "s";
+}
 
 #endif

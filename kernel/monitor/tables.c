@@ -80,6 +80,23 @@ void monitor_buddyinfo(const struct request *request)
     sync_printf("\n");
 }
 
+void monitor_pagetypeinfo(const struct request *request)
+{
+    (void)request;
+    sync_printf("%-25s %11s %11s %11s %11s\n", "# blocks of 2 MiB", "unmovable", "movable",
+                "reclaimable", "free");
+    struct mm_zone_stats zone;
+    for (unsigned i = 0; mm_get_zone_stats(i, &zone); i++)
+        sync_printf("Node %u, zone %-2u %-9s %11zu %11zu %11zu %11zu\n", zone.node, i,
+                    mm_policy_name(zone.policy), zone.huge_blocks[MM_MOBILITY_UNMOVABLE],
+                    zone.huge_blocks[MM_MOBILITY_MOVABLE],
+                    zone.huge_blocks[MM_MOBILITY_RECLAIMABLE], zone.huge_blocks[MM_MOBILITY_NONE]);
+    struct mm_stats all;
+    mm_get_stats(&all);
+    sync_printf("pages moved: %lu; moves refused: %lu\n", (uint64_t)all.moved_pages,
+                (uint64_t)all.refused_moves);
+}
+
 void monitor_slabinfo(const struct request *request)
 {
     (void)request;

@@ -7,6 +7,7 @@
 void monitor_meminfo(const struct request *request);
 void monitor_zoneinfo(const struct request *request);
 void monitor_buddyinfo(const struct request *request);
+void monitor_pagetypeinfo(const struct request *request);
 void monitor_slabinfo(const struct request *request);
 void monitor_harts(const struct request *request);
 void monitor_locks(const struct request *request);

@@ -6,9 +6,9 @@
 #include "kernel/base/cpus.h"
 #include "kernel/base/halt.h"
 #include "kernel/base/stacks.h"
-#include "kernel/lib/online.h"
 #include "kernel/smp/jobs.h"
 #include "kernel/smp/timer.h"
+#include "kernel/vm/space.h"
 #include "kernel/vm/vm.h"
 
 /* How long a hart may take to start. */
@@ -138,7 +138,6 @@ void harts_start(void)
             sync_printf("smp: hart %lu is left out: it did not start within %u s\n",
                         hartwood_cpu_hart_id(cpu), PATIENCE_SECONDS);
     }
-    sync_printf("smp: %u harts online\n", hartwood_count_online());
 }
 
 /* A job that ends only if the firmware refuses. A hart that is started again begins afresh. */

@@ -33,11 +33,7 @@ static void map_missing(uint64_t start, uint64_t end)
 
 void direct_map_init(struct hartwood_memmap *memmap)
 {
-    donor = &memmap->usable[0];
-    for (size_t i = 1; i < memmap->usable_count; i++) {
-        if (memmap->usable[i].end - memmap->usable[i].start > donor->end - donor->start)
-            donor = &memmap->usable[i];
-    }
+    donor = hartwood_memmap_largest(memmap);
     const uint64_t tables_end = donor->end;
     riscv_early_window(donor->start, donor->end);
 

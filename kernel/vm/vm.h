@@ -10,12 +10,6 @@
 
 #include <hartwood/mm.h>
 
-/* `size` bytes, contiguous only virtually, between two guard pages. NULL: 0, or no memory. */
-void *vmalloc(size_t size, unsigned mm_flags);
-
-/* NULL is ignored. Panics on any other pointer that vmalloc did not return, or that is free. */
-void vfree(void *address);
-
 /*
  * These take whole pages of RAM between VMALLOC_START and IMAGE_START, and never make it
  * executable. They fail on any other request, and when there is no memory for a table. vm_map also
@@ -25,16 +19,15 @@ bool vm_map(uintptr_t start, uint64_t physical, uint64_t size, enum sv39_access 
 bool vm_protect(uintptr_t start, uint64_t size, enum sv39_access access);
 bool vm_unmap(uintptr_t start, uint64_t size);
 
-/* Maps newly allocated pages over a range that the caller owns; unmaps and frees them. */
+/*
+ * Maps newly allocated pages over a range that the caller owns, huge ones where it can; unmaps and
+ * frees them. MM_MOVABLE is for vmalloc's addresses only.
+ */
 bool vm_populate(uintptr_t start, uint64_t size, unsigned mm_flags);
 void vm_release(uintptr_t start, uint64_t size);
 
 /* False if nothing is mapped. The unlocked one is for a fault, which may come under the lock. */
 bool vm_lookup(uintptr_t address, struct sv39_mapping *mapping);
 bool vm_lookup_unlocked(uintptr_t address, struct sv39_mapping *mapping);
-
-/* Holds off every change and shootdown. */
-unsigned long vm_lock(void);
-void vm_unlock(unsigned long saved);
 
 #endif

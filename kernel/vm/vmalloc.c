@@ -1,5 +1,7 @@
 /* Hands out the addresses from VMALLOC_START to VMALLOC_END, first fit. */
-#include "kernel/vm/vm.h"
+#include "kernel/vm/vmalloc.h"
+
+#include "kernel/vm/space.h"
 #include "sync/print.h"
 #include "sync/spinlock.h"
 
@@ -19,10 +21,11 @@ static bool insert(struct area *area)
 {
     const unsigned long saved = sync_lock_irq(&area_lock);
     struct area **link = &areas;
-    area->start = VMALLOC_START + PAGE_SIZE;
+    const uint64_t align = area->size >= HUGE_PAGE_SIZE ? HUGE_PAGE_SIZE : PAGE_SIZE;
+    area->start = VMALLOC_START + align;
     for (; *link != NULL && (*link)->start < area->start + area->size + PAGE_SIZE;
          link = &(*link)->next)
-        area->start = (*link)->start + (*link)->size + PAGE_SIZE;
+        area->start = align_up((*link)->start + (*link)->size + PAGE_SIZE, align);
     const bool fits = area->start + area->size < VMALLOC_END;
     if (fits) {
         area->next = *link;
@@ -69,7 +72,8 @@ void *vmalloc(size_t size, unsigned mm_flags)
         return NULL;
     }
     const uintptr_t start = area->start;
-    if (!vm_populate(start, area->size, mm_flags)) {
+    const unsigned mobility = (mm_flags & MM_RECLAIMABLE) != 0 ? 0 : MM_MOVABLE;
+    if (!vm_populate(start, area->size, mm_flags | mobility)) {
         discard(area);
         return NULL;
     }

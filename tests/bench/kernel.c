@@ -229,4 +229,5 @@ static enum hartwood_verdict run_bench(const struct hartwood_options *options)
         sync_printf("bench: no workload has \"%s\" in its name\n", part);
     return rows != 0 ? HARTWOOD_PASSED : HARTWOOD_FAILED;
 }
-KERNEL_RUNNER(KERNEL_RUNS_BENCH, run_bench);
+
+KERNEL_RUNNER(bench_runner) = {.role = KERNEL_RUNS_BENCH, .run = run_bench};

@@ -3,7 +3,7 @@
 #include "kernel/base/stacks.h"
 #include "kernel/lib/machine.h"
 #include "kernel/lib/online.h"
-#include "kernel/vm/vm.h"
+#include "kernel/vm/vmalloc.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"
 #include "tests/suite/tools.h"

@@ -17,9 +17,15 @@ static const struct test kernel_tests[] = {
     {"vmalloc.too-much", test_vmalloc_too_much},
     {"vmalloc.all-harts", test_vmalloc_on_all_harts},
     {"vmalloc.fail-nth", test_vmalloc_fail_nth},
+    {"vmalloc.huge-pages", test_vmalloc_huge_pages},
+    {"moves.compact", test_compaction},
+    {"moves.huge-pages", test_evacuation},
+    {"moves.under-other-harts", test_moves_under_other_harts},
+    {HOTPLUG_TEST, test_hotplug_under_stress},
     {"harts.stack-guards", test_stack_guards},
     {"harts.offline-under-stress", test_offline_under_stress},
     {"machine.nearest-node", test_nearest_node},
+    {"machine.every-page-counted", test_every_page_counted},
     {"machine.write-every-page", test_write_every_page},
     {NULL, NULL},
 };
@@ -28,7 +34,15 @@ static enum hartwood_verdict run_tests(const struct hartwood_options *options)
 {
     return suite_judge(options, kernel_tests);
 }
-KERNEL_RUNNER(KERNEL_RUNS_TESTS, run_tests);
+
+static uint64_t bytes_aside(const struct hartwood_options *options)
+{
+    const bool runs = options->program == HARTWOOD_RUN_TESTS && options->crash[0] == '\0';
+    return runs && suite_would_select(options, HOTPLUG_TEST) ? HOTPLUG_BYTES : 0;
+}
+
+KERNEL_RUNNER(tests_runner) = {
+    .role = KERNEL_RUNS_TESTS, .run = run_tests, .bytes_aside = bytes_aside};
 
 static void fail_check(void)
 {
@@ -45,4 +59,5 @@ static enum hartwood_verdict run_crash(const struct hartwood_options *options)
         halt_with_error("crash=%s went unnoticed", options->crash);
     return HARTWOOD_ALL_SKIPPED;
 }
-KERNEL_RUNNER(KERNEL_RUNS_CRASH, run_crash);
+
+KERNEL_RUNNER(crash_runner) = {.role = KERNEL_RUNS_CRASH, .run = run_crash};

@@ -2,6 +2,7 @@
 #include "kernel/lib/machine.h"
 #include "arch/riscv/layout.h"
 #include "kernel/lib/text.h"
+#include "kernel/memory.h"
 #include "kernel/survey.h"
 #include "kernel/vm/vm.h"
 #include "sync/base.h"
@@ -9,13 +10,13 @@
 
 #include <hartwood/stats.h>
 
-/* MM_MAX_NODES if the address is not usable memory. */
+/* MM_MAX_NODES if the address is not memory. */
 static unsigned node_of(const void *address)
 {
     const uint64_t physical = direct_to_physical(address);
-    for (size_t i = 0; i < machine.map.usable_count; i++) {
-        if (machine.map.usable[i].start <= physical && physical < machine.map.usable[i].end)
-            return machine.map.usable[i].node;
+    for (size_t i = 0; i < machine.map.mappable_count; i++) {
+        if (machine.map.mappable[i].start <= physical && physical < machine.map.mappable[i].end)
+            return machine.map.mappable[i].node;
     }
     return MM_MAX_NODES;
 }
@@ -51,6 +52,32 @@ void test_nearest_node(void)
         if (hartwood_cpu_is_online(cpu))
             hartwood_run_on(cpu, allocate_nearby, NULL);
     }
+}
+
+/* The zones, the metadata and the direct map's tables make up all memory that is not reserved. */
+void test_every_page_counted(void)
+{
+    const uint64_t cap = machine.map.capped_at != 0 ? machine.map.capped_at : UINT64_MAX;
+    size_t in_zones = 0, others = 0;
+    for (struct mm_range run = {0};
+         hartwood_memmap_next_unreserved(&machine.map, run.end, cap, &run);) {
+        static uint8_t states[1 << 16];
+        for (uint64_t at = run.start, count; at < run.end; at += count * PAGE_SIZE) {
+            count = min_size(sizeof(states), (run.end - at) / PAGE_SIZE);
+            mm_get_page_states(at / PAGE_SIZE, count, states);
+            for (size_t i = 0; i < count; i++)
+                ++*(states[i] == MM_PAGE_HOLE || states[i] == MM_PAGE_RESERVED ? &others
+                                                                               : &in_zones);
+        }
+    }
+    struct mm_stats stats;
+    mm_get_stats(&stats);
+    sync_printf("# %zu pages are in zones and %zu hold metadata or tables\n", in_zones, others);
+    CHECK(in_zones == stats.total_pages);
+    /* A range needs at most four tables, and so does the image. */
+    const struct mm_range aside = memory_take_aside();
+    const size_t tables = 4 * (machine.map.mappable_count + 1);
+    CHECK(others <= (stats.metadata_bytes + aside.end - aside.start) / PAGE_SIZE + tables);
 }
 
 /* FNV-1a */
@@ -95,7 +122,7 @@ static bool check_and_fill(const struct mm_page *first, size_t pages)
 {
     for (size_t i = 0; i < pages; i++) {
         const uint64_t page = (mm_page_to_pfn(first) + i) * PAGE_SIZE;
-        if (!CHECK(!overlaps(page, image_to_physical(image_start), image_to_physical(image_end))) ||
+        if (!CHECK(!overlaps(page, image_to_physical(image_start), image_to_physical(data_end))) ||
             !CHECK(hartwood_memmap_reservation(&machine.map, page, page + PAGE_SIZE) == NULL))
             return false;
         __builtin_memset(physical_to_direct(page), 0xa5, PAGE_SIZE);

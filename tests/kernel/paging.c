@@ -3,7 +3,7 @@
 #include "kernel/lib/machine.h"
 #include "kernel/lib/online.h"
 #include "kernel/survey.h"
-#include "kernel/vm/vm.h"
+#include "kernel/vm/vmalloc.h"
 #include "tests/kernel/tests.h"
 
 /* For mappings that are looked up but never touched: no machine has anything here. */
@@ -37,14 +37,14 @@ static bool maps(uintptr_t address, uint64_t physical, enum sv39_access access)
 
 void test_image_permissions(void)
 {
-    for (const char *page = image_start; page < image_end; page += PAGE_SIZE) {
+    for (const char *page = image_start; page < data_end; page += PAGE_SIZE) {
         const uint64_t physical = image_to_physical(page);
         const enum sv39_access data = page < constants_end ? SV39_READ : SV39_READ_WRITE;
         CHECK(maps((uintptr_t)page, physical, page < text_end ? SV39_READ_EXECUTE : data));
         CHECK(maps(physical + direct_map_offset, physical, data));
     }
     CHECK(!can_write((uintptr_t)image_start) && !can_write((uintptr_t)text_end));
-    CHECK(!can_read((uintptr_t)image_end) && !can_read(0));
+    CHECK(!can_read((uintptr_t)data_end) && !can_read((uintptr_t)image_end) && !can_read(0));
     CHECK(!can_read(image_to_physical(image_start))); /* no identity map is left */
 }
 

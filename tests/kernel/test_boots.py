@@ -6,6 +6,7 @@ import re
 import pytest
 from kernel.booting import boot
 from kernel.machines import MIB, RAM, SHORT, covers, edited_tree
+from kernel.test_loaders import bare_loader, load
 from support import SIM, succeed
 from support import run as run_command
 
@@ -75,7 +76,7 @@ def test_nodes_without_memory_or_harts(tmp_path):
     run.ran("machine.nearest-node")
 
 
-def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
+def test_initrd_and_kernel_survive_a_write_to_every_page(tmp_path):
     initrd = tmp_path / "initrd"
     initrd.write_bytes(os.urandom(MIB + 123))
     run = boot(SHORT, flags=["-initrd", initrd]).stressed()
@@ -85,6 +86,23 @@ def test_initrd_tree_and_kernel_survive_a_write_to_every_page(tmp_path):
         ((start, end),) = run.ranges("reserved", holder)
         assert not covers(run.ranges("usable"), start) and not covers(run.ranges("usable"), end - 1)
     run.ran("machine.write-every-page")
+
+
+def test_boot_memory_is_given_back_and_memory_comes_and_goes_under_stress():
+    run = boot(f"{SHORT} test=stress.hotplug,moves,vmalloc,machine").passed()
+    ((_, image_end),), ((tree, tree_end),) = (run.ranges("reserved", n) for n in ("kernel$", "device"))
+    assert run.ranges("gave back") == [(image_end - 15 * 4096, image_end), (tree, -(-tree_end // 4096) * 4096)]
+    figures = run.line(r"# stress.hotplug: added (\d+) pages, took out and put back (\d+) .* moved (\d+)")
+    assert 1000 < int(figures[1]) <= 1024 and int(figures[2]) > 0 and int(figures[3]) > 0
+    assert "SKIP" not in run.text.replace("SKIP needs DEBUG=1", "")
+    assert "set aside" not in boot("test=none").passed().text
+
+
+def test_the_secret_comes_from_the_tree_or_the_clock(tmp_path):
+    for edit, source in ("rng-seed = [01 02];", "/chosen/rng-seed"), ("/delete-property/ rng-seed;", "the clock"):
+        tree = edited_tree(tmp_path, f'/ {{ chosen {{ bootargs = "test=none"; {edit} }}; }};')[1]
+        flags = [*bare_loader(tmp_path, RAM + 64 * MIB), *load(tree, RAM + 64 * MIB)]
+        boot(flags=flags).passed().line(f"secret: from {source}$")
 
 
 def test_disabled_harts_and_a_no_map_range(tmp_path):
@@ -176,5 +194,5 @@ def test_a_run_that_skips_every_test_has_not_passed():
     run.line("# every test was skipped")
     boot("test=stress.offline,paging.bad-requests", smp=1).passed()
     result = run_command(SIM, "test=stress.interrupts")
-    assert result.returncode == 1 and result.stdout.endswith("nothing has passed\nRESULT: FAIL\n")
+    assert result.returncode == 1 and result.stdout.endswith("proves nothing\nRESULT: FAIL\n")
     assert succeed(SIM, "test=none").endswith("RESULT: PASS\n")

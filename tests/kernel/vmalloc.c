@@ -1,8 +1,9 @@
+#include "kernel/vm/vmalloc.h"
 #include "arch/riscv/trap.h"
 #include "kernel/lib/machine.h"
-#include "kernel/vm/vm.h"
 #include "sync/cpu.h"
 #include "tests/kernel/tests.h"
+#include "tests/suite/tools.h"
 
 /* Each change costs a shootdown of every hart, so the rounds are shared out among them. */
 #define ROUNDS 48
@@ -69,16 +70,16 @@ void test_vmalloc_too_much(void)
     struct {
         struct mm_page *first;
         size_t pages;
-    } *held = mm_kcalloc(free_before / 256 + 256, sizeof(*held), 0);
-    if (!CHECK(held != NULL))
+    } *runs = mm_kcalloc(free_before / 256 + 256, sizeof(*runs), 0);
+    if (!CHECK(runs != NULL))
         return;
     size_t count = 0, excess = free_pages_after_drain() - left;
     for (size_t pages = 4096; pages != 0 && count < free_before / 256 + 256;) {
-        held[count].first = pages <= excess ? mm_alloc_pages(pages, 0) : NULL;
-        if (held[count].first == NULL) {
+        runs[count].first = pages <= excess ? mm_alloc_pages(pages, 0) : NULL;
+        if (runs[count].first == NULL) {
             pages /= 2;
         } else {
-            held[count++].pages = pages;
+            runs[count++].pages = pages;
             excess -= pages;
         }
     }
@@ -90,8 +91,8 @@ void test_vmalloc_too_much(void)
     vfree(most);
 
     while (count-- != 0)
-        mm_free_pages(held[count].first, held[count].pages);
-    mm_kfree(held);
+        mm_free_pages(runs[count].first, runs[count].pages);
+    mm_kfree(runs);
     CHECK(free_pages_after_drain() == free_before);
 }
 
@@ -134,4 +135,26 @@ void test_vmalloc_fail_nth(void)
         CHECK(free_pages_after_drain() == free_before);
     }
     CHECK(failures == 1 + 2 + pages); /* the area, two tables, the pages */
+}
+
+void test_vmalloc_huge_pages(void)
+{
+    struct mm_page *const sample = mm_alloc_pages_aligned(1024, 512, 0);
+    if (sample == NULL) {
+        suite_skip("needs 4 MiB in one piece");
+        return;
+    }
+    mm_free_pages(sample, 1024);
+    mm_drain();
+    const size_t size = 2 * MIB + 3 * PAGE_SIZE;
+    void *const small = vmalloc(1, 0); /* so that the next free address is not aligned */
+    char *const large = vmalloc(size, MM_ZERO);
+    if (CHECK(large != NULL)) {
+        CHECK(mapping_at(large).page_size == 2 * MIB && is_guarded(large, size));
+        CHECK(mapping_at(large + 2 * MIB).page_size == PAGE_SIZE && bytes_are(large, size, 0));
+        /* A huge page that has been split is freed page by page. */
+        CHECK(vm_protect((uintptr_t)large + MIB, PAGE_SIZE, SV39_READ));
+    }
+    vfree(large);
+    vfree(small);
 }

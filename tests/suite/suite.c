@@ -44,6 +44,11 @@ const struct hartwood_options *suite_options(void)
     return &run_options;
 }
 
+uint64_t suite_fresh_seed(void)
+{
+    return hartwood_nanoseconds() % 1000000007;
+}
+
 const char *suite_test_name(void)
 {
     return running->name;
@@ -79,12 +84,17 @@ static const char *next_pattern(const char *patterns)
     return *patterns == ',' ? patterns + 1 : NULL;
 }
 
-bool suite_selects(const struct test *test)
+bool suite_would_select(const struct hartwood_options *options, const char *name)
 {
-    const char *pattern = run_options.test[0] != '\0' ? run_options.test : "*";
-    while (pattern != NULL && !matches(pattern, test->name))
+    const char *pattern = options->test[0] != '\0' ? options->test : "*";
+    while (pattern != NULL && !matches(pattern, name))
         pattern = next_pattern(pattern);
     return pattern != NULL;
+}
+
+bool suite_selects(const struct test *test)
+{
+    return suite_would_select(&run_options, test->name);
 }
 
 /* The suite's tests and then the caller's, by number. NULL past the last. */
@@ -138,7 +148,8 @@ static bool run_test(const struct test *test, unsigned number)
     skip_reason = NULL;
     running = test;
     mm_drain();
-    const size_t free_before = mm_nr_free_pages();
+    const struct mm_stats before = machine_stats();
+    const size_t free_before = before.free_pages;
 
     test->run();
 
@@ -146,7 +157,9 @@ static bool run_test(const struct test *test, unsigned number)
     if (free_before <= LARGE_MACHINE_PAGES || ends_group(test))
         CHECK(mm_check());
     mm_drain();
-    const size_t free_after = mm_nr_free_pages();
+    /* A test may have added memory. */
+    const struct mm_stats after = machine_stats();
+    const size_t free_after = after.free_pages - (after.total_pages - before.total_pages);
     if (!CHECK(free_after == free_before))
         sync_printf("# %zu pages were free before, and %zu after\n", free_before, free_after);
 
@@ -163,7 +176,7 @@ enum hartwood_verdict suite_judge(const struct hartwood_options *options,
     run_options = *options;
     tests_done = 0;
     if (!options->has_seed)
-        run_options.seed = hartwood_nanoseconds() % 1000000007;
+        run_options.seed = suite_fresh_seed();
 
     sync_printf("TAP version 13\n");
     if (text_equal(options->test, "none")) {
@@ -187,7 +200,7 @@ enum hartwood_verdict suite_judge(const struct hartwood_options *options,
     sync_printf("# %u of %u tests failed; seed=%llu repeats the random choices\n", failed, run,
                 (unsigned long long)run_options.seed);
     if (tests_done == 0) {
-        sync_printf("# every test was skipped, so nothing has passed\n");
+        sync_printf("# every test was skipped, so the run proves nothing\n");
         return HARTWOOD_ALL_SKIPPED;
     }
     return failed == 0 ? HARTWOOD_PASSED : HARTWOOD_FAILED;

@@ -39,10 +39,14 @@ static inline bool suite_check(bool holds, const char *text, const char *file, i
 /* Whether the running test has failed, so that a long loop can end early. */
 bool suite_has_failed(void);
 
+/* For a run without seed=. */
+uint64_t suite_fresh_seed(void);
+
 /* The options of this run, with the seed filled in. */
 const struct hartwood_options *suite_options(void);
 const char *suite_test_name(void);
 bool suite_selects(const struct test *test);
+bool suite_would_select(const struct hartwood_options *options, const char *name);
 
 /* Marks the running test as one that does not apply to this machine. Return after calling it. */
 void suite_skip(const char *reason);

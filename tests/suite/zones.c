@@ -1,5 +1,6 @@
 /* Which zone and node a request is served from. tests/host/odd_nodes.c checks the distances. */
 #include "kernel/lib/machine.h"
+#include "mm/zones/nodes.h"
 #include "tests/suite/lists.h"
 #include "tests/suite/tools.h"
 
@@ -18,7 +19,12 @@ static void follow_the_option(void)
         for (unsigned i = 0; i < count; i++) {
             const struct mm_zone_stats zone = zone_stats(first + i);
             CHECK(zone.policy == shares[i].policy && zone.node == zone_stats(first).node);
-            CHECK(zone.total_pages - node_pages * shares[i].percent / 100 <= 1);
+            const size_t due = node_pages * shares[i].percent / 100;
+            if (mm_machine.added_ranges == 0)
+                CHECK(zone.total_pages - due <= 1);
+            else /* added memory is dealt in whole 2 MiB blocks */
+                CHECK(max_size(zone.total_pages, due) - min_size(zone.total_pages, due) <=
+                      (size_t)512 * count);
         }
     }
 }

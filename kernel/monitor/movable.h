@@ -1,0 +1,33 @@
+/*
+ * What the monitor needs to show moves and added memory; the kernel and hartwood-sim each supply
+ * it. An area is a row of movable pages. In the kernel it comes from vmalloc. The host has no page
+ * tables to change, so there it is a table of pages under a lock.
+ */
+#ifndef KERNEL_MONITOR_MOVABLE_H
+#define KERNEL_MONITOR_MOVABLE_H
+
+#include <hartwood/setup.h>
+
+struct hartwood_area;
+
+struct hartwood_frame {
+    uint64_t physical;
+    bool is_huge; /* part of a 2 MiB mapping */
+};
+
+/* On any CPU, while pages move. Each page has one word, which the swap replaces and returns. */
+struct hartwood_area *hartwood_area_alloc(size_t pages, unsigned mm_flags);
+void hartwood_area_free(struct hartwood_area *area);
+uint64_t hartwood_area_swap(struct hartwood_area *area, size_t page, uint64_t word);
+struct hartwood_frame hartwood_area_frame(struct hartwood_area *area, size_t page);
+
+/* Sets the allocator's mover, which a test may have replaced. */
+void hartwood_areas_become_mover(void);
+
+/* Moves out of the physical range [start, end) what the allocator cannot: the 2 MiB mappings. */
+void hartwood_areas_evacuate(uint64_t start, uint64_t end);
+
+/* The first range at or above `from` of the memory that was held back at the start. */
+bool hartwood_next_spare(uint64_t from, struct mm_range *range);
+
+#endif

@@ -1,0 +1,53 @@
+/* kernel/monitor/movable.h in the kernel. */
+#include "kernel/monitor/movable.h"
+#include "kernel/survey.h"
+#include "kernel/vm/move.h"
+#include "kernel/vm/vmalloc.h"
+
+static uintptr_t address_of(const struct hartwood_area *area, size_t page)
+{
+    return (uintptr_t)area + page * PAGE_SIZE;
+}
+
+struct hartwood_area *hartwood_area_alloc(size_t pages, unsigned mm_flags)
+{
+    return pages <= mm_estimate_free_pages() ? vmalloc(pages * PAGE_SIZE, mm_flags) : NULL;
+}
+
+void hartwood_area_free(struct hartwood_area *area)
+{
+    vfree(area);
+}
+
+uint64_t hartwood_area_swap(struct hartwood_area *area, size_t page, uint64_t word)
+{
+    uint64_t *const place = (uint64_t *)address_of(area, page);
+    const uint64_t old = *place;
+    *place = word;
+    return old;
+}
+
+struct hartwood_frame hartwood_area_frame(struct hartwood_area *area, size_t page)
+{
+    struct sv39_mapping mapping = {0};
+    vm_lookup(address_of(area, page), &mapping);
+    return (struct hartwood_frame){mapping.physical, mapping.page_size > PAGE_SIZE};
+}
+
+void hartwood_areas_become_mover(void)
+{
+    vm_become_mover();
+}
+
+void hartwood_areas_evacuate(uint64_t start, uint64_t end)
+{
+    vm_evacuate(start, end);
+}
+
+bool hartwood_next_spare(uint64_t from, struct mm_range *range)
+{
+    const struct hartwood_memmap *const map = &machine.map;
+    return map->capped_at != 0 &&
+           hartwood_memmap_next_unreserved(
+               map, max_size(from, align_down(map->capped_at, PAGE_SIZE)), UINT64_MAX, range);
+}
