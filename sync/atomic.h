@@ -91,6 +91,17 @@ ALWAYS_INLINE void sync_store_release64(struct sync_u64 *word, uint64_t value)
     HARTWOOD_PORT_STORE_RELEASE(&word->value, value);
 }
 
+ALWAYS_INLINE uint64_t sync_fetch_add64(struct sync_u64 *word, uint64_t amount)
+{
+    HARTWOOD_PORT_BEFORE_ATOMIC(word);
+    return __atomic_fetch_add(&word->value, amount, __ATOMIC_SEQ_CST);
+}
+
+ALWAYS_INLINE uint64_t sync_fetch_sub64(struct sync_u64 *word, uint64_t amount)
+{
+    return sync_fetch_add64(word, 0U - amount);
+}
+
 ALWAYS_INLINE uint64_t sync_fetch_or64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);

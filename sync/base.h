@@ -23,6 +23,13 @@
 #define OUT_OF_LINE     __attribute__((noinline))
 #define FAST_PATH       __attribute__((aligned(CACHE_LINE))) /* so that it spans the fewest lines */
 
+/* Inlines all that a function calls, down to what is OUT_OF_LINE. Reports need their frames. */
+#if HARTWOOD_DEBUG
+#define FLATTEN
+#else
+#define FLATTEN __attribute__((flatten))
+#endif
+
 /* Hides how a value was computed, so that the compiler keeps it instead of computing it again. */
 #define KEEP(value) __asm__("" : "+r"(value))
 

@@ -17,7 +17,7 @@ struct sync_cpu {
     struct sync_u32 ticket;      /* likewise; nonzero while it waits for its turn to pause */
     /* The gate; see sync/gate.h. Last, to share a cache line with what the fast paths read next. */
     struct sync_u64 inside;
-    struct sync_u32 closed;
+    struct sync_u64 closed;
 };
 
 /* Clears and numbers the areas. No other CPU may be using them. */

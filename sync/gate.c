@@ -20,7 +20,7 @@ void sync_pause_reset(void)
 
 static void check_not_forbidden(const struct sync_cpu *cpu)
 {
-    if (sync_load(&cpu->closed) >= SYNC_GATE_FORBIDDEN)
+    if (sync_load64(&cpu->closed) >= SYNC_GATE_FORBIDDEN)
         sync_panic("allocator called from a constructor, or from a thread that is not a CPU");
 }
 
@@ -30,19 +30,19 @@ void sync_gate_wait(struct sync_cpu *cpu)
     do {
         /* A release, as in sync_gate_leave: this may be the store that the pause sees. */
         sync_store_release64(&cpu->inside, SYNC_GATE_WAITING);
-        for (unsigned long spins = 0; sync_load(&cpu->closed) != 0; spins++)
+        for (unsigned long spins = 0; sync_load64(&cpu->closed) != 0; spins++)
             hartwood_port_relax(spins);
     } while (!sync_gate_knock(cpu, SYNC_GATE_INSIDE | SYNC_GATE_WAITING));
 }
 
 void sync_gate_forbid(struct sync_cpu *cpu)
 {
-    sync_fetch_add(&cpu->closed, SYNC_GATE_FORBIDDEN);
+    sync_fetch_add64(&cpu->closed, SYNC_GATE_FORBIDDEN);
 }
 
 void sync_gate_allow(struct sync_cpu *cpu)
 {
-    sync_fetch_sub(&cpu->closed, SYNC_GATE_FORBIDDEN);
+    sync_fetch_sub64(&cpu->closed, SYNC_GATE_FORBIDDEN);
 }
 
 static bool has_waited_long(const struct sync_cpu *other, uint32_t own_ticket)
@@ -81,7 +81,7 @@ static void close_gates(unsigned first, unsigned end)
     wait_until_none_is(SYNC_GATE_WAITING, first, end);
 
     for (unsigned id = first; id < end; id++)
-        sync_fetch_add(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
+        sync_fetch_add64(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
     if (first != self->id || end != self->id + 1)
         HARTWOOD_PORT_FENCE_HEAVY();
     wait_until_none_is(SYNC_GATE_INSIDE, first, end);
@@ -90,7 +90,7 @@ static void close_gates(unsigned first, unsigned end)
 static void open_gates(unsigned first, unsigned end)
 {
     for (unsigned id = first; id < end; id++)
-        sync_fetch_sub(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
+        sync_fetch_sub64(&sync_cpu_of(id)->closed, SYNC_GATE_PAUSED);
     sync_unlock(&pause_lock);
 }
 

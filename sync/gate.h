@@ -32,7 +32,7 @@ ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 {
     sync_store64(&cpu->inside, bits);
     HARTWOOD_PORT_FENCE_LIGHT();
-    return sync_load_acquire(&cpu->closed) == 0; /* pairs with the subtraction in open_gates */
+    return sync_load_acquire64(&cpu->closed) == 0; /* pairs with the subtraction in open_gates */
 }
 
 /* Follow it with sync_gate_leave whatever it returns. */

@@ -6,7 +6,15 @@ void mm_toggle_free(struct mm_span span)
         struct mm_huge *const huge = mm_huge_of(span.bank, pfn);
         struct sync_u64 *word = mm_free_word(span.bank, pfn);
         const bool shared = huge->zone == MM_MIXED_ZONES; /* between two zones' locks */
-        for (const uint64_t end = min_size(span.end, mm_huge_end(pfn)); pfn < end; word++) {
+        const uint64_t end = min_size(span.end, mm_huge_end(pfn));
+        if (end - pfn == MM_HUGE_PAGES) { /* all of its bits are alike */
+            const uint64_t bits = ~sync_load64(word);
+#pragma GCC unroll 8
+            for (unsigned i = 0; i < MM_HUGE_WORDS; i++)
+                sync_store64(&word[i], bits);
+            pfn = end;
+        }
+        for (; pfn < end; word++) {
             const uint64_t bits = mm_word_bits(pfn, end);
             if (UNLIKELY(shared))
                 sync_fetch_xor64(word, bits);

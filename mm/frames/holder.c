@@ -2,7 +2,7 @@
 
 #include "mm/frames/misuse.h"
 
-void mm_page_misuse(const char *action, const struct mm_page *page)
+OUT_OF_LINE void mm_page_misuse(const char *action, const struct mm_page *page)
 {
     const struct mm_bank *const bank = mm_bank_of(page);
     const uint64_t pfn = mm_bank_pfn(bank, page);
@@ -58,12 +58,12 @@ static bool unmark_single(struct mm_page *page)
     }
 }
 
-/* The frames of `strays`, in pfn's word, were toggled but were in no run: they must be singles. */
-OUT_OF_LINE static void unmark_strays(const struct mm_bank *bank, uint64_t pfn, uint64_t strays)
+/* The frames of `loners`, in pfn's word, were toggled but were in no run: they must be singles. */
+OUT_OF_LINE static void unmark_loners(const struct mm_bank *bank, uint64_t pfn, uint64_t loners)
 {
-    sync_fetch_xor64(mm_held_word(bank, pfn), strays);
-    for (; strays != 0; strays &= strays - 1)
-        unmark_single(mm_bank_page(bank, align_down(pfn, MM_WORD_FRAMES) + trailing_zeros(strays)));
+    sync_fetch_xor64(mm_held_word(bank, pfn), loners);
+    for (; loners != 0; loners &= loners - 1)
+        unmark_single(mm_bank_page(bank, align_down(pfn, MM_WORD_FRAMES) + trailing_zeros(loners)));
 }
 
 /* Each branch toggles one half of the exclusive-or before it reads the other, so a race is seen. */
@@ -73,17 +73,19 @@ void mm_unmark_run(struct mm_span span)
         struct mm_huge *const huge = mm_huge_of(span.bank, pfn);
         if (opens_whole_block(pfn, span.end)) {
             const uint64_t flip = sync_fetch_xor64(&huge->flip, MM_ALL_BITS);
-            for (unsigned i = 0; i < MM_HUGE_WORDS; i++, pfn += MM_WORD_FRAMES) {
-                const uint64_t strays = ~(sync_load64(&huge->held[i]) ^ flip);
-                if (UNLIKELY(strays != 0))
-                    unmark_strays(span.bank, pfn, strays);
+#pragma GCC unroll 8
+            for (size_t i = 0; i < MM_HUGE_WORDS; i++) {
+                const uint64_t held = sync_load64(&huge->held[i]);
+                if (UNLIKELY(held != ~flip))
+                    unmark_loners(span.bank, pfn + i * MM_WORD_FRAMES, held ^ ~flip);
             }
+            pfn += MM_HUGE_PAGES;
         } else {
             const uint64_t bits = mm_word_bits(pfn, span.end);
             const uint64_t held = sync_fetch_xor64(mm_held_word(span.bank, pfn), bits);
-            const uint64_t strays = bits & ~(held ^ sync_load64(&huge->flip));
-            if (UNLIKELY(strays != 0))
-                unmark_strays(span.bank, pfn, strays);
+            const uint64_t loners = bits & ~(held ^ sync_load64(&huge->flip));
+            if (UNLIKELY(loners != 0))
+                unmark_loners(span.bank, pfn, loners);
             pfn = mm_word_end(pfn);
         }
     }

@@ -32,7 +32,7 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *request)
     return first;
 }
 
-void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
+FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
 {
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
@@ -50,7 +50,7 @@ void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site
     return object;
 }
 
-void mm_large_free(struct mm_page *first, const void *site)
+FLATTEN void mm_large_free(struct mm_page *first, const void *site)
 {
     const struct mm_section section = mm_enter(site);
     /* A swap, to catch two frees at one moment. */

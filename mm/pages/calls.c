@@ -74,9 +74,9 @@ ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
 {
     if (UNLIKELY(!is_at_home(cpu, page)))
         return false;
-    const uint32_t state = sign(cpu->number, page);
-    if (LIKELY(state == MM_USE_PAGE))
+    if (LIKELY(sign(cpu->number, page) == MM_USE_PAGE))
         return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
+    const uint32_t state = sync_load(&page->state); /* again, which spares the above a register */
     if (LIKELY(state == MM_USE_MOVABLE))
         return push_signed(cpu, page, MM_MOBILITY_MOVABLE);
     return state == MM_USE_RECLAIMABLE && push_signed(cpu, page, MM_MOBILITY_RECLAIMABLE);
@@ -84,14 +84,19 @@ ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
 
 /* Allocating */
 
+static void mark_taken(struct mm_page *first, size_t n, unsigned flags)
+{
+    if (n == 1)
+        mm_mark_single(first, MM_USE_PAGE + mm_hint_of(flags));
+    else
+        mm_toggle_in_run(mm_span_in(mm_bank_of(first), (struct mm_run){first, n}));
+}
+
 static void *attempt_pages(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    const struct mm_need *const need = &request->need;
-    struct mm_page *const first = mm_take_pages(cpu, need);
-    if (first != NULL && need->pages == 1)
-        mm_mark_single(first, MM_USE_PAGE + mm_hint_of(need->flags));
-    else if (first != NULL)
-        mm_toggle_in_run(mm_span_in(mm_bank_of(first), (struct mm_run){first, need->pages}));
+    struct mm_page *const first = mm_take_pages(cpu, &request->need);
+    if (first != NULL)
+        mark_taken(first, request->need.pages, request->need.flags);
     return first;
 }
 
@@ -111,10 +116,24 @@ static struct mm_page *serve_pages(struct mm_request *request)
     return zero_if_asked(mm_serve(attempt_pages, request), need->pages, need->flags);
 }
 
+/* The hits that the fast path leaves out: runs, and pages to be zeroed. */
+OUT_OF_LINE FLATTEN static struct mm_page *try_other_hit(size_t n, unsigned flags)
+{
+    if ((flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS)
+        return NULL;
+    const struct mm_section section = mm_enter(NULL);
+    struct mm_page *const first = mm_take_hit(section.cpu, n, flags);
+    if (first != NULL)
+        mark_taken(first, n, flags);
+    mm_leave(section);
+    return zero_if_asked(first, n, flags);
+}
+
 OUT_OF_LINE static struct mm_page *alloc_pages(size_t n, unsigned flags, const void *site)
 {
-    if (!HARTWOOD_DEBUG && n == 1 && (flags & ~HIT_FLAGS) == MM_ZERO)
-        return zero_if_asked(mm_alloc_pages(1, flags & ~MM_ZERO), 1, MM_ZERO);
+    struct mm_page *const hit = HARTWOOD_DEBUG ? NULL : try_other_hit(n, flags);
+    if (hit != NULL)
+        return hit;
     return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
 }
 
@@ -136,6 +155,8 @@ FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
     if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
         if (LIKELY(flags == 0))
             return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
+        if (LIKELY(flags == MM_MOVABLE))
+            return alloc_single(MM_MOBILITY_MOVABLE, MM_MOVABLE);
         if (LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_single(mm_hint_of(flags), flags);
     }
@@ -219,7 +240,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 
 /* Freeing */
 
-OUT_OF_LINE static void free_pages(struct mm_page *first, size_t n, const void *site)
+OUT_OF_LINE FLATTEN static void free_pages(struct mm_page *first, size_t n, const void *site)
 {
     if (n == 0)
         return;

@@ -51,7 +51,7 @@ void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages)
         for (unsigned index = 0; index < MM_PCP_LISTS; index++) {
             struct mm_page **const limit = slots + list_capacity(index, zone_pages, cpus);
             all[id].lists[index] = (struct mm_pcp_list){
-                {(uintptr_t)slots}, slots, limit, (uint16_t)zone->id, (uint16_t)index};
+                {(uintptr_t)slots}, slots, limit, (uint8_t)zone->id, (uint8_t)index};
             slots = limit;
         }
     }
@@ -61,11 +61,11 @@ void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages)
 
 void mm_pcp_aim(struct mm_cpu *cpu)
 {
-    static struct mm_pcp_list no_list = {.zone = MM_MAX_ZONES};
+    static struct mm_pcp none; /* its lists are empty and full */
     for (unsigned mobility = 0; mobility < MM_HINTS; mobility++) {
         struct mm_pcp_list *const list =
             mm_pcp_list(cpu, mm_machine.zones[cpu->tiers[0]], mobility);
-        cpu->singles[mobility] = list != NULL ? list : &no_list;
+        cpu->singles[mobility] = list != NULL ? list : &none.lists[mobility];
     }
 }
 
@@ -175,7 +175,7 @@ void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask a
     cpu->pages.refills += count != 0;
 }
 
-static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
+OUT_OF_LINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
 {
     struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
     const bool holds_strays =

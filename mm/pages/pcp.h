@@ -26,7 +26,7 @@
 struct mm_pcp_list {
     struct sync_u64 top; /* the first unused slot; atomic for mm_estimate_free_pages */
     struct mm_page **bottom, **limit;
-    uint16_t zone, index;
+    uint8_t zone, index;
 };
 
 struct mm_pcp {

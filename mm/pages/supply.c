@@ -78,8 +78,8 @@ static bool is_half_used(const struct mm_zone *tier)
     return free <= total / 2;
 }
 
-static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need *need,
-                                        bool spare_low)
+OUT_OF_LINE static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need *need,
+                                                    bool spare_low)
 {
     struct mm_page *first = NULL;
     for (unsigned i = 0; first == NULL && i < cpu->tier_count; i++) {
@@ -92,10 +92,25 @@ static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need
     return first;
 }
 
+struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
+{
+    const unsigned index = mm_pcp_index(n, mm_hint_of(flags));
+    if (index == MM_NOT_CACHED)
+        return NULL;
+    struct mm_pcp_list *const list = n == 1 ? cpu->singles[index] : &cpu->singles[0][index];
+    struct mm_page *const first = mm_pcp_pop(cpu, list, n);
+    cpu->pages.hits += first != NULL;
+    return first;
+}
+
 /* A node's low memory comes before other nodes' high memory, but only its first half. */
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
 {
-    struct mm_page *first = take_by_distance(cpu, need, mm_machine.spares_low);
+    const bool plain =
+        need->align == 1 && need->end_pfn == UINT64_MAX && !(need->flags & MM_PLACEMENT_FLAGS);
+    struct mm_page *first = plain ? mm_take_hit(cpu, need->pages, need->flags) : NULL;
+    if (first == NULL)
+        first = take_by_distance(cpu, need, mm_machine.spares_low);
     if (first == NULL && mm_machine.spares_low && !need->spare_low)
         first = take_by_distance(cpu, need, false);
     if (HARTWOOD_DEBUG && first != NULL)

@@ -7,6 +7,9 @@
 
 #include "mm/pages/pcp.h"
 
+/* From the lists that the fast path is aimed at, or NULL. It ignores zone and node flags. */
+struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags);
+
 /* Takes nothing back from any cache, so it may fail while memory is free. */
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need);
 void mm_give_pages(struct mm_cpu *cpu, struct mm_span span);

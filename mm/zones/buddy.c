@@ -48,9 +48,13 @@ static void merge_and_add(struct mm_pool *pool, const struct mm_bank *bank, uint
 /* Any run is a sequence of aligned blocks. */
 static void give(struct mm_pool *pool, struct mm_span span)
 {
+    unsigned order = 0; /* it rises with the alignment, and then falls with what is left */
     for (uint64_t pfn = span.pfn; pfn < span.end;) {
-        const uint64_t alignment = pfn | pages_of(MM_ORDERS - 1);
-        const unsigned order = floor_log2(min_size(alignment & -alignment, span.end - pfn));
+        while (order < MM_ORDERS - 1 && pfn % pages_of(order + 1) == 0 &&
+               pages_of(order + 1) <= span.end - pfn)
+            order++;
+        while (pages_of(order) > span.end - pfn)
+            order--;
         merge_and_add(pool, span.bank, pfn, order);
         pfn += pages_of(order);
     }

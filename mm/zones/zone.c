@@ -43,10 +43,13 @@ static bool may_have(const struct mm_zone *zone, const struct mm_ask *ask)
         offered |= orders & ~(uint64_t)(MM_HUGE_PAGES - 1);
     if (ask->reach == MM_REACH_FOREIGN)
         offered = orders | orders >> MM_ORDERS | orders >> 2 * MM_ORDERS;
-    return (offered & ALL_ORDERS) >> mm_order_of(ask->pages) != 0;
+    /* Whether its highest bit is at least as high as that of the length. */
+    const size_t pages = min_size(ask->pages, (size_t)1 << (MM_ORDERS - 1));
+    offered &= ALL_ORDERS;
+    return offered >= pages || (offered ^ pages) < offered;
 }
 
-struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
+FLATTEN struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
 {
     if (!may_have(zone, ask))
         return NULL;
@@ -56,7 +59,7 @@ struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
     return run.first;
 }
 
-void mm_zone_give(struct mm_zone *zone, struct mm_span span)
+FLATTEN void mm_zone_give(struct mm_zone *zone, struct mm_span span)
 {
     sync_lock(&zone->lock);
     mm_pools_give(&zone->pools, span);

@@ -171,7 +171,7 @@ static void pause_twice(void)
         sync_pause();
         EXPECT(!was_waiting || entered || memory_is_weak); /* where it may not have been seen */
         paused = true;
-        (void)sync_load(&sync_this_cpu()->closed); /* a chance for CPU 0 to run */
+        (void)sync_load64(&sync_this_cpu()->closed); /* a chance for CPU 0 to run */
         paused = false;
         was_waiting = cpus_is_waiting(0);
         sync_resume();
