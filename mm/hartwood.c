@@ -22,6 +22,7 @@
 
 #include "mm/pages/poison.c"
 #include "mm/pages/pcp.c"
+#include "mm/pages/spares.c"
 #include "mm/pages/supply.c"
 #include "mm/pages/drain.c"
 #include "mm/pages/move.c"

@@ -18,6 +18,7 @@
 #define MM_HINTS        3 /* unmovable, movable and reclaimable, as in enum mm_mobility */
 #define MM_SIZE_CLASSES 34
 #define MM_TABLED_MAX   4096 /* the largest size in mm_cpu.class_offsets */
+#define MM_SPARE_BINS   35
 #define MM_CLASS_STEP   8
 
 struct mm_pcp_list;
@@ -62,6 +63,12 @@ struct mm_cpu {
     unsigned caller_depth;
     size_t fail_countdown; /* see mm_fail_nth */
     struct mm_quarantine *freed_pages, *freed_objects;
+
+    /* See mm/pages/spares.h. */
+    struct sync_u64 spare_pages; /* other CPUs read it for an estimate */
+    size_t spare_limit;
+    unsigned spare_hand;
+    struct mm_page *spares[MM_SPARE_BINS];
 
     unsigned node, tier_count;
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */

@@ -20,6 +20,7 @@ enum mm_use {
     MM_USE_RECLAIMABLE,
     MM_USE_MOVING,    /* likewise, and chosen for a move; see mm/pages/move.h */
     MM_USE_ABANDONED, /* freed while it was MOVING; the move will give it back */
+    MM_USE_SPARE,     /* the first page of a run that a CPU keeps; detail: that CPU */
     MM_USE_HOLE,      /* never given to the allocator, though mm_add_memory may do so */
     MM_USE_RESERVED,  /* metadata */
     MM_USE_LARGE,     /* the first page of a large kmalloc object */
@@ -59,6 +60,10 @@ struct mm_page {
             uint32_t start;       /* on each page: the low bits of the first object's address */
         } slab;
         struct {
+            struct mm_links list;
+            size_t pages;
+        } spare;
+        struct {
             size_t pages;
             size_t bytes; /* that the caller may use */
         } large;          /* MM_USE_LARGE and MM_USE_INTERNAL */
@@ -73,6 +78,12 @@ struct mm_run {
 };
 
 typedef void mm_run_visitor(struct mm_run run, void *arg);
+
+/* A visitor whose argument is a size_t. */
+static inline void mm_sum_pages(struct mm_run run, void *sum)
+{
+    *(size_t *)sum += run.pages;
+}
 
 ALWAYS_INLINE unsigned mm_state_use(uint32_t state)
 {

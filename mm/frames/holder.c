@@ -10,7 +10,7 @@ OUT_OF_LINE void mm_page_misuse(const char *action, const struct mm_page *page)
     const char *mistake = "it holds objects or allocator data, and is not from mm_alloc_pages";
     if (state == MM_USE_NONE && mm_is_in_run(bank, pfn))
         mistake = "it is part of a run, or is being freed on another CPU too (double free)";
-    else if (state <= MM_USE_ABANDONED)
+    else if (state <= MM_USE_ABANDONED || mm_state_use(state) == MM_USE_SPARE)
         mistake = "it is already free (double free), or is not from mm_alloc_pages";
     else if (mm_use_is_outside_zones(state))
         mistake = "it is reserved";

@@ -22,6 +22,13 @@ static inline bool mm_is_in_run(const struct mm_bank *bank, uint64_t pfn)
     return ((bits ^ sync_load64(&mm_huge_of(bank, pfn)->flip)) >> pfn % MM_WORD_FRAMES & 1) != 0;
 }
 
+/* For a frame that is not free. One inside a large object looks the same. */
+static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn)
+{
+    const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+    return use == MM_USE_SPARE || (use == MM_USE_NONE && !mm_is_in_run(bank, pfn));
+}
+
 /* Puts frames that the caller has to itself into a run, or takes them out. */
 void mm_toggle_in_run(struct mm_span span);
 

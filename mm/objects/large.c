@@ -2,6 +2,7 @@
 
 #include "mm/frames/free_map.h"
 #include "mm/pages/request.h"
+#include "mm/pages/spares.h"
 #include "mm/pages/supply.h"
 
 #define LARGE_BYTES_MAX ((size_t)UINT32_MAX * MM_PAGE_SIZE) /* no bank is larger */
@@ -16,10 +17,10 @@ static struct mm_span span_of_large(struct mm_page *first)
     return mm_span_in(mm_bank_of(first), (struct mm_run){first, first->large.pages});
 }
 
-static void set_size(struct mm_page *first, size_t size)
+static void set_size(struct mm_page *first, size_t pages, size_t size)
 {
-    first->large.pages = large_pages(size);
-    first->large.bytes = HARTWOOD_DEBUG ? size : first->large.pages * MM_PAGE_SIZE;
+    first->large.pages = pages;
+    first->large.bytes = HARTWOOD_DEBUG ? size : pages * MM_PAGE_SIZE;
     if (HARTWOOD_DEBUG)
         mm_debug_large_taken(first);
 }
@@ -28,8 +29,30 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_page *const first = mm_take_block(cpu, MM_USE_LARGE, &request->need);
     if (first != NULL)
-        set_size(first, request->bytes);
+        set_size(first, request->need.pages, request->bytes);
     return first;
+}
+
+static struct mm_page *reuse_spare(size_t size)
+{
+    const struct mm_section section = mm_enter(NULL);
+    const struct mm_run run = mm_take_spare(section.cpu, large_pages(size));
+    if (run.first != NULL) {
+        set_size(run.first, run.pages, size);
+        sync_store(&run.first->state, MM_USE_LARGE);
+    }
+    mm_leave(section);
+    return run.first;
+}
+
+OUT_OF_LINE static struct mm_page *serve_large(size_t size, size_t align, unsigned flags,
+                                               const void *site)
+{
+    struct mm_request request = {mm_need_of(large_pages(size), flags), NULL, size, site};
+    /* It is the address that must be aligned, and the direct map may shift it. */
+    request.need.align = mm_pages_for(align);
+    request.need.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.need.align - 1);
+    return mm_serve(attempt_large, &request);
 }
 
 FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
@@ -37,11 +60,10 @@ FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, const vo
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
         return NULL;
-    struct mm_request request = {mm_need_of(large_pages(size), flags), NULL, size, site};
-    /* It is the address that must be aligned, and the direct map may shift it. */
-    request.need.align = mm_pages_for(align);
-    request.need.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.need.align - 1);
-    const struct mm_page *const first = mm_serve(attempt_large, &request);
+    const bool ordinary = align <= MM_PAGE_SIZE && !(flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE));
+    const struct mm_page *first = !HARTWOOD_DEBUG && ordinary ? reuse_spare(size) : NULL;
+    if (first == NULL)
+        first = serve_large(size, align, flags, site);
     if (first == NULL)
         return NULL;
     void *const object = mm_page_address(first);
@@ -58,24 +80,32 @@ FLATTEN void mm_large_free(struct mm_page *first, const void *site)
         sync_panic("mm: %s: object %p of kmalloc-large", MM_DOUBLE_FREE, mm_page_address(first));
     if (HARTWOOD_DEBUG)
         mm_debug_large_given(first);
-    mm_retire_pages(section.cpu, span_of_large(first));
+    const struct mm_span span = span_of_large(first);
+    if (!mm_keep_spare(section.cpu, span))
+        mm_retire_pages(section.cpu, span);
     mm_leave(section);
 }
 
-/* Takes the frames beside an object on `node`. Those that this CPU caches are free too. */
+/* Whether the frames are all free, once this CPU has given back those of them that it caches. */
+static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
+{
+    while ((span.pfn = mm_next_frame(span, false)) != span.end) {
+        struct mm_page *const obstacle = mm_bank_page(span.bank, span.pfn);
+        const bool listed =
+            mm_page_use(obstacle) == MM_USE_NONE && !mm_is_in_run(span.bank, span.pfn);
+        if (!(listed ? mm_pcp_drain(cpu) : mm_release_spare(cpu, obstacle)))
+            return false;
+    }
+    return true;
+}
+
+/* Takes the frames beside an object on `node`. */
 static bool annex(struct mm_cpu *cpu, struct mm_span span, unsigned flags, unsigned node)
 {
     if (span.pfn >= span.end)
         return true;
-    if (span.end > mm_bank_end(span.bank))
-        return false;
-    const uint64_t obstacle = mm_next_frame(span, false);
-    if (obstacle != span.end &&
-        !(mm_page_use(mm_bank_page(span.bank, obstacle)) == MM_USE_NONE &&
-          !mm_is_in_run(span.bank, obstacle) && mm_drain_cached_pages(cpu) &&
-          mm_next_frame(span, false) == span.end))
-        return false;
-    if (mm_allowed_end(span, (flags & MM_ZONE_FLAGS) | MM_NODE(node)) != span.end ||
+    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span) ||
+        mm_allowed_end(span, (flags & MM_ZONE_FLAGS) | MM_NODE(node)) != span.end ||
         !mm_zones_take(span))
         return false;
     if (HARTWOOD_DEBUG)
@@ -107,7 +137,7 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
               mm_zone_of(first)->node);
     if (done) {
         lift_red_zone(first);
-        set_size(first, size);
+        set_size(first, large_pages(size), size);
         if (end < old.end)
             mm_give_pages(section.cpu, (struct mm_span){old.bank, end, old.end});
     }

@@ -51,7 +51,6 @@ void mm_free_held(struct mm_cpu *cpu, struct mm_span span)
     }
 }
 
-/* A frame that is neither free nor held is cached, or else lies inside a large object. */
 static bool is_emptiable(struct mm_span window, bool cached_too)
 {
     for (uint64_t pfn = window.pfn;; pfn++) {
@@ -60,8 +59,7 @@ static bool is_emptiable(struct mm_span window, bool cached_too)
             return true;
         /* Pairs with the swap in mm_page_put, which does not enter the gate. */
         const uint32_t state = sync_load_acquire(&mm_bank_page(window.bank, pfn)->state);
-        if (state != MM_USE_MOVABLE &&
-            !(cached_too && state == MM_USE_NONE && !mm_is_in_run(window.bank, pfn)))
+        if (state != MM_USE_MOVABLE && !(cached_too && mm_seems_cached(window.bank, pfn)))
             return false;
     }
 }

@@ -1,6 +1,7 @@
 #include "mm/pages/supply.h"
 
 #include "mm/pages/poison.h"
+#include "mm/pages/spares.h"
 
 #define QUARANTINE_SHARE 64 /* of the memory, for all CPUs together */
 
@@ -23,7 +24,7 @@ static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
         return NULL;
     (*(hit ? &cpu->pages.hits : &cpu->pages.misses))++;
     /* The earlier zones are empty, so the fast path goes on with this one until its next miss. */
-    if (ask->pages == 1 && mm_tier_of(zone)->id == cpu->tiers[0] &&
+    if (ask->pages == 1 && zone->node == cpu->node_order[0] &&
         !(need->flags & MM_PLACEMENT_FLAGS) && need->end_pfn == UINT64_MAX)
         cpu->singles[ask->mobility] = list;
     return first;
@@ -39,7 +40,7 @@ static unsigned mobility_for(const struct mm_need *need)
 }
 
 static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
-                                      const struct mm_need *need)
+                                      const struct mm_need *need, bool may_search)
 {
     const bool textbook = mm_machine.shape.textbook;
     struct mm_ask ask = {need->pages, need->align, mobility_for(need), MM_REACH_OWN, NULL};
@@ -61,7 +62,7 @@ static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
             break;
         ask.reach += ask.reach == MM_REACH_OWN && ask.mobility == MM_MOBILITY_UNMOVABLE;
     }
-    if (policies_can_tell || need->effort == MM_EFFORT_QUICK)
+    if (policies_can_tell || !may_search || need->effort == MM_EFFORT_QUICK)
         return NULL;
     struct mm_page *const first = mm_search_tier(tier, need);
     cpu->pages.misses += first != NULL;
@@ -79,15 +80,15 @@ static bool is_half_used(const struct mm_zone *tier)
 }
 
 OUT_OF_LINE static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need *need,
-                                                    bool spare_low)
+                                                    bool gently)
 {
     struct mm_page *first = NULL;
     for (unsigned i = 0; first == NULL && i < cpu->tier_count; i++) {
         struct mm_zone *const tier = mm_machine.zones[cpu->tiers[i]];
         const unsigned node = need->flags & MM_NODE_FLAGS;
         if ((node == 0 || node == MM_NODE(tier->node)) &&
-            !(spare_low && tier->low && is_half_used(tier)))
-            first = take_from_tier(cpu, tier, need);
+            !(gently && mm_machine.spares_low && tier->low && is_half_used(tier)))
+            first = take_from_tier(cpu, tier, need, !gently);
     }
     return first;
 }
@@ -103,15 +104,18 @@ struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
     return first;
 }
 
-/* A node's low memory comes before other nodes' high memory, but only its first half. */
+/*
+ * The first round over the tiers is gentle: it makes no search, and leaves half of the low memory.
+ * So a node's low memory comes before other nodes' high memory, but cannot be used up before it.
+ */
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
 {
     const bool plain =
         need->align == 1 && need->end_pfn == UINT64_MAX && !(need->flags & MM_PLACEMENT_FLAGS);
     struct mm_page *first = plain ? mm_take_hit(cpu, need->pages, need->flags) : NULL;
-    if (first == NULL)
-        first = take_by_distance(cpu, need, mm_machine.spares_low);
-    if (first == NULL && mm_machine.spares_low && !need->spare_low)
+    if (first == NULL && cpu->tier_count > 1)
+        first = take_by_distance(cpu, need, true);
+    if (first == NULL && !(mm_machine.spares_low && need->spare_low))
         first = take_by_distance(cpu, need, false);
     if (HARTWOOD_DEBUG && first != NULL)
         mm_debug_pages_taken((struct mm_run){first, need->pages});
@@ -199,13 +203,14 @@ bool mm_drain_cached_pages(struct mm_cpu *cpu)
     const bool quarantined = HARTWOOD_DEBUG && cpu->freed_pages->count != 0;
     while (HARTWOOD_DEBUG && cpu->freed_pages->count != 0)
         release_oldest_pages(cpu);
-    return mm_pcp_drain(cpu) || quarantined;
+    const bool had_spares = mm_release_spares(cpu);
+    return mm_pcp_drain(cpu) || had_spares || quarantined;
 }
 
-void mm_visit_cached_runs(const struct mm_cpu *cpu, const struct mm_zone *zone,
-                          mm_run_visitor *visit, void *arg)
+static void visit_outside_lists(const struct mm_cpu *cpu, const struct mm_zone *zone,
+                                mm_run_visitor *visit, void *arg)
 {
-    mm_pcp_visit(cpu, zone, visit, arg);
+    mm_visit_spares(cpu, zone, visit, arg);
     for (size_t i = 0; HARTWOOD_DEBUG && i < cpu->freed_pages->count; i++) {
         const struct mm_inmate inmate = *mm_inmate_at(cpu->freed_pages, i);
         if (mm_zone_of(inmate.memory) == zone)
@@ -213,19 +218,23 @@ void mm_visit_cached_runs(const struct mm_cpu *cpu, const struct mm_zone *zone,
     }
 }
 
+void mm_visit_cached_runs(const struct mm_cpu *cpu, const struct mm_zone *zone,
+                          mm_run_visitor *visit, void *arg)
+{
+    mm_pcp_visit(cpu, zone, visit, arg);
+    visit_outside_lists(cpu, zone, visit, arg);
+}
+
 size_t mm_count_cached_in(const struct mm_cpu *cpu, const struct mm_zone *zone)
 {
     size_t pages = mm_pcp_count(cpu, zone);
-    for (size_t i = 0; HARTWOOD_DEBUG && i < cpu->freed_pages->count; i++) {
-        const struct mm_inmate inmate = *mm_inmate_at(cpu->freed_pages, i);
-        pages += mm_zone_of(inmate.memory) == zone ? inmate.pages : 0;
-    }
+    visit_outside_lists(cpu, zone, mm_sum_pages, &pages);
     return pages;
 }
 
 size_t mm_count_cached_pages(const struct mm_cpu *cpu)
 {
-    size_t pages = HARTWOOD_DEBUG ? sync_load64(&cpu->freed_pages->pages) : 0;
+    size_t pages = sync_load64(HARTWOOD_DEBUG ? &cpu->freed_pages->pages : &cpu->spare_pages);
     for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++)
         pages += mm_pcp_count(cpu, mm_machine.zones[id]);
     return pages;

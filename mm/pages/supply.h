@@ -21,7 +21,7 @@ void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span);
 struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct mm_need *need);
 void mm_give_block(struct mm_cpu *cpu, struct mm_page *first);
 
-/* These cover a CPU's page caches and its quarantine. Draining says whether it found any. */
+/* These cover a CPU's page caches, spares and quarantine. Draining says whether it found any. */
 bool mm_drain_cached_pages(struct mm_cpu *cpu);
 void mm_visit_cached_runs(const struct mm_cpu *cpu, const struct mm_zone *zone,
                           mm_run_visitor *visit, void *arg);

@@ -1,6 +1,7 @@
 #include "mm/whole/assemble.h"
 
 #include "mm/objects/registry.h"
+#include "mm/pages/spares.h"
 
 /* Written only by mm_init. */
 static uint8_t node_distances[MM_MAX_NODES][MM_MAX_NODES];
@@ -169,7 +170,7 @@ static bool has_memory(const struct mm_zone *tier)
 
 static void order_tiers(struct mm_cpu *cpu)
 {
-    bool past_low = false;
+    bool has_low = false, has_high = false;
     cpu->tier_count = 0;
     for (unsigned i = 0; i < 2 * mm_machine.memory_nodes; i++) {
         const struct mm_zone *const tier = mm_machine.node_zones[cpu->node_order[i / 2]] +
@@ -177,9 +178,10 @@ static void order_tiers(struct mm_cpu *cpu)
         if (!has_memory(tier))
             continue;
         cpu->tiers[cpu->tier_count++] = (uint8_t)tier->id;
-        mm_machine.spares_low |= past_low && !tier->low;
-        past_low |= tier->low;
+        has_low |= tier->low;
+        has_high |= !tier->low;
     }
+    mm_machine.spares_low = has_low && has_high;
 }
 
 void mm_order_fallbacks(void)
@@ -189,6 +191,7 @@ void mm_order_fallbacks(void)
         order_nodes(cpu);
         order_tiers(cpu);
         mm_pcp_aim(cpu);
+        mm_limit_spares(cpu);
         sync_store64(&cpu->home_count, 0); /* that bank's node may no longer be the nearest */
     }
 }

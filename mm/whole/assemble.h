@@ -41,7 +41,8 @@ size_t mm_node_pages(unsigned node);
 /* Remembers the distances between nodes; NULL makes them all equal. */
 void mm_set_distances(const uint8_t (*distances)[MM_MAX_NODES]);
 
-/* Works out each CPU's order of nodes and tiers, once the zones have their memory. */
+/* Works out each CPU's order of nodes and tiers, and its limits, once the zones have their memory.
+ */
 void mm_order_fallbacks(void);
 
 #endif

@@ -34,11 +34,6 @@ static void visit_internal_blocks(const struct mm_cache *cache, mm_run_visitor *
         visit(block_at(cache), arg);
 }
 
-static void add_pages(struct mm_run run, void *sum)
-{
-    *(size_t *)sum += run.pages;
-}
-
 void mm_get_stats(struct mm_stats *stats)
 {
     const struct mm_section pause = mm_pause(NULL);
@@ -58,7 +53,7 @@ void mm_get_stats(struct mm_stats *stats)
         stats->refused_moves += cpu->refused_moves;
     }
     for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
-        visit_internal_blocks(cache, add_pages, &stats->slab_pages);
+        visit_internal_blocks(cache, mm_sum_pages, &stats->slab_pages);
         stats->slab_pages += mm_cache_totals(cache).pages;
     }
     mm_resume(pause);

@@ -26,7 +26,7 @@ struct mm_machine {
     struct mm_zone *zones[MM_MAX_ZONES];      /* by id */
     struct mm_zone *node_zones[MM_MAX_NODES]; /* the array of its two tiers, or NULL */
     unsigned memory_nodes;
-    bool spares_low; /* some CPU would reach low memory before all of the high */
+    bool spares_low; /* there is memory on both sides of 4 GiB */
     size_t total_pages, metadata_bytes;
     unsigned added_ranges;
 };

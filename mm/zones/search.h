@@ -20,7 +20,7 @@ struct mm_need {
     uint64_t first_pfn, end_pfn; /* all frames lie between these */
     unsigned flags;
     enum mm_effort effort;
-    bool spare_low; /* leave half of each low tier alone */
+    bool spare_low; /* the caller will ask again for what mm_take_pages does not find gently */
 };
 
 static inline struct mm_need mm_need_of(size_t pages, unsigned flags)

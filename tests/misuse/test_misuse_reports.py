@@ -94,6 +94,17 @@ EVERY_BUILD = {
     "free-list": Kind(
         "mm: damaged free list .*: object @ of inode", CACHE_ALLOC, CACHE_FREE, CACHE_ALLOC
     ),
+    "object-twice-cleared": Kind(
+        "mm: (damaged free list .*|double free): object @ of kmalloc-64", KMALLOC, KFREE, KFREE
+    ),
+    "object-movable": Kind("mm: bad flags: an object cannot be MM_MOVABLE"),
+    "page-both-hints": Kind("mm: bad flags: MM_MOVABLE and MM_RECLAIMABLE exclude each other"),
+    "page-owner-free": Kind(
+        bad_page("mm_page_set_owner", ALREADY_FREE), PAGES, FREE_PAGES, "mm_page_set_owner("
+    ),
+    "page-twice-wrapped": Kind(
+        bad_page("free", ALREADY_FREE), "wrapped_alloc(", "wrapped_free(", "wrapped_free("
+    ),
     "lock-twice": Kind("lock outer: taken recursively by cpu 0"),
 }
 
@@ -112,6 +123,8 @@ DEBUG_ONLY = {
     "page-after-free": Kind(
         bad_byte(AFTER_FREE, "the free pages", 4095, "0x6b"), PAGES, FREE_PAGES, PAGES
     ),
+    "object-stale": Kind(DOUBLE_FREE + "kmalloc-64", KMALLOC, KFREE, KFREE),
+    "page-stale": PAGE_TWICE,
     "leaks": Kind(r"\d+ objects, pages and caches are still allocated"),
     "lock-stranger": Kind("lock outer: released by cpu 0, but held by cpu 1"),
     "lock-not-held": Kind("lock outer: released by cpu 0, but not held"),

@@ -37,10 +37,10 @@ static bool use_named_cache(void)
     return count == COUNT_OF(objects);
 }
 
-/* From nothing, between classes, to a large object, between large ones and back. */
+/* From nothing, between classes, and to a large object. Only growing can fail. */
 static bool resize(void)
 {
-    static const size_t sizes[] = {24, 700, 4096, 9000, 30000, 5000, 100};
+    static const size_t sizes[] = {24, 700, 4096, 9000, 30000};
     uint8_t *object = NULL;
     size_t size = 0;
     size_t step = 0;
@@ -89,7 +89,7 @@ static bool take_pages(void)
 
 static const struct task tasks[] = {
     {use_named_cache, 21},
-    {resize, 7},
+    {resize, 5},
     {take_objects, 6},
     {take_pages, 3},
 };

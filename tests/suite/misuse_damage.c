@@ -71,6 +71,26 @@ static void free_list(void)
     }
 }
 
+/* Without the quarantine, the first of these allocations would get the same memory. */
+static void object_stale(void)
+{
+    void *const object = misuse_announce(mm_kmalloc(64, 0));
+    mm_kfree(object);
+    for (unsigned i = 0; i < 1000; i++)
+        (void)mm_kmalloc(64, 0);
+    mm_kfree(object);
+}
+
+static void page_stale(void)
+{
+    struct mm_page *const page = mm_alloc_pages(1, 0);
+    misuse_announce(mm_page_address(page));
+    mm_free_pages(page, 1);
+    for (unsigned i = 0; i < 1000; i++)
+        (void)mm_alloc_pages(1, 0);
+    mm_free_pages(page, 1);
+}
+
 static void leaks(void)
 {
     for (volatile int i = 0; i < 3; i++) /* unrolled, it would be three call sites */
@@ -94,6 +114,8 @@ const struct test damage_misuses[] = {
     {"object-after-last-free", object_after_last_free},
     {"page-after-free", page_after_free},
     {"free-list", free_list},
+    {"object-stale", object_stale},
+    {"page-stale", page_stale},
     {"leaks", leaks},
     {NULL, NULL},
 };

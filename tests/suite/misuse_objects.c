@@ -58,6 +58,22 @@ static void object_twice_remote(void)
     mm_kfree(object);
 }
 
+/* Clearing the object breaks its seal, so it is listed twice until it is handed out again. */
+static void object_twice_cleared(void)
+{
+    uint64_t *const object = misuse_announce(mm_kmalloc(64, 0));
+    mm_kfree(object);
+    *(volatile uint64_t *)object = 0;
+    mm_kfree(object);
+    for (unsigned owners = 0; owners < 2;)
+        owners += mm_kmalloc(64, 0) == object;
+}
+
+static void object_movable(void)
+{
+    (void)mm_kmalloc(64, MM_MOVABLE);
+}
+
 static void large_twice(void)
 {
     void *const object = misuse_announce(mm_kmalloc(LARGE, 0));
@@ -170,6 +186,8 @@ const struct test object_misuses[] = {
     {"object-twice-drained", object_twice_drained},
     {"object-twice-slab-gone", object_twice_slab_gone},
     {"object-twice-remote", object_twice_remote},
+    {"object-twice-cleared", object_twice_cleared},
+    {"object-movable", object_movable},
     {"large-twice", large_twice},
     {"realloc-freed", realloc_freed},
     {"size-of-freed", size_of_freed},

@@ -115,6 +115,41 @@ static void page_get_overflow(void)
         mm_page_get(page);
 }
 
+static void page_both_hints(void)
+{
+    (void)mm_alloc_pages(1, MM_MOVABLE | MM_RECLAIMABLE);
+}
+
+static void page_owner_free(void)
+{
+    struct mm_page *const page = announce(mm_alloc_pages(1, 0));
+    mm_free_pages(page, 1);
+    mm_page_set_owner(page, 1);
+}
+
+/* As xv6's kalloc and kfree. */
+__attribute__((noinline)) static struct mm_page *wrapped_alloc(void)
+{
+    const unsigned long saved = mm_caller_begin(__builtin_return_address(0));
+    struct mm_page *const page = mm_alloc_pages(1, 0);
+    mm_caller_end(saved);
+    return page;
+}
+
+__attribute__((noinline)) static void wrapped_free(struct mm_page *page)
+{
+    const unsigned long saved = mm_caller_begin(__builtin_return_address(0));
+    mm_free_pages(page, 1);
+    mm_caller_end(saved);
+}
+
+static void page_twice_wrapped(void)
+{
+    struct mm_page *const page = announce(wrapped_alloc());
+    wrapped_free(page);
+    wrapped_free(page);
+}
+
 const struct test page_misuses[] = {
     {"page-twice", page_twice},
     {"page-twice-drained", page_twice_drained},
@@ -130,5 +165,8 @@ const struct test page_misuses[] = {
     {"page-get-free", page_get_free},
     {"page-put-twice", page_put_twice},
     {"page-get-overflow", page_get_overflow},
+    {"page-both-hints", page_both_hints},
+    {"page-owner-free", page_owner_free},
+    {"page-twice-wrapped", page_twice_wrapped},
     {NULL, NULL},
 };

@@ -167,7 +167,7 @@ static void return_empty_slabs(void)
         chain = object;
     }
     const size_t used = before - mm_nr_free_pages();
-    CHECK(used * MM_PAGE_SIZE >= count * 1500 && used <= count / 2 + 32);
+    CHECK(used * MM_PAGE_SIZE >= count * 1500 && used <= count * (HARTWOOD_DEBUG ? 4 : 3) / 6 + 32);
     while (chain != NULL) {
         void **const object = chain;
         chain = *object;

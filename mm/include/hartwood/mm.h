@@ -179,7 +179,8 @@ void mm_set_shrinker(mm_shrinker *shrink, void *arg);
 /*
  * At least `size` bytes, aligned to 16 (8 if size <= 8); a power of two up to a page is aligned to
  * itself, and a multiple of a page to a page. A request above 64 bytes, rounded up to its
- * alignment, gets at most a quarter more. Cost: usually a hit up to 16 KiB, else as mm_alloc_pages.
+ * alignment, gets at most a quarter more. Cost: a hit if this CPU has lately freed one of about
+ * that size, up to 4 MiB; else a miss.
  * NULL: size is 0, or no memory.
  */
 void *mm_kmalloc(size_t size, unsigned flags);
