@@ -50,6 +50,8 @@ static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
         for (struct mm_zone *zone = tier; zone != tier + mm_machine.shape.tier_zones; zone++) {
             if (zone->total_pages == 0 || !mm_zone_is_allowed(need->flags, zone))
                 continue;
+            if (zone->sliver && ask.reach != MM_REACH_FOREIGN)
+                continue; /* it goes last in its tier */
             if (!mm_policy_can_serve(need, zone)) {
                 policies_can_tell = false;
                 continue;

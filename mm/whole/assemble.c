@@ -3,6 +3,8 @@
 #include "mm/objects/registry.h"
 #include "mm/pages/spares.h"
 
+#define SLIVER_SHARE 16
+
 /* Written only by mm_init. */
 static uint8_t node_distances[MM_MAX_NODES][MM_MAX_NODES];
 
@@ -186,6 +188,12 @@ static void order_tiers(struct mm_cpu *cpu)
 
 void mm_order_fallbacks(void)
 {
+    for (unsigned id = 0; id < mm_zone_count(); id++) {
+        struct mm_zone *const zone = mm_machine.zones[id];
+        zone->sliver =
+            zone->total_pages * SLIVER_SHARE <
+            pages_of_rank(&mm_machine.shape, mm_machine.node_zones[zone->node], zone->rank);
+    }
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         struct mm_cpu *const cpu = mm_cpu_of(id);
         order_nodes(cpu);

@@ -11,6 +11,7 @@ struct mm_zone {
     unsigned id, node;
     unsigned number, rank; /* as callers count zones: in all, and on its node */
     bool low;              /* it holds memory below 4 GiB */
+    bool sliver;           /* the 4 GiB line left it so little that it has poor caches */
     bool self_aligned;     /* the policy's, copied away from the cache lines that the lock guards */
     size_t total_pages;
     uint64_t first_pfn, end_pfn;

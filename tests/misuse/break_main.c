@@ -41,7 +41,7 @@ void break_remember(void *field, size_t size)
 
 static int try_breakage(const struct breakage *breakage, const char *options)
 {
-    if (sim_start(&(struct sim_config){.mem_bytes = 16 << 20, .cpus = 2, .args = options}) != 0)
+    if (sim_start(&(struct sim_config){.mem_bytes = 64 << 20, .cpus = 2, .args = options}) != 0)
         return 2;
     breakage->apply();
     expect_check(false, "broken");

@@ -76,7 +76,7 @@ static void object_at_once(void)
 
 static void large_at_once(void)
 {
-    free_at_once(mm_kmalloc(10000, 0), 0);
+    free_at_once(mm_kmalloc(12000, 0), 0);
 }
 
 /* A live object whose bytes are those of a free one, with free neighbours in both places. */

@@ -174,7 +174,7 @@ def check_leaks(text):
     own = [leak for leak in listed if leak[3].function == "leaks"]
     expected = [
         (20480, 5, "pages", "mm_alloc_pages(5,"),
-        (10000, 1, "kmalloc-large", "mm_kmalloc(10000,"),
+        (12000, 1, "kmalloc-large", "mm_kmalloc(12000,"),
         (4096, 1, "caches", "mm_cache_create("),
         (300, 3, "kmalloc-112", "mm_kmalloc(100,"),
         (112, 1, "kmalloc-112", "mm_kmalloc(112,"),

@@ -96,7 +96,7 @@ static void leaks(void)
     for (volatile int i = 0; i < 3; i++) /* unrolled, it would be three call sites */
         (void)mm_kmalloc(100, 0);
     (void)mm_kmalloc(112, 0);
-    (void)mm_kmalloc(10000, 0);
+    (void)mm_kmalloc(12000, 0);
     (void)mm_alloc_pages(5, 0);
     struct mm_cache *const inodes = mm_cache_create("inode", 64, 0, NULL);
     (void)mm_cache_alloc(inodes, 0);
