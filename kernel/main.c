@@ -44,7 +44,7 @@ static bool run_program(const struct hartwood_options *options)
         return crash_run(options);
     switch (options->program) {
     case HARTWOOD_RUN_MONITOR:
-        return monitor_run(options, kernel_runner(KERNEL_RUNS_TESTS));
+        return monitor_run(options, kernel_runner(KERNEL_RUNS_TESTS), memory_next_spare);
     case HARTWOOD_RUN_BENCH:
         return kernel_runner(KERNEL_RUNS_BENCH)(options) == HARTWOOD_PASSED;
     default:

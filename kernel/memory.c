@@ -89,3 +89,11 @@ void memory_end_boot(void)
     hartwood_memmap_unreserve(&machine.map, machine.tree, "device tree");
     give_back(machine.tree, machine.tree + machine.board.tree_size, "device tree");
 }
+
+bool memory_next_spare(uint64_t from, struct mm_range *range)
+{
+    const struct hartwood_memmap *const map = &machine.map;
+    return map->capped_at != 0 &&
+           hartwood_memmap_next_unreserved(
+               map, max_size(from, align_down(map->capped_at, PAGE_SIZE)), UINT64_MAX, range);
+}

@@ -13,4 +13,7 @@ struct mm_range memory_take_aside(void);
 /* Gives back what only the boot needed. Call it once the harts have started, on a new stack. */
 void memory_end_boot(void);
 
+/* The first range at or above `from` of what mem= held back. */
+bool memory_next_spare(uint64_t from, struct mm_range *range);
+
 #endif

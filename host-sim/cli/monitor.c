@@ -86,7 +86,7 @@ int command_monitor(int argc, char *const *argv)
         return status;
     take_terminal();
     hartwood_print_zones();
-    const bool healthy = monitor_run(&options, run_tests);
+    const bool healthy = monitor_run(&options, run_tests, sim_next_spare);
     sim_stop();
     return healthy ? 0 : 1;
 }

@@ -120,10 +120,12 @@ void sim_set_spare_bytes(size_t bytes)
     machine.spare_bytes = bytes;
 }
 
-struct mm_range sim_spare_memory(void)
+bool sim_next_spare(uint64_t from, struct mm_range *range)
 {
     const uint64_t start = MEMORY_START + machine.bytes;
-    return (struct mm_range){start, start + machine.spare_bytes, machine.nodes - 1};
+    *range =
+        (struct mm_range){max_size(start, from), start + machine.spare_bytes, machine.nodes - 1};
+    return range->start < range->end;
 }
 
 int sim_start(const struct sim_config *config)

@@ -15,7 +15,9 @@ int sim_start_with(size_t mem_bytes, unsigned cpus, const struct hartwood_option
 
 /* Before a start: memory to map above the rest, on the last node, for mm_add_memory. */
 void sim_set_spare_bytes(size_t bytes);
-struct mm_range sim_spare_memory(void);
+
+/* The part of that memory at or above `from`; false if there is none. */
+bool sim_next_spare(uint64_t from, struct mm_range *range);
 
 /* From CPU 0: hands another CPU a job, after its current one, or waits until it is idle. */
 void sim_start_on(unsigned cpu, sim_job *job, void *arg);

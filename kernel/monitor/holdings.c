@@ -4,10 +4,10 @@
  */
 #include "kernel/monitor/holdings.h"
 
+#include "kernel/lib/areas.h"
 #include "kernel/lib/machine.h"
 #include "kernel/lib/options.h"
 #include "kernel/lib/text.h"
-#include "kernel/monitor/movable.h"
 #include "kernel/monitor/tables.h"
 
 #define MAX_HOLDINGS 1024

@@ -1,10 +1,10 @@
 #include "kernel/monitor/hotplug.h"
 
+#include "kernel/lib/areas.h"
 #include "kernel/lib/options.h"
 #include "kernel/lib/summary.h"
 #include "kernel/lib/text.h"
 #include "kernel/monitor/holdings.h"
-#include "kernel/monitor/movable.h"
 #include "kernel/monitor/tables.h"
 
 #define MAX_OFF_RANGES 64
@@ -18,7 +18,14 @@ struct frames {
 
 static struct frames off_ranges[MAX_OFF_RANGES];
 static size_t off_count;
+static monitor_spare_finder *next_spare;
 static uint64_t spare_from; /* all spare memory below it has been added */
+
+void monitor_set_spare(monitor_spare_finder *find)
+{
+    next_spare = find;
+    spare_from = 0;
+}
 
 static uint64_t pages_moved(void)
 {
@@ -59,7 +66,7 @@ static void list(void)
 {
     struct mm_range spare = {.end = spare_from};
     size_t lines = off_count;
-    for (; hartwood_next_spare(spare.end, &spare); lines++)
+    for (; next_spare(spare.end, &spare); lines++)
         print_range("spare", spare.start, spare.end);
     for (size_t i = 0; i < off_count; i++)
         print_frames("off", off_ranges[i]);
@@ -70,7 +77,7 @@ static void list(void)
 static size_t spare_pages(void)
 {
     size_t pages = 0;
-    for (struct mm_range spare = {.end = spare_from}; hartwood_next_spare(spare.end, &spare);)
+    for (struct mm_range spare = {.end = spare_from}; next_spare(spare.end, &spare);)
         pages += (spare.end - spare.start) >> MM_PAGE_SHIFT;
     return pages;
 }
@@ -87,7 +94,7 @@ static void add(const char *amount)
         monitor_error("only %s is spare", hartwood_size(available << MM_PAGE_SHIFT).text);
 
     for (struct mm_range range;
-         pages != 0 && pages <= available && hartwood_next_spare(spare_from, &range);) {
+         pages != 0 && pages <= available && next_spare(spare_from, &range);) {
         const bool is_part = (range.end - range.start) >> MM_PAGE_SHIFT > pages;
         if (is_part)
             range.end = range.start + (pages << MM_PAGE_SHIFT);
@@ -259,5 +266,4 @@ void monitor_restore_memory(void)
 {
     while (off_count != 0)
         put_back(off_count - 1);
-    spare_from = 0;
 }

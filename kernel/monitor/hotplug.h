@@ -4,6 +4,12 @@
 
 #include "kernel/monitor/request.h"
 
+/* Finds the first range at or above `from` of the memory that was held back at the start. */
+typedef bool monitor_spare_finder(uint64_t from, struct mm_range *range);
+
+/* Before the first command. */
+void monitor_set_spare(monitor_spare_finder *find);
+
 void monitor_compact(const struct request *request);
 void monitor_memory(const struct request *request);
 

@@ -1,8 +1,8 @@
 #include "kernel/monitor/load.h"
 
+#include "kernel/lib/areas.h"
 #include "kernel/lib/online.h"
 #include "kernel/lib/scramble.h"
-#include "kernel/monitor/movable.h"
 #include "sync/atomic.h"
 
 #include <hartwood/mm.h>

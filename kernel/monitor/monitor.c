@@ -1,13 +1,12 @@
 #include "kernel/monitor/monitor.h"
 
+#include "kernel/lib/areas.h"
 #include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/monitor/holdings.h"
-#include "kernel/monitor/hotplug.h"
 #include "kernel/monitor/line.h"
 #include "kernel/monitor/load.h"
 #include "kernel/monitor/map.h"
-#include "kernel/monitor/movable.h"
 #include "kernel/monitor/tables.h"
 #include "sync/cpu.h"
 
@@ -286,12 +285,14 @@ static void execute(struct line *line)
         resume_load();
 }
 
-bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_tests)
+bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_tests,
+                 monitor_spare_finder *find_spare)
 {
     static struct line line; /* too large for a kernel stack's comfort */
     __builtin_memset(&line, 0, sizeof(line));
     boot_options = options;
     test_runner = run_tests;
+    monitor_set_spare(find_spare);
     running = healthy = true;
     hartwood_areas_become_mover();
     sync_printf("Hartwood monitor. `help` lists the commands; `quit` leaves.\n");

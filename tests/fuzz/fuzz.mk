@@ -24,7 +24,7 @@ $(eval $(call fuzz_with,uefi,$(DISCOVERY_SOURCES)))
 $(eval $(call fuzz_with,pages,tests/suite/model.c tests/suite/scan.c))
 $(eval $(call fuzz_with,objects,tests/suite/scan.c))
 $(eval $(call fuzz_with,monitor,\
-    $(wildcard kernel/monitor/*.c) kernel/lib/summary.c $(addprefix host-sim/cli/,machine.c movable.c)))
+    $(wildcard kernel/monitor/*.c) kernel/lib/summary.c $(addprefix host-sim/cli/,machine.c areas.c)))
 $(eval $(call fuzz_with,trace_line,host-sim/replay/parse.c host-sim/replay/fields.c))
 $(eval $(call fuzz_with,trace,$(filter-out %/unpack.c,$(TRACE_READER_SOURCES))))
 $(FUZZ_FOLDER)/tests/fuzz/trace: FUZZ_LINK_FLAGS := -Wl,--wrap=replay_fail,--wrap=replay_warn

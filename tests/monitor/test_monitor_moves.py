@@ -85,6 +85,15 @@ def test_memory_comes_and_goes_under_the_stress(place):
         end(ask, place)
 
 
+@BOTH
+def test_areas_still_move_after_tests_that_bring_a_mover_of_their_own(place):
+    with Session(place, "seconds=1") as ask:
+        ask("vmalloc 64")
+        assert ask("stress").endswith("stress: passed\n")
+        assert "the allocator moved 1 page" in ask("memory off 1 #1")
+        end(ask, place)
+
+
 def test_a_huge_mapping_moves_out_and_all_that_mem_held_back_comes_in():
     with Session("qemu", "mem=32M") as ask:
         reply = ask("vmalloc 4100K")

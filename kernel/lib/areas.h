@@ -1,12 +1,14 @@
 /*
- * What the monitor needs to show moves and added memory; the kernel and hartwood-sim each supply
+ * What the monitor needs to show moves; the kernel and hartwood-sim each supply
  * it. An area is a row of movable pages. In the kernel it comes from vmalloc. The host has no page
  * tables to change, so there it is a table of pages under a lock.
  */
-#ifndef KERNEL_MONITOR_MOVABLE_H
-#define KERNEL_MONITOR_MOVABLE_H
+#ifndef KERNEL_LIB_AREAS_H
+#define KERNEL_LIB_AREAS_H
 
-#include <hartwood/setup.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
 
 struct hartwood_area;
 
@@ -26,8 +28,5 @@ void hartwood_areas_become_mover(void);
 
 /* Moves out of the physical range [start, end) what the allocator cannot: the 2 MiB mappings. */
 void hartwood_areas_evacuate(uint64_t start, uint64_t end);
-
-/* The first range at or above `from` of the memory that was held back at the start. */
-bool hartwood_next_spare(uint64_t from, struct mm_range *range);
 
 #endif

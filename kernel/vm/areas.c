@@ -1,6 +1,5 @@
-/* kernel/monitor/movable.h in the kernel. */
-#include "kernel/monitor/movable.h"
-#include "kernel/survey.h"
+/* kernel/lib/areas.h in the kernel. */
+#include "kernel/lib/areas.h"
 #include "kernel/vm/move.h"
 #include "kernel/vm/vmalloc.h"
 
@@ -42,12 +41,4 @@ void hartwood_areas_become_mover(void)
 void hartwood_areas_evacuate(uint64_t start, uint64_t end)
 {
     vm_evacuate(start, end);
-}
-
-bool hartwood_next_spare(uint64_t from, struct mm_range *range)
-{
-    const struct hartwood_memmap *const map = &machine.map;
-    return map->capped_at != 0 &&
-           hartwood_memmap_next_unreserved(
-               map, max_size(from, align_down(map->capped_at, PAGE_SIZE)), UINT64_MAX, range);
 }

@@ -1,7 +1,5 @@
-/* kernel/monitor/movable.h on the simulator. */
-#include "kernel/monitor/movable.h"
-#include "host-sim/lib/sim_private.h"
-#include "sync/base.h"
+/* kernel/lib/areas.h on the simulator. */
+#include "kernel/lib/areas.h"
 
 #include <hartwood/mm.h>
 
@@ -106,11 +104,4 @@ void hartwood_areas_become_mover(void)
 void hartwood_areas_evacuate(uint64_t start, uint64_t end)
 {
     (void)start, (void)end;
-}
-
-bool hartwood_next_spare(uint64_t from, struct mm_range *range)
-{
-    *range = sim_spare_memory();
-    range->start = max_size(range->start, from);
-    return range->start < range->end;
 }
