@@ -8,7 +8,8 @@
 
 /*
  * Visits windows in the order of a rating, lowest first, with no memory to sort them in: each pass
- * over the machine yields those of one rating, and learns the next.
+ * over the machine yields those of one rating, and learns the next. Other CPUs may have lowered a
+ * window's rating by the time of its pass, so a pass also yields all down to `lowest`.
  */
 struct sweep {
     /* Runs inside the gate. It may say UNFIT for any window above `wanted`. */
@@ -16,6 +17,8 @@ struct sweep {
     struct mm_need need;        /* the windows' length, spacing and bounds */
     const struct mm_zone *tier; /* for gaps */
     size_t rating, next_rating;
+    size_t lowest;    /* windows below this have had their turn */
+    bool has_yielded; /* in this pass */
     size_t bank_index;
     uint64_t pfn;
 };
@@ -46,13 +49,17 @@ static bool step(struct sweep *sweep, struct mm_span *window, bool *due)
     *due = false;
     if (next_window(sweep, window, sweep->tier == NULL)) {
         const size_t rating = sweep->rate(sweep, *window, sweep->next_rating - 1);
-        *due = rating == sweep->rating;
+        *due = rating >= sweep->lowest && rating <= sweep->rating;
+        sweep->has_yielded |= *due;
         if (rating > sweep->rating)
             sweep->next_rating = min_size(sweep->next_rating, rating);
         return true;
     }
     if (sweep->next_rating == UNFIT)
         return false;
+    if (sweep->has_yielded)
+        sweep->lowest = sweep->rating + 1;
+    sweep->has_yielded = false;
     sweep->rating = sweep->next_rating;
     sweep->next_rating = UNFIT;
     sweep->bank_index = sweep->pfn = 0;
@@ -63,7 +70,7 @@ static bool step(struct sweep *sweep, struct mm_span *window, bool *due)
 static size_t rate_window(const struct sweep *sweep, struct mm_span window, size_t wanted)
 {
     const size_t cost = sweep->need.pages - mm_count_free(window);
-    const bool fit = cost >= sweep->rating && cost <= wanted && mm_may_empty(window) &&
+    const bool fit = cost >= sweep->lowest && cost <= wanted && mm_may_empty(window) &&
                      mm_allowed_end(window, sweep->need.flags) == window.end;
     return fit ? cost : UNFIT;
 }
@@ -165,9 +172,9 @@ bool mm_make_room(const struct mm_need *need, struct mm_span *window, const void
 
 size_t mm_compact(size_t blocks)
 {
-    struct compaction job = {
-        .windows = {rate_window, mm_need_of(MM_HUGE_PAGES, 0), .rating = 1, .next_rating = UNFIT},
-        .site = MM_CALL_SITE};
+    struct compaction job = {.windows = {rate_window, mm_need_of(MM_HUGE_PAGES, 0), .rating = 1,
+                                         .lowest = 1, .next_rating = UNFIT},
+                             .site = MM_CALL_SITE};
     job.windows.need.align = MM_HUGE_PAGES;
 
     struct mm_section section = mm_enter(job.site);
