@@ -2,8 +2,8 @@
 
 #include "host-sim/explore/failure.h"
 #include "host-sim/explore/schedule.h"
+#include "host-sim/explore/sharing.h"
 
-#include <string.h>
 #include <ucontext.h>
 
 #define STACK_BYTES ((size_t)256 << 10)
@@ -53,11 +53,14 @@ void cpus_note(const char *what, const void *site)
     failure_note((struct event){run.steps, id_of(self), what, site});
 }
 
+static uint64_t value_of(const void *word, size_t size)
+{
+    return size == sizeof(uint32_t) ? *(const uint32_t *)word : *(const uint64_t *)word;
+}
+
 static uint64_t word_of(const struct cpu *cpu)
 {
-    uint64_t value = 0;
-    memcpy(&value, cpu->word, cpu->word_size);
-    return value;
+    return value_of(cpu->word, cpu->word_size);
 }
 
 /* Lists the CPUs, besides `except`, that have something to do. */
@@ -108,12 +111,14 @@ static bool may_be_interrupted(void)
     return run.interrupt != NULL && !self->interrupts_off;
 }
 
-static void offer_preemption(const void *site)
+static void offer_preemption(const void *site, bool is_shared)
 {
     for (;;) {
         struct cpu *ready[CPUS_MAX];
         const unsigned others = self->just_chosen ? 0 : list_ready(ready, self);
-        const unsigned option = schedule_preempt(1 + others + may_be_interrupted());
+        const unsigned option = is_shared || may_be_interrupted()
+                                    ? schedule_preempt(1 + others + may_be_interrupted())
+                                    : schedule_preempt_in_vain(1 + others);
         if (option == 0)
             return;
         if (option > others) {
@@ -130,7 +135,8 @@ void cpus_step(const void *word, size_t size, const void *site)
 {
     if (run.count == 0)
         return;
-    offer_preemption(site);
+    const bool is_shared = size == 0 || sharing_note(id_of(self), word, value_of(word, size));
+    offer_preemption(site, is_shared);
     self->just_chosen = false;
     if (size != 0) {
         self->word = word;
@@ -189,6 +195,13 @@ static void cpu_main(void)
     cpus_finish();
 }
 
+void cpus_stop(void)
+{
+    run = (struct run){0};
+    for (unsigned id = 0; id < CPUS_MAX; id++)
+        cpus[id].interrupts_off = false;
+}
+
 void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void))
 {
     static char stacks[CPUS_MAX][STACK_BYTES];
@@ -201,7 +214,7 @@ void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void
     }
     run = (struct run){.count = count, .body = body, .interrupt = interrupt};
     hand_over(&caller);
-    run = (struct run){0};
+    cpus_stop();
 }
 
 bool cpus_is_waiting(unsigned cpu)

@@ -16,6 +16,9 @@ extern struct hartwood_cpu_area cpus_areas[CPUS_MAX];
 /* Runs `body` on each CPU, as the current schedule directs. `interrupt` may be NULL. */
 void cpus_run(unsigned count, void (*body)(unsigned cpu), void (*interrupt)(void));
 
+/* Forgets a run that was left by a long jump. */
+void cpus_stop(void);
+
 /* For the running CPU */
 
 unsigned cpus_current(void);

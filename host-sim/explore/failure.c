@@ -41,11 +41,6 @@ void hartwood_port_print(const char *text, size_t length)
     console_length += length;
 }
 
-void hartwood_port_panic(const char *message)
-{
-    fail("panic: %s", message);
-}
-
 /* Every site is inlined from sync/atomic.h, so it takes the whole chain to tell them apart. */
 static void print_site(const void *site)
 {

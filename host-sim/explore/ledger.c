@@ -28,31 +28,44 @@ static unsigned char stamp_of(const struct holding *holding)
     return (unsigned char)(holding - holdings + 1);
 }
 
+static void expect_unheld(const unsigned char *start, size_t bytes)
+{
+    for (const struct holding *old = holdings; old != holdings + count; old++) {
+        if (old->start != NULL && start < old->start + old->bytes && old->start < start + bytes)
+            fail("handed out twice: %zu bytes at %p overlap %zu bytes at %p", bytes,
+                 (const void *)start, old->bytes, (void *)old->start);
+    }
+}
+
+static void stamp(const struct holding *holding)
+{
+    memory_write(holding->start, min_size(holding->bytes, WATCHED_BYTES));
+    memset(holding->start, stamp_of(holding), holding->bytes);
+    memory_send(stamp_of(holding));
+}
+
 static struct holding *enter(struct holding new)
 {
     if (new.start == NULL)
         return NULL;
-    for (const struct holding *old = holdings; old != holdings + count; old++) {
-        if (old->start != NULL && new.start < old->start + old->bytes &&
-            old->start < new.start + new.bytes)
-            fail("handed out twice: %zu bytes at %p overlap %zu bytes at %p", new.bytes,
-                 (void *)new.start, old->bytes, (void *)old->start);
-    }
+    expect_unheld(new.start, new.bytes);
     EXPECT(count < MAX_HOLDINGS);
     struct holding *const holding = &holdings[count++];
     *holding = new;
-    memory_write(new.start, min_size(new.bytes, WATCHED_BYTES));
-    memset(new.start, stamp_of(holding), new.bytes);
-    memory_send(stamp_of(holding));
+    stamp(holding);
     return holding;
+}
+
+struct holding *hold_pages(const struct mm_page *first, size_t n)
+{
+    return enter((struct holding){.start = first != NULL ? mm_page_address(first) : NULL,
+                                  .bytes = n * MM_PAGE_SIZE,
+                                  .is_pages = true});
 }
 
 struct holding *try_pages(size_t n, unsigned flags)
 {
-    const struct mm_page *const first = mm_alloc_pages(n, flags);
-    return enter((struct holding){.start = first != NULL ? mm_page_address(first) : NULL,
-                                  .bytes = n * MM_PAGE_SIZE,
-                                  .is_pages = true});
+    return hold_pages(mm_alloc_pages(n, flags), n);
 }
 
 struct holding *try_object(size_t size, unsigned flags)
@@ -88,18 +101,32 @@ struct holding *take_from(struct mm_cache *cache, size_t size)
     return required(try_from(cache, size), size);
 }
 
+void *let_go(struct holding *holding)
+{
+    unsigned char *const start = holding->start;
+    EXPECT(start != NULL);
+    holding->start = NULL;
+    memory_receive(stamp_of(holding));
+    memory_write(start, min_size(holding->bytes, WATCHED_BYTES));
+    if (start[0] != stamp_of(holding) || memcmp(start, start + 1, holding->bytes - 1) != 0)
+        fail("overwritten while held: %zu bytes at %p", holding->bytes, (void *)start);
+    return start;
+}
+
+void move_holding(struct holding *holding, const struct mm_page *to)
+{
+    expect_unheld(mm_page_address(to), holding->bytes);
+    let_go(holding);
+    holding->start = mm_page_address(to);
+    stamp(holding);
+}
+
 void give_back(struct holding *holding)
 {
     if (holding == NULL)
         return;
     const struct holding old = *holding;
-    EXPECT(old.start != NULL);
-    memory_receive(stamp_of(holding));
-    memory_write(old.start, min_size(old.bytes, WATCHED_BYTES));
-    if (old.start[0] != stamp_of(holding) || memcmp(old.start, old.start + 1, old.bytes - 1) != 0)
-        fail("overwritten while held: %zu bytes at %p", old.bytes, (void *)old.start);
-
-    holding->start = NULL; /* first, since another CPU may get it before the call returns */
+    let_go(holding); /* first, since another CPU may get it before the call returns */
     if (old.is_pages)
         mm_free_pages(mm_address_to_page(old.start), old.bytes / MM_PAGE_SIZE);
     else if (old.cache != NULL)

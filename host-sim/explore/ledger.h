@@ -19,6 +19,15 @@ struct holding *take_pages(size_t n, unsigned flags);
 struct holding *take_object(size_t size, unsigned flags);
 struct holding *take_from(struct mm_cache *cache, size_t size);
 
+/* For pages that another call has allocated. NULL gives NULL. */
+struct holding *hold_pages(const struct mm_page *first, size_t n);
+
+/* Verifies the contents and strikes the holding off, for the caller to free. Returns its start. */
+void *let_go(struct holding *holding);
+
+/* What a mover does: the holding and its contents go to `to`. */
+void move_holding(struct holding *holding, const struct mm_page *to);
+
 /* NULL is ignored. */
 void give_back(struct holding *holding);
 

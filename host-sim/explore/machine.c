@@ -16,6 +16,7 @@ struct copy {
 };
 
 static struct copy first_variables, variables, areas, memory;
+static char *memory_start;
 static size_t memory_bytes;
 
 static void save(struct copy *copy, void *original, size_t bytes)
@@ -36,21 +37,22 @@ static void save_variables(struct copy *copy)
     save(copy, machine_variables, (uintptr_t)machine_variables_end - (uintptr_t)machine_variables);
 }
 
-void machine_clear(size_t pages)
+void machine_clear(size_t first_page, size_t pages)
 {
-    EXPECT(pages <= MACHINE_MAX_PAGES);
+    EXPECT(first_page + pages <= MACHINE_MAX_PAGES);
     if (first_variables.saved == NULL)
         save_variables(&first_variables);
     restore(&first_variables);
     memory_bytes = pages * MM_PAGE_SIZE;
-    memset(machine_memory, 0, memory_bytes);
+    memory_start = machine_memory + first_page * MM_PAGE_SIZE;
+    memset(memory_start, 0, memory_bytes);
 }
 
 void machine_save(void)
 {
     save_variables(&variables);
     save(&areas, cpus_areas, sizeof(cpus_areas));
-    save(&memory, machine_memory, memory_bytes);
+    save(&memory, memory_start, memory_bytes);
 }
 
 void machine_restore(void)

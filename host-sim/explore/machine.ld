@@ -10,6 +10,7 @@ SECTIONS
         */sync/*.o(.data .data.* .bss .bss.*)
         */kernel/smp/*.o(.data .data.* .bss .bss.*)
         */scenarios/*.o(.data .data.* .bss .bss.*)
+        */ballast.o(.data .data.* .bss .bss.*)
         */ledger.o(.data .data.* .bss .bss.*)
         */tests/explore/*.o(.data .data.* .bss .bss.*)
         machine_variables_end = .;

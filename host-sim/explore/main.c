@@ -15,7 +15,7 @@
 #define MAX_PREEMPTIONS 100
 
 /* Weak memory has more schedules and slower ones, so its bounds are low, and these go deeper. */
-#define WEAK_RANDOM_SCHEDULES 400
+#define WEAK_RANDOM_SCHEDULES 200
 
 struct request {
     const struct scenario *only; /* NULL: all */
@@ -94,13 +94,11 @@ static uint64_t run_all_schedules(const struct scenario *scenario, unsigned pree
 
 static uint64_t explore_all(const struct scenario *scenario, const struct request *request)
 {
-    if (scenario->preemptions == 0)
-        return 0;
-    unsigned bound = scenario->preemptions;
-    if (request->preemptions != NOT_GIVEN)
+    unsigned bound = memory_is_weak ? scenario->weak_preemptions : scenario->preemptions;
+    if (scenario->preemptions != 0 && request->preemptions != NOT_GIVEN)
         bound = (unsigned)request->preemptions;
-    else if (memory_is_weak)
-        bound = (unsigned)max_size(scenario->weak_preemptions, 1);
+    else if (bound == 0)
+        return 0;
 
     /* A rising bound finds the simplest failure first. The last round includes the others. */
     uint64_t count = 0;

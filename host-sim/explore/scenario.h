@@ -2,33 +2,42 @@
 #ifndef HOST_SIM_EXPLORE_SCENARIO_H
 #define HOST_SIM_EXPLORE_SCENARIO_H
 
+#include "host-sim/explore/ballast.h"
 #include "host-sim/explore/cpus.h"
 #include "host-sim/explore/failure.h"
 #include "host-sim/explore/ledger.h"
 #include "host-sim/explore/machine.h"
 #include "host-sim/explore/memory.h"
+#include "host-sim/explore/schedule.h"
 #include "sync/base.h"
 
 #include <hartwood/stats.h>
 
-/* A machine in which each CPU caches n single pages. 16 is their share in mm/pages/pcp.c. */
-#define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus)*16 + 8)
+/* A machine in which each CPU caches n single pages. 32 is their share in mm/pages/pcp.c. */
+#define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus)*32 + 16)
 
 struct scenario {
     const char *name;
 
     unsigned cpus;
     size_t pages;          /* metadata included */
+    size_t first_page;     /* of machine_memory, which begins a 2 MiB block */
+    size_t spare_pages;    /* on either side of those, for mm_add_memory */
     bool last_cpu_is_far;  /* alone on node 1, so its frees go straight to node 0's slabs */
     bool has_all_policies; /* the default three zones, instead of one buddy zone */
+
+    /* Each schedule must end in a panic of mm/, by the end of `verify`. Data races are expected. */
+    bool is_misuse;
 
     /* Every schedule with at most so many preemptions, and so many at random. Either may be 0. */
     unsigned preemptions;
     unsigned random_schedules;
-    unsigned weak_preemptions; /* the bound on weak memory, if it is not 1 */
+    unsigned
+        weak_preemptions; /* the bound on weak memory, which adds random schedules of its own */
 
-    /* Only `run` is required. `prepare` and `verify` run alone, and start as CPU 0. */
+    /* Only `run` is required. `prepare`, `choose` and `verify` run alone, and start as CPU 0. */
     void (*prepare)(void); /* runs once, and makes no choices; every schedule starts from there */
+    void (*choose)(void);  /* begins each schedule, and picks a variant with schedule_choose */
     void (*run)(unsigned cpu);
     void (*interrupt)(void); /* may strike any CPU that has interrupts on */
     void (*verify)(void);

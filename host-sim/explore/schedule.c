@@ -10,9 +10,14 @@
 /* A random schedule preempts at one choice in 2, 4 and so on up to 2^RAREST. */
 #define RAREST 8
 
+enum kind {
+    FREE,
+    PREEMPTION,
+    VAIN_PREEMPTION,
+};
+
 static struct choice {
-    uint8_t taken, options;
-    bool preempts;
+    uint8_t taken, options, kind;
 } choices[SCHEDULE_MAX_CHOICES];
 
 static struct {
@@ -45,7 +50,7 @@ void schedule_first(void)
 
 static bool is_preemption(struct choice choice)
 {
-    return choice.preempts && choice.taken != 0;
+    return choice.kind != FREE && choice.taken != 0;
 }
 
 bool schedule_next(unsigned preemptions)
@@ -56,7 +61,9 @@ bool schedule_next(unsigned preemptions)
     for (size_t i = current.made; i-- != 0;) {
         struct choice *const choice = &choices[i];
         before -= is_preemption(*choice);
-        if (choice->taken + 1 < choice->options && (!choice->preempts || before < preemptions)) {
+        const bool may_change =
+            choice->kind == FREE || (choice->kind == PREEMPTION && before < preemptions);
+        if (may_change && choice->taken + 1 < choice->options) {
             choice->taken++;
             plan(i + 1);
             return true;
@@ -108,11 +115,11 @@ bool schedule_parse(const char *text)
     return text[-1] == '\0';
 }
 
-static unsigned answer(unsigned options, bool preempts)
+static unsigned answer(unsigned options, enum kind kind)
 {
     if (options == 1)
         return 0;
-    if (current.is_random && !preempts)
+    if (current.is_random && kind == FREE)
         return random_below(options);
     if (current.is_random)
         return random_below(current.rarity) == 0 ? 1 + random_below(options - 1) : 0;
@@ -123,19 +130,24 @@ static unsigned answer(unsigned options, bool preempts)
     }
     struct choice *const choice = &choices[current.made];
     const uint8_t taken = current.made++ < current.planned ? choice->taken : 0;
-    *choice = (struct choice){taken, (uint8_t)options, preempts};
+    *choice = (struct choice){taken, (uint8_t)options, (uint8_t)kind};
     current.strayed |= taken >= options;
     return taken < options ? taken : 0;
 }
 
 unsigned schedule_preempt(unsigned options)
 {
-    return answer(options, true);
+    return answer(options, PREEMPTION);
+}
+
+unsigned schedule_preempt_in_vain(unsigned options)
+{
+    return answer(options, VAIN_PREEMPTION);
 }
 
 unsigned schedule_choose(unsigned options)
 {
-    return answer(options, false);
+    return answer(options, FREE);
 }
 
 bool schedule_was_followed(void)

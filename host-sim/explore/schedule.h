@@ -28,6 +28,8 @@ bool schedule_parse(const char *text);
 
 /* Any answer but 0 is a preemption. */
 unsigned schedule_preempt(unsigned options);
+/* The same where no answer but 0 can show anything new. Only schedule_next cares. */
+unsigned schedule_preempt_in_vain(unsigned options);
 /* A choice that costs nothing, such as who runs when a CPU has to wait. */
 unsigned schedule_choose(unsigned options);
 

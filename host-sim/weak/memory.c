@@ -10,6 +10,7 @@
 #include "host-sim/explore/schedule.h"
 #include "host-sim/weak/fences.h"
 #include "host-sim/weak/model.h"
+#include "sync/base.h"
 
 #include <string.h>
 
@@ -63,7 +64,8 @@ static void use_plainly(const void *start, size_t bytes, bool writes, const void
     if (!running)
         return;
     if ((uintptr_t)start - (uintptr_t)racy.start < racy.bytes)
-        cpus_step(start, 0, site);
+        cpus_step((const void *)align_down((uintptr_t)start, sizeof(uint64_t)), sizeof(uint64_t),
+                  site);
     const struct model_access access = access_to(start, bytes, site);
     report(writes ? model_write(access) : model_read(access), access, writes);
 }
@@ -165,7 +167,7 @@ uint64_t weak_update(void *word, size_t bytes, enum weak_update how, uint64_t op
         [WEAK_ADD] = old + operand,
         [WEAK_OR] = old | operand,
         [WEAK_AND] = old & operand,
-        [WEAK_EXCHANGE] = operand,
+        [WEAK_XOR] = old ^ operand,
     };
     replace(word, bytes, results[how], order, SITE);
     return old;

@@ -49,7 +49,12 @@ def test_random_schedules_reach_every_order():
 
 @pytest.mark.parametrize(
     "options",
-    ["scenario=locked preemptions=8", "scenario=masked", "scenario=deadlock preemptions=0"],
+    [
+        "scenario=locked preemptions=8",
+        "scenario=masked",
+        "scenario=deadlock preemptions=0",
+        "scenario=misuse preemptions=0",
+    ],
 )
 def test_there_is_no_false_alarm(options):
     assert total(succeed(TOYS, *options.split())) > 1
@@ -69,6 +74,8 @@ def test_there_is_no_false_alarm(options):
         ("scribble", "overwritten while held"),
         ("twice", "handed out twice"),
         ("too-much", "false out-of-memory"),
+        ("panic", "panic: mm"),
+        ("no-misuse", "went unnoticed"),
         ("too-wide", "too many choices"),
     ],
 )

@@ -1,6 +1,5 @@
 /* Scenarios whose schedules and failures are known on paper, to test the explorer itself. */
 #include "host-sim/explore/scenario.h"
-#include "host-sim/explore/schedule.h"
 #include "sync/spinlock.h"
 
 #include <signal.h>
@@ -108,6 +107,14 @@ static void ask_too_much(unsigned cpu)
     take_pages(100 + cpu, 0);
 }
 
+static void free_twice(unsigned cpu)
+{
+    void *const object = mm_kmalloc(cpu + 1, 0);
+    mm_kfree(object);
+    mm_kfree(object);
+    mm_drain();
+}
+
 static void choose_too_widely(unsigned cpu)
 {
     (void)schedule_choose(1000 + cpu);
@@ -138,6 +145,9 @@ const struct scenario *const scenarios[] = {
     TOY("scribble", 1, .run = scribble),
     TOY("twice", 1, .run = hand_out_twice),
     TOY("too-much", 1, .run = ask_too_much),
+    TOY("panic", 1, .run = free_twice),
+    TOY("misuse", 2, .run = free_twice, .is_misuse = true),
+    TOY("no-misuse", 1, .run = add_with_lock, .is_misuse = true),
     TOY("too-wide", 1, .run = choose_too_widely),
     NULL,
 };

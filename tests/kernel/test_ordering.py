@@ -94,7 +94,7 @@ def test_atomics_keep_their_ordering(tmp_path):
         ),
         ("sync_store_release", "PORT_STORE_RELEASE", "PORT_STORE_RELAXED"),
         ("sync_fetch_add", "amount, __ATOMIC_SEQ_CST", "amount, __ATOMIC_ACQUIRE"),
-        ("sync_load_acquire", "__ATOMIC_ACQUIRE", "__ATOMIC_RELAXED"),
+        ("sync_load_acquire", r"HARTWOOD_PORT_LOAD_ACQUIRE\(&word->value\)", "word->value"),
     ],
 )
 def test_a_weakened_atomic_is_noticed(tmp_path, victim, pattern, replacement):
@@ -114,6 +114,13 @@ def test_the_gate_orders_its_store_before_its_load(tmp_path):
     assert acquires(code, load)
 
 
+def test_the_gate_has_the_three_fences_that_it_needs_and_no_stronger_ones(tmp_path):
+    functions = compile_inlines(tmp_path)
+    code = functions["sync_gate_try_enter"] + functions["sync_gate_leave"]
+    words = [operands if name == "fence" else name for name, operands in code]
+    assert words == ["sd", "w,r", "ld", "r,rw", "rw,w", "sd"]
+
+
 @pytest.fixture(scope="module")
 def kernel():
     return disassemble(BUILD / "kernel" / "kernel.elf")
@@ -126,14 +133,23 @@ def test_spinlocks_acquire_and_release(kernel):
         assert any(releases(kernel[name], i) for i in places(kernel[name], re.compile("sw$"))), name
 
 
-def test_a_pause_fences_between_closing_and_looking(kernel):
-    assert any(is_fence(instruction, "w", "r") for instruction in kernel["sync_pause"])
+def test_a_pause_has_a_full_fence(kernel):
+    """`make weak` checks its place. The fences of atomic operations do not order a later load."""
+    closing = next(code for name, code in kernel.items() if name.startswith("close_gates"))
+    assert any(is_fence(instruction, "rw", "rw") for instruction in closing)
+
+
+@pytest.mark.parametrize("name", ["mm_alloc_pages", "mm_free_pages", "mm_kmalloc", "mm_kfree"])
+def test_a_hit_has_no_full_fence_and_no_atomic_instruction(kernel, name):
+    assert {operands for word, operands in kernel[name] if word == "fence"} == {"w,r", "r,rw", "rw,w"}
+    assert places(kernel[name], re.compile(r"lr\.|amo")) == []
 
 
 def test_every_read_modify_write_in_the_kernel_releases(kernel):
     found = [
         (name, releases(code, index))
         for name, code in kernel.items()
+        if name != "bench_known_ordering"  # sample instructions, which calibrate a counter
         for index in places(code, re.compile(r"sc\.|amo"))
     ]
     assert len(found) > 10

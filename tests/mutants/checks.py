@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from planted import Mutant
+from mutant import Mutant
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = (".ci", "Makefile", "arch", "host-sim", "kernel", "mm", "sync", "tests")

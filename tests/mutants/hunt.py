@@ -5,7 +5,8 @@ import tempfile
 from pathlib import Path
 
 from checks import ROOT, Broken, Scratch, check_named
-from planted import MUTANTS, Mutant, Stale
+from mutant import Mutant, Stale
+from planted import MUTANTS
 
 FINDING_WIDTH = 72
 

@@ -1,37 +1,14 @@
-"""The planted bugs. Each replaces a few tokens of one function, in a scratch copy of the tree."""
+"""The planted bugs: a name, the check that should catch it, a file, a function and its edits."""
 
-import re
-from dataclasses import dataclass
-
-
-class Stale(Exception):
-    """The code that a mutant changes is no longer there."""
-
-
-@dataclass(frozen=True)
-class Mutant:
-    name: str
-    check: str  # tried first; see checks.py
-    file: str
-    function: str
-    edits: dict[str, str]  # every match is replaced, and white space does not count
-
-    def applied_to(self, source: str) -> str:
-        definition = rf"^\w[^;{{}}\n]*\b{self.function}\([^;{{}}]*\)\n(\{{\n.*?^\}})"
-        found = re.search(definition, source, re.M | re.S)
-        if not found:
-            raise Stale(f"{self.file} does not define {self.function}")
-        body = found[1]
-        for old, new in self.edits.items():
-            tokens = r"\s*".join(map(re.escape, re.findall(r"\w+|\S", old)))
-            body, count = re.subn(tokens, new, body)
-            if count == 0:
-                raise Stale(f"{self.function} in {self.file} does not contain `{old}`")
-        return source[: found.start(1)] + body + source[found.end(1) :]
+from mutant import Mutant
 
 
 def without_lock(lock: str) -> dict[str, str]:
     return {f"sync_lock({lock});": "", f"sync_unlock({lock});": ""}
+
+
+def without(code: str) -> dict[str, str]:
+    return {code: ";"}
 
 
 NO_RELEASE = {"sync_store_release": "sync_store"}
@@ -40,18 +17,18 @@ NO_ACQUIRE = {"sync_load_acquire": "sync_load"}
 MUTANTS = [
     # Locks
     Mutant("zone-lock-left-out", "explore zone-batches",
-           "mm/zones/zone.c", "mm_zone_give_batch", without_lock("&zone->lock")),
-    Mutant("depot-lock-left-out", "explore depot",
+           "mm/zones/zone.c", "mm_zone_give_batch", without("sync_lock(&zone->lock);")),
+    Mutant("depot-lock-left-out", "weak depot",
            "mm/objects/magazine.c", "refill_from_depot", without_lock("&node->lock")),
     Mutant("partial-lock-left-out", "explore slab-emptied",
            "mm/objects/slab.c", "disown", without_lock("&node->lock")),
     Mutant("lock-never-released", "explore slab-emptied",
-           "mm/objects/slab.c", "own_allowed_partial", {"sync_unlock(&node->lock);": ""}),
+           "mm/objects/slab.c", "take_from_partials", without("sync_unlock(&node->lock);")),
     Mutant("lock-taken-without-swap", "explore mixed",
            "sync/spinlock.c", "wait_for",
            {"sync_compare_swap(&lock->holder, 0, self)": "(sync_store(&lock->holder, self), 0)"}),
-    Mutant("cache-lock-out-of-order", "explore-debug depot",
-           "mm/objects/registry.c", "mm_cache_init", {"SYNC_RANK_CACHE": "SYNC_RANK_ZONE + 1"}),
+    Mutant("cache-lock-out-of-order", "explore-debug mixed",
+           "mm/objects/registry.c", "mm_cache_add_node", {"SYNC_RANK_CACHE": "SYNC_RANK_ZONE + 1"}),
     Mutant("zone-lock-out-of-order", "debug",
            "mm/zones/zone.c", "mm_zone_init", {"SYNC_RANK_ZONE": "SYNC_RANK_CALLER"}),
 
@@ -61,41 +38,57 @@ MUTANTS = [
            {"hartwood_port_irq_save();":
             "hartwood_port_irq_save(); hartwood_port_irq_restore(saved_irq);"}),
     Mutant("interrupts-left-off", "explore drain-fast-path",
-           "mm/frames/cpu.h", "mm_resume", {"hartwood_port_irq_restore(section.saved_irq);": ""}),
+           "mm/frames/cpu.h", "mm_resume",
+           without("hartwood_port_irq_restore(section.saved_irq);")),
     Mutant("pause-does-not-wait", "explore interrupts",
-           "sync/gate.c", "sync_pause", {"wait_until_none_is(SYNC_GATE_INSIDE);": ""}),
+           "sync/gate.c", "close_gates",
+           without("wait_until_none_is(SYNC_GATE_INSIDE, first, end);")),
     Mutant("gate-looks-before-entering", "explore drain-fast-path",
            "sync/gate.h", "sync_gate_knock",
-           {"sync_store(&cpu->inside, bits);":
-            "if (sync_load(&cpu->closed)) return 0;"
-            "sync_store(&cpu->inside, bits); return 1;"}),
+           {"sync_store64(&cpu->inside, bits);":
+            "if (sync_load64(&cpu->closed)) return 0; sync_store64(&cpu->inside, bits); return 1;"}),
     Mutant("waiting-inside-the-gate", "explore drain-fast-path",
-           "sync/gate.c", "sync_gate_wait", {"inside, SYNC_GATE_WAITING": "inside, SYNC_GATE_INSIDE"}),
+           "sync/gate.c", "sync_gate_wait",
+           {"inside, SYNC_GATE_WAITING": "inside, SYNC_GATE_INSIDE"}),
     Mutant("pauses-starve-a-waiter", "explore pause-again",
-           "sync/gate.c", "sync_pause", {"wait_until_none_is(SYNC_GATE_WAITING);": ""}),
+           "sync/gate.c", "close_gates",
+           without("wait_until_none_is(SYNC_GATE_WAITING, first, end);")),
+    Mutant("pauses-out-of-turn", "explore pauses-in-turn",
+           "sync/gate.c", "take_turn", without("sync_store(&self->ticket, ticket);")),
 
-    # Drains
+    # Drains, and the steps of a request that misses
     Mutant("reclaim-skips-the-drain", "explore two-out-of-memory",
-           "mm/pages/request.c", "mm_reclaim_and_retry", {"drain_all(pause.cpu);": ""}),
+           "mm/pages/request.c", "reclaim_everything", without("mm_drain_all(pause.cpu);")),
     Mutant("retry-after-the-pause", "explore two-out-of-memory",
-           "mm/pages/request.c", "mm_reclaim_and_retry",
-           {"drain_all(pause.cpu);":
-            "drain_all(pause.cpu); sync_resume(); sync_gate_enter(&pause.cpu->sync);",
+           "mm/pages/request.c", "reclaim_everything",
+           {"mm_drain_all(pause.cpu);":
+            "mm_drain_all(pause.cpu); sync_resume(); sync_gate_enter(&pause.cpu->sync);",
             "mm_resume(pause);": "mm_leave(pause);"}),
     Mutant("drain-skips-the-depots", "explore depot",
-           "mm/pages/request.c", "drain_all", {"mm_object_drains.shared(self);": ";"}),
+           "mm/pages/drain.c", "mm_drain_all", without("mm_object_drains.shared(self);")),
     Mutant("offline-drains-the-wrong-cpu", "explore cpu-offline",
-           "mm/pages/request.c", "mm_drain_cpu", {"mm_cpu_of(cpu)": "pause.cpu"}),
+           "mm/pages/drain.c", "pause_and_drain", {"mm_cpu_of(id)": "section.cpu"}),
+    Mutant("drain-pauses-the-wrong-cpu", "explore interrupts",
+           "mm/pages/drain.c", "pause_and_drain", {"_cpu(id)": "_cpu(section.cpu->sync.id)"}),
     Mutant("destroy-skips-other-cpus", "explore cache-destroyed",
-           "mm/objects/named.c", "mm_cache_destroy", {"mm_cpu_of(id)": "pause.cpu"}),
+           "mm/objects/magazine.c", "mm_drain_cache", {"mm_cpu_of(id)": "self"}),
+    Mutant("miss-skips-its-own-caches", "explore escalation",
+           "mm/pages/request.c", "reclaim_nearby", {"mm_drain_caches_of(section.cpu)": "false"}),
+    Mutant("miss-skips-the-depots", "explore escalation",
+           "mm/pages/request.c", "reclaim_nearby", {"mm_drain_shared(section.cpu)": "false"}),
+    Mutant("miss-skips-single-cpus", "explore escalation",
+           "mm/pages/request.c", "reclaim_from_others", {"i = 1": "i = HARTWOOD_MAX_CPUS"}),
+    Mutant("miss-skips-the-search", "explore escalation",
+           "mm/pages/request.c", "reclaim", {"MM_EFFORT_LAST": "MM_EFFORT_SHORT"}),
+    Mutant("try-disturbs-others", "explore escalation",
+           "mm/pages/request.c", "reclaim", {"!(request->need.flags & MM_TRY)": "true"}),
 
     # Slabs
     Mutant("remote-free-lost", "explore remote-free",
            "mm/objects/slab.c", "push", {"word = found; continue;": "return;"}),
     Mutant("refill-overwrites-remote-free", "explore remote-free",
            "mm/objects/slab.c", "pop",
-           {"sync_compare_swap(&slab->slab.word, word,":
-            "word; sync_store(&slab->slab.word,"}),
+           {"sync_compare_swap(&slab->slab.word, word,": "word; sync_store(&slab->slab.word,"}),
     Mutant("owned-slab-destroyed", "explore slab-emptied",
            "mm/objects/slab.c", "push", {"!(word & MM_SLAB_OWNED) &&": ""}),
     Mutant("slab-owned-without-swap", "explore slab-emptied",
@@ -105,26 +98,83 @@ MUTANTS = [
 
     # Pages
     Mutant("reference-dropped-without-swap", "explore page-references",
-           "mm/pages/calls.c", "mm_page_put",
+           "mm/pages/references.c", "mm_page_put",
            {"sync_compare_swap(&page->state, state,": "state; sync_store(&page->state,"}),
     Mutant("reference-taken-outside-gate", "explore reference-checked",
-           "mm/pages/calls.c", "mm_page_get", {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}),
+           "mm/pages/references.c", "mm_page_get",
+           {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}),
     Mutant("held-bits-set-without-swap", "explore zone-batches",
-           "sync/atomic.h", "sync_fetch_or64",
-           {"return __atomic_fetch_or(&word->value, bits, __ATOMIC_SEQ_CST);":
-            "uint64_t old = word->value; sync_store64(word, old | bits); return old;"}),
+           "sync/atomic.h", "sync_fetch_xor64",
+           {"return __atomic_fetch_xor(&word->value, bits, __ATOMIC_SEQ_CST);":
+            "uint64_t old = word->value; sync_store64(word, old ^ bits); return old;"}),
     Mutant("merge-across-zones", "explore mixed",
            "mm/zones/pool.h", "mm_pool_free_end", {"page->zone == pool->zone &&": ""}),
     Mutant("failed-slab-is-not-noticed", "explore scarce",
-           "mm/objects/slab.c", "mm_slab_take_placed", {"if (slab == NULL) return NULL;": ""}),
+           "mm/objects/slab.c", "make_slab", without("if (slab == NULL) return NULL;")),
     Mutant("buddy-split-off-by-one", "suite",
            "mm/zones/buddy.c", "take", {"taken < size": "taken + 1 < size"}),
     Mutant("fit-split-off-by-one", "suite",
            "mm/zones/fit.c", "mm_fit_take", {"room - run.pages": "room - run.pages - 1"}),
     Mutant("best-fit-tie-goes-high", "suite",
-           "mm/zones/best_fit.c", "is_smaller", {"block < (uintptr_t)other": "block > (uintptr_t)other"}),
+           "mm/zones/best_fit.c", "is_smaller",
+           {"block < (uintptr_t)other": "block > (uintptr_t)other"}),
     Mutant("pages-not-zeroed", "suite",
-           "mm/pages/calls.c", "alloc_pages", {"n * MM_PAGE_SIZE": "MM_PAGE_SIZE"}),
+           "mm/pages/calls.c", "zero_if_asked", {"n * MM_PAGE_SIZE": "MM_PAGE_SIZE"}),
+
+    # Moves
+    Mutant("window-isolated-without-pause", "explore claim-moves",
+           "mm/pages/move.c", "mm_empty_window",
+           {"mm_pause(": "mm_enter(", "mm_resume(": "mm_leave("}),
+    Mutant("moving-page-freed-at-once", "explore compaction",
+           "mm/frames/holder.c", "unmark_single",
+           {"state == MM_USE_MOVING ? MM_USE_ABANDONED : MM_USE_NONE": "MM_USE_NONE"}),
+    Mutant("refused-page-given-up", "explore compaction",
+           "mm/pages/move.c", "offer", {"if (moved)": "if (true)"}),
+    Mutant("refused-twin-leaks", "explore compaction",
+           "mm/pages/move.c", "offer", without("drop_twin(twin);")),
+    Mutant("unused-twin-leaks", "explore compaction",
+           "mm/pages/move.c", "settle", {"drop_twin(swap_twin(page, NULL));": "swap_twin(page, NULL);"}),
+    Mutant("owner-word-left-behind", "explore compaction",
+           "mm/pages/move.c", "swap_twin", {"sync_load_acquire64(&page->single.owner)": "0"}),
+    Mutant("cheaper-window-passed-over", "explore claim-moves",
+           "mm/pages/compact.c", "step", {"rating >= sweep->lowest": "rating >= sweep->rating"}),
+    Mutant("sharer-not-acquired-by-move", "weak claim-moves",
+           "mm/pages/move.c", "is_emptiable", NO_ACQUIRE),
+    Mutant("page-stays-without-pause", "weak claim-moves",
+           "mm/pages/move.c", "settle_window", {"has_moving_page(window)": "false"}),
+
+    # Double frees
+    Mutant("page-signature-ignored", "explore double-free",
+           "mm/pages/calls.c", "hand_out", {"page->cached_by != cpu->number": "false"}),
+    Mutant("large-object-freed-without-swap", "explore double-free",
+           "mm/objects/large.c", "mm_large_free",
+           {"sync_compare_swap(&first->state, MM_USE_LARGE, MM_USE_NONE)":
+            "(sync_store(&first->state, MM_USE_NONE), MM_USE_LARGE)"}),
+    Mutant("seal-names-no-cpu", "weak double-free",
+           "mm/objects/seal.c", "mm_seals_init", {"MM_PLACE_CPU_0 + id": "MM_PLACE_CPU_0"}),
+    Mutant("seal-ignored-by-a-hit", "explore second-free",
+           "mm/objects/magazine.h", "mm_try_pop_object",
+           {"*header != mm_seal(*object, key)": "false"}),
+
+    # Added memory, placed requests, batches and the shrinker
+    Mutant("memory-added-without-pause", "explore memory-added",
+           "mm/whole/add.c", "mm_add_memory", {"mm_pause(": "mm_enter(", "mm_resume(": "mm_leave("}),
+    Mutant("banks-published-relaxed", "weak memory-added", "mm/whole/add.c", "add_banks", NO_RELEASE),
+    Mutant("zones-published-relaxed", "weak memory-added",
+           "mm/whole/assemble.c", "mm_create_node", NO_RELEASE),
+    Mutant("frames-taken-unchecked", "explore placed-requests",
+           "mm/zones/zone.c", "mm_zone_take_span",
+           {"mm_next_frame(span, false) == span.end": "true"}),
+    Mutant("batch-taken-outside-gate", "explore batches",
+           "mm/pages/calls.c", "pop_pages", {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}),
+    Mutant("batch-freed-outside-gate", "explore batches",
+           "mm/pages/calls.c", "push_pages", {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}),
+    Mutant("shrinker-called-from-itself", "explore shrinker",
+           "mm/pages/request.c", "call_shrinker",
+           without("sync_store(&section.cpu->in_shrinker, 1);")),
+    Mutant("no-retry-after-empty-shrinker", "explore shrinker",
+           "mm/pages/request.c", "insist",
+           {"result = reclaim(": "if (freed != 0) result = reclaim("}),
 
     # Memory ordering, which strong memory hides
     Mutant("unlock-relaxed", "tsan", "sync/spinlock.c", "sync_unlock", NO_RELEASE),
@@ -132,15 +182,22 @@ MUTANTS = [
            "sync/gate.c", "wait_until_none_is", NO_ACQUIRE),
     Mutant("gate-leave-relaxed", "weak drain-fast-path",
            "sync/gate.h", "sync_gate_leave", NO_RELEASE),
-    Mutant("last-holder-relaxed", "weak last-holder", "mm/pages/calls.c", "held_state", NO_ACQUIRE),
+    Mutant("gate-entry-relaxed", "weak drain-fast-path",
+           "sync/gate.h", "sync_gate_knock", NO_ACQUIRE),
+    Mutant("last-holder-relaxed", "weak last-holder",
+           "mm/pages/references.c", "held_state", NO_ACQUIRE),
+    Mutant("slab-word-read-relaxed", "weak remote-free", "mm/objects/slab.c", "pop", NO_ACQUIRE),
     Mutant("pause-fence-left-out", "weak drain-fast-path",
-           "sync/gate.c", "sync_pause", {"HARTWOOD_PORT_FENCE_HEAVY();": ";"}),
-    Mutant("gate-fence-left-out", "disassembly",
-           "sync/gate.h", "sync_gate_knock", {"HARTWOOD_PORT_FENCE_LIGHT();": ""}),
+           "sync/gate.c", "close_gates", without("HARTWOOD_PORT_FENCE_HEAVY();")),
+    Mutant("one-gate-closed-without-fence", "weak interrupts",
+           "sync/gate.c", "close_gates",
+           {"first != self->id || end != self->id + 1": "end - first > 1"}),
     Mutant("pause-fences-before-closing", "weak drain-fast-path",
-           "sync/gate.c", "sync_pause",
+           "sync/gate.c", "close_gates",
            {"HARTWOOD_PORT_FENCE_HEAVY();": ";",
-            "const unsigned cpus =": "HARTWOOD_PORT_FENCE_HEAVY(); const unsigned cpus ="}),
+            "take_turn(self);": "take_turn(self); HARTWOOD_PORT_FENCE_HEAVY();"}),
+    Mutant("gate-fence-left-out", "weak drain-fast-path",
+           "sync/gate.h", "sync_gate_knock", without("HARTWOOD_PORT_FENCE_LIGHT();")),
     Mutant("host-fence-does-nothing", "weak drain-fast-path",
            "host-sim/lib/port.c", "sim_fence_all_threads",
            {"membarrier(MEMBARRIER_CMD_PRIVATE_EXPEDITED)": "0"}),
@@ -150,9 +207,10 @@ MUTANTS = [
     Mutant("job-taken-relaxed", "weak job-queue", "kernel/smp/jobs.c", "jobs_serve", NO_ACQUIRE),
     Mutant("job-done-relaxed", "weak job-queue", "kernel/smp/jobs.c", "jobs_serve", NO_RELEASE),
     Mutant("no-fence-before-ipi", "weak job-queue",
-           "arch/riscv/sbi.c", "call_for_harts", {"__atomic_thread_fence(__ATOMIC_SEQ_CST);": ""}),
+           "arch/riscv/sbi.c", "call_for_harts",
+           without("__atomic_thread_fence(__ATOMIC_SEQ_CST);")),
     Mutant("no-fence-after-clearing-ipi", "disassembly",
-           "kernel/trap.c", "kernel_trap", {"riscv_fence();": ""}),
+           "kernel/trap.c", "kernel_trap", without("riscv_fence();")),
     Mutant("swap-weakened", "disassembly",
            "sync/atomic.h", "sync_compare_swap",
            {"__ATOMIC_SEQ_CST, __ATOMIC_SEQ_CST": "__ATOMIC_ACQUIRE, __ATOMIC_ACQUIRE"}),

@@ -6,7 +6,8 @@ import re
 import pytest
 from checks import Broken, Scratch, explorer
 from hunt import Hunt, staleness
-from planted import MUTANTS, Mutant
+from mutant import Mutant
+from planted import MUTANTS
 from support import BUILD, make, succeed
 
 BY_NAME = {mutant.name: mutant for mutant in MUTANTS}

@@ -61,30 +61,11 @@ const struct scenario drain_fast_path = {
  * that lists its objects, and CPU 2 is idle.
  */
 
-/* Outside the ledger, which would take long to fill and verify it. */
-static struct {
-    struct mm_page *first;
-    size_t pages;
-} ballast[16];
-static size_t ballast_count;
-
-static void take_all_pages(void)
-{
-    for (size_t n = MACHINE_MAX_PAGES; n != 0; n /= 2) {
-        struct mm_page *first;
-        while (mm_nr_free_pages() >= n && (first = mm_alloc_pages(n, 0)) != NULL) {
-            EXPECT(ballast_count < COUNT_OF(ballast));
-            ballast[ballast_count].first = first;
-            ballast[ballast_count++].pages = n;
-        }
-    }
-}
-
 static void prepare_two_out_of_memory(void)
 {
     cpus_act_as(2);
     struct mm_page *const spare = mm_alloc_pages(2, 0);
-    take_all_pages();
+    ballast_take(0);
     mm_free_pages(spare, 2);
     mm_drain();
     use_object();
@@ -100,15 +81,15 @@ static void run_two_out_of_memory(unsigned cpu)
 static void verify_two_out_of_memory(void)
 {
     EXPECT(try_pages(1, 0) == NULL);
-    for (size_t i = 0; i < ballast_count; i++)
-        mm_free_pages(ballast[i].first, ballast[i].pages);
 }
 
 const struct scenario two_out_of_memory = {
     .name = "two-out-of-memory",
     .cpus = 3,
     .pages = PAGES_TO_CACHE(4, 3), /* so that a refill takes both pages */
-    .preemptions = 2,
+    .preemptions = 1,
+    .random_schedules = 2000,
+    .weak_preemptions = 1,
     .prepare = prepare_two_out_of_memory,
     .run = run_two_out_of_memory,
     .verify = verify_two_out_of_memory,
@@ -155,6 +136,7 @@ const struct scenario cpu_offline = {
     .pages = PAGES_TO_CACHE(2, 3) * 4 / 3,
     .last_cpu_is_far = true,
     .preemptions = 2,
+    .weak_preemptions = 1,
     .prepare = prepare_cpu_offline,
     .run = run_cpu_offline,
     .verify = verify_cpu_offline,
@@ -171,7 +153,7 @@ static void pause_twice(void)
         sync_pause();
         EXPECT(!was_waiting || entered || memory_is_weak); /* where it may not have been seen */
         paused = true;
-        (void)sync_load64(&sync_this_cpu()->closed); /* a chance for CPU 0 to run */
+        cpus_step(NULL, 0, NULL); /* a chance for CPU 0 to run */
         paused = false;
         was_waiting = cpus_is_waiting(0);
         sync_resume();
@@ -201,6 +183,34 @@ const struct scenario pause_again = {
     .run = run_pause_again,
 };
 
+/* A CPU that waits to pause is not overtaken for long by one that pauses in a loop. */
+
+#define MOST_OVERTAKERS 9 /* sync/gate.c's limit, and the pause that is under way */
+
+static bool was_served;
+
+static void run_pauses_in_turn(unsigned cpu)
+{
+    const unsigned long saved = hartwood_port_irq_save();
+    unsigned overtakers = 0;
+    for (unsigned round = 0; round < (cpu == 0 ? 1 : 2 * MOST_OVERTAKERS); round++) {
+        sync_pause_cpu(1);
+        was_served |= cpu == 0;
+        overtakers += !was_served && cpus_is_waiting(0);
+        EXPECT(overtakers <= MOST_OVERTAKERS || memory_is_weak);
+        sync_resume_cpu(1);
+    }
+    hartwood_port_irq_restore(saved);
+}
+
+const struct scenario pauses_in_turn = {
+    .name = "pauses-in-turn",
+    .cpus = 2,
+    .pages = 16,
+    .preemptions = 2,
+    .run = run_pauses_in_turn,
+};
+
 /* Handlers allocate on both CPUs, of which one allocates too and the other pauses. */
 
 static void run_interrupts(unsigned cpu)
@@ -218,6 +228,7 @@ const struct scenario interrupts = {
     .cpus = 2,
     .pages = PAGES_TO_CACHE(2, 2),
     .preemptions = 3,
+    .weak_preemptions = 1,
     .prepare = prepare_warm_caches,
     .run = run_interrupts,
     .interrupt = use_both,

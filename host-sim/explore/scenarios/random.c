@@ -1,6 +1,5 @@
 /* Four CPUs on two nodes make random calls under interrupts, and free each other's memory. */
 #include "host-sim/explore/scenario.h"
-#include "host-sim/explore/schedule.h"
 #include "sync/atomic.h"
 
 #define CALLS          20 /* by each CPU */
@@ -93,7 +92,7 @@ const struct scenario mixed = {
     .pages = 3 * PAGES_TO_CACHE(2, CPUS_MAX), /* node 0's buddy zone has 3/8 of them */
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 4000,
+    .random_schedules = 2000,
     .prepare = prepare_mixed,
     .run = run_random_calls,
     .interrupt = interrupt,
@@ -107,7 +106,7 @@ const struct scenario scarce = {
     .pages = 32,
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 4000,
+    .random_schedules = 2000,
     .prepare = prepare_scarce,
     .run = run_random_calls,
     .interrupt = interrupt,

@@ -13,7 +13,7 @@ enum weak_update {
     WEAK_ADD,
     WEAK_OR,
     WEAK_AND,
-    WEAK_EXCHANGE,
+    WEAK_XOR,
 };
 
 uint64_t weak_load(const void *word, size_t bytes, int order);
@@ -35,7 +35,7 @@ void weak_fence_everywhere(void);
 #define __atomic_fetch_add(word, amount, order) WEAK_UPDATE(word, WEAK_ADD, amount, order)
 #define __atomic_fetch_or(word, bits, order)    WEAK_UPDATE(word, WEAK_OR, bits, order)
 #define __atomic_fetch_and(word, bits, order)   WEAK_UPDATE(word, WEAK_AND, bits, order)
-#define __atomic_exchange_n(word, value, order) WEAK_UPDATE(word, WEAK_EXCHANGE, value, order)
+#define __atomic_fetch_xor(word, bits, order)   WEAK_UPDATE(word, WEAK_XOR, bits, order)
 #define __atomic_compare_exchange_n(word, expected, desired, is_weak, order, failure_order)        \
     weak_compare_swap(word, sizeof(*(word)), expected, (uint64_t)(desired), order, failure_order)
 #define __atomic_thread_fence(order) weak_fence(order)
