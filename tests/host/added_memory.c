@@ -36,6 +36,22 @@ static void add_and_claim(uint64_t first, uint64_t pages, unsigned node)
     mm_free_page_batch(claimed, count);
 }
 
+/* Where ranges touch, free frames in a row are still one run. */
+static void claim_every_free_run(void)
+{
+    static uint8_t states[OWN_FRAMES];
+    mm_drain();
+    mm_get_page_states(OWN_FIRST, OWN_FRAMES, states);
+    for (size_t first = 0, end = 0; end < OWN_FRAMES; end++) {
+        if (states[end] == MM_PAGE_FREE)
+            continue;
+        struct mm_page *const run = mm_claim_pages(OWN_FIRST + first, end - first, 0);
+        REQUIRE((run != NULL) == (first != end));
+        mm_free_pages(run, end - first);
+        first = end + 1;
+    }
+}
+
 static void add_everywhere(const char *options)
 {
     start(options);
@@ -46,6 +62,7 @@ static void add_everywhere(const char *options)
     add_and_claim(TOP + 300, 8700, 0);   /* touching on both sides */
     add_and_claim(HOLE + 10, 1, 0);
     add_and_claim(HOLE, 10, 0);
+    claim_every_free_run();
     add_and_claim(HOLE + 400, 300, 2); /* in one node's hole, on another */
     add_and_claim(HOLE + 11, 389, 0);
     REQUIRE(own_add((struct mm_range){(BASE - 2000) * MM_PAGE_SIZE + 1,

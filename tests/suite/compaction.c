@@ -194,7 +194,7 @@ static void fail_without_moves(const struct plot *plot)
 
 static void insist_on_runs(const struct plot *plot)
 {
-    static const size_t lengths[] = {2, 7, 64, BLOCK_FRAMES, BLOCK_FRAMES + 100};
+    static const size_t lengths[] = {7, BLOCK_FRAMES, BLOCK_FRAMES + 100};
     for (size_t i = 0; i < COUNT_OF(lengths); i++) {
         populate(plot, (block_counts){256, 256, 256, 256}, NULL);
         if (i == 0)

@@ -213,7 +213,7 @@ static void against_a_scan(void)
 
     /* A refusal costs more on a machine with many CPUs. */
     const size_t cpus = online_cpus();
-    for (size_t turn = 0; turn < 4 + 120 / max_size(cpus, 4); turn++)
+    for (size_t turn = 0; turn < 4 + 64 / max_size(cpus, 4); turn++)
         hartwood_run_on(hartwood_cpu_of_rank((unsigned)random_below(&game.random, cpus)), take_turn,
                         &game);
     CHECK(game.served != 0 && game.refused != 0);

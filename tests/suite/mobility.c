@@ -21,10 +21,16 @@ static enum mm_mobility mobility_of(const struct mm_page *page)
     return mm_block_mobility(mm_page_to_pfn(page));
 }
 
-/* The mover is never offered a run, so only single pages are asked for as movable. */
 static size_t length_of(size_t run)
 {
-    return run % 7 == 0 && run % KINDS != MM_MOBILITY_MOVABLE ? 3 : 1;
+    return run % 7 == 0 ? 3 : 1;
+}
+
+/* A run cannot be moved, so it must not pin a block of movable pages. */
+static enum mm_mobility home_of(size_t run)
+{
+    const enum mm_mobility asked = (enum mm_mobility)(run % KINDS);
+    return asked == MM_MOBILITY_MOVABLE && length_of(run) > 1 ? MM_MOBILITY_RECLAIMABLE : asked;
 }
 
 static void take_missing(struct mm_page **runs)
@@ -32,7 +38,7 @@ static void take_missing(struct mm_page **runs)
     for (size_t i = 0; i < RUNS; i++) {
         if (runs[i] == NULL)
             runs[i] = mm_alloc_pages(length_of(i), hints[i % KINDS]);
-        CHECK(runs[i] != NULL && mobility_of(runs[i]) == i % KINDS);
+        CHECK(runs[i] != NULL && mobility_of(runs[i]) == home_of(i));
     }
 }
 
@@ -99,7 +105,7 @@ static void place_objects(const struct plot *plot)
 static void objects(void)
 {
     if (groups_pages())
-        in_each_policy(2, place_objects);
+        in_each_policy(3, place_objects);
 }
 
 /* A hint is no limit: with the only block kept for one kind, each kind still gets every page. */

@@ -25,12 +25,12 @@ static size_t any_size(struct random *random, unsigned distribution)
     }
 }
 
-/* Fills a quarter of the memory, and shuffles the objects as it goes. */
+/* Fills that many pages, and shuffles the objects as it goes. */
 static void strew(struct litter *litter, size_t most, size_t pages, unsigned distribution)
 {
     struct random random = random_stream(distribution);
     litter->count = 0;
-    for (size_t bytes = 0; bytes < pages / 4 * MM_PAGE_SIZE && litter->count < most;) {
+    for (size_t bytes = 0; bytes < pages * MM_PAGE_SIZE && litter->count < most;) {
         const size_t size = any_size(&random, distribution);
         const size_t place = random_below(&random, litter->count + 1);
         litter->objects[litter->count++] = litter->objects[place];
@@ -54,13 +54,13 @@ static void count_dead_slabs(unsigned cpus, size_t percent)
         suite_skip("needs a normal build, the CPUs, and from 12 MiB for each to 256 MiB in all");
         return;
     }
-    const size_t most = 2 * pages;
+    const size_t filled = pages * percent / 100 * 2, most = 8 * filled;
     struct litter litter = {mm_kcalloc(most, sizeof(void *), 0), 0, cpus};
     for (unsigned distribution = 0; distribution < 3 && CHECK(litter.objects != NULL);
          distribution++) {
         mm_drain();
         const size_t before = mm_nr_free_pages();
-        strew(&litter, most, pages, distribution);
+        strew(&litter, most, filled, distribution);
         hartwood_run_on_ranks(cpus, free_share, &litter);
         const size_t kept = before - mm_nr_free_pages();
         if (!CHECK(kept * 100 <= pages * percent))
