@@ -67,6 +67,8 @@ struct mm_cpu {
     /* See mm/pages/spares.h. */
     struct sync_u64 spare_pages; /* other CPUs read it for an estimate */
     size_t spare_limit;
+    uint64_t last_spare_miss; /* as a count of hits of all kinds */
+    bool reused_spare;        /* since then */
     unsigned spare_hand;
     struct mm_page *spares[MM_SPARE_BINS];
 

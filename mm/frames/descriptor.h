@@ -66,6 +66,7 @@ struct mm_page {
         struct {
             size_t pages;
             size_t bytes; /* that the caller may use */
+            size_t asked; /* the size of the last request for it */
         } large;          /* MM_USE_LARGE and MM_USE_INTERNAL */
     };
 };

@@ -20,6 +20,7 @@ static struct mm_span span_of_large(struct mm_page *first)
 static void set_size(struct mm_page *first, size_t pages, size_t size)
 {
     first->large.pages = pages;
+    first->large.asked = size;
     first->large.bytes = HARTWOOD_DEBUG ? size : pages * MM_PAGE_SIZE;
     if (HARTWOOD_DEBUG)
         mm_debug_large_taken(first);
@@ -36,7 +37,12 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *request)
 static struct mm_page *reuse_spare(size_t size)
 {
     const struct mm_section section = mm_enter(NULL);
-    const struct mm_run run = mm_take_spare(section.cpu, large_pages(size));
+    struct mm_run run = mm_take_spare(section.cpu, large_pages(size));
+    if (run.first == NULL && run.pages != large_pages(size)) {
+        struct mm_need need = mm_need_of(run.pages, 0);
+        need.effort = MM_EFFORT_QUICK;
+        run.first = mm_take_pages(section.cpu, &need);
+    }
     if (run.first != NULL) {
         set_size(run.first, run.pages, size);
         sync_store(&run.first->state, MM_USE_LARGE);
@@ -129,7 +135,10 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
         return false;
     const struct mm_section section = mm_enter(site);
     const struct mm_span old = span_of_large(first);
-    const uint64_t end = old.pfn + large_pages(size);
+    /* An object that grows keeps the pages that it had to spare. */
+    const size_t pages =
+        max_size(large_pages(size), size > first->large.asked ? first->large.pages : 0);
+    const uint64_t end = old.pfn + pages;
     const struct mm_span kept = {old.bank, old.pfn, min_size(old.end, end)};
     const bool done =
         ((flags & MM_PLACEMENT_FLAGS) == 0 || mm_allowed_end(kept, flags) == kept.end) &&
@@ -137,7 +146,7 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
               mm_zone_of(first)->node);
     if (done) {
         lift_red_zone(first);
-        set_size(first, large_pages(size), size);
+        set_size(first, pages, size);
         if (end < old.end)
             mm_give_pages(section.cpu, (struct mm_span){old.bank, end, old.end});
     }
@@ -165,7 +174,7 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
     sync_store(&first->state, MM_USE_NONE);
     struct mm_page *const widened = mm_run_of(below).first;
     widened->large.pages = max_size(old.end, above.end) - pfn;
-    widened->large.bytes = widened->large.pages * MM_PAGE_SIZE;
+    widened->large.asked = widened->large.bytes = widened->large.pages * MM_PAGE_SIZE;
     sync_store(&widened->state, MM_USE_LARGE);
     return widened;
 }

@@ -93,8 +93,9 @@ static size_t rate_gaps(const struct sweep *sweep, struct mm_span block, size_t 
 struct compaction {
     struct sweep windows, gaps;
     struct mm_span filling; /* what is left of the block whose gaps are being filled */
-    bool anywhere;          /* when the gaps run out, any free page will do */
-    uint32_t full_tiers;    /* a bit for each that has run out of gaps */
+    bool fills_gaps;
+    bool anywhere;       /* when there are no gaps to fill, any free page will do */
+    uint32_t full_tiers; /* a bit for each that has run out of gaps */
     const void *site;
 };
 
@@ -107,7 +108,7 @@ static struct mm_page *find_gap(struct mm_cpu *cpu, const struct mm_page *from, 
             (struct sweep){rate_gaps, mm_need_of(MM_HUGE_PAGES, 0), tier, .next_rating = UNFIT};
         job->filling = (struct mm_span){0};
     }
-    for (bool more = true, due; more;) {
+    for (bool more = job->fills_gaps, due; more;) {
         while ((job->filling.pfn = mm_next_frame(job->filling, true)) != job->filling.end) {
             const struct mm_span frame = {job->filling.bank, job->filling.pfn,
                                           job->filling.pfn + 1};
@@ -159,6 +160,7 @@ bool mm_make_room(const struct mm_need *need, struct mm_span *window, const void
     /* Windows lie side by side, or for long runs at every 2 MiB, unless the frames are given. */
     struct mm_need *const windows = &job.windows.need;
     if (need->end_pfn - need->first_pfn != need->pages) {
+        job.fills_gaps = true;
         const size_t rounded =
             is_power_of_two(need->pages) ? need->pages : (size_t)2 << floor_log2(need->pages);
         windows->align = max_size(need->align, min_size(rounded, MM_HUGE_PAGES));
@@ -174,6 +176,7 @@ size_t mm_compact(size_t blocks)
 {
     struct compaction job = {.windows = {rate_window, mm_need_of(MM_HUGE_PAGES, 0), .rating = 1,
                                          .lowest = 1, .next_rating = UNFIT},
+                             .fills_gaps = true,
                              .site = MM_CALL_SITE};
     job.windows.need.align = MM_HUGE_PAGES;
 

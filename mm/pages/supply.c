@@ -110,7 +110,7 @@ struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
  * The first round over the tiers is gentle: it makes no search, and leaves half of the low memory.
  * So a node's low memory comes before other nodes' high memory, but cannot be used up before it.
  */
-struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
+OUT_OF_LINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
 {
     const bool plain =
         need->align == 1 && need->end_pfn == UINT64_MAX && !(need->flags & MM_PLACEMENT_FLAGS);

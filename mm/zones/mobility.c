@@ -131,15 +131,16 @@ OUT_OF_LINE static struct mm_pool *pool_to_rob(struct mm_pools *pools, const str
 OUT_OF_LINE static struct mm_span close_up(struct mm_pools *pools, struct mm_span run)
 {
     const struct mm_bank *const bank = run.bank;
-    const uint64_t lowest = run.pfn - min_size(run.pfn % MM_HUGE_PAGES, run.end - run.pfn);
     if (mm_huge_of(bank, run.pfn)->zone == MM_MIXED_ZONES)
         return run;
-    const size_t slack = mm_count_free_tail((struct mm_span){bank, lowest, run.pfn});
+    const size_t slack =
+        mm_count_free_tail((struct mm_span){bank, align_down(run.pfn, MM_HUGE_PAGES), run.pfn});
     if (slack == 0)
         return run;
-    mm_pools_carve(pools, (struct mm_span){bank, run.pfn - slack, run.pfn});
-    mm_pools_give(pools, (struct mm_span){bank, run.end - slack, run.end});
-    return (struct mm_span){bank, run.pfn - slack, run.end - slack};
+    const struct mm_span moved = {bank, run.pfn - slack, run.end - slack};
+    mm_pools_carve(pools, (struct mm_span){bank, moved.pfn, min_size(moved.end, run.pfn)});
+    mm_pools_give(pools, (struct mm_span){bank, max_size(moved.end, run.pfn), run.end});
+    return moved;
 }
 
 static struct mm_run take_from_pool(struct mm_pools *pools, struct mm_pool *pool,
