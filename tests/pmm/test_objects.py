@@ -143,6 +143,23 @@ def test_fault_is_named(tmp_path, edits, words, line):
 
 
 @slow
+@pytest.mark.parametrize("slots, passes", [(64, True), (65, False)])
+def test_objects_may_come_from_an_array_but_not_from_beyond_it(tmp_path, slots, passes):
+    (tmp_path / "pool.c").write_text(f"""#include <defs.h>
+        static long pool[64][8];
+        static char used[{slots}];
+        void *kmalloc(int size, unsigned flags) {{
+            for (int i = 0; size <= 64 && i < {slots}; i++)
+                if (!used[i]) {{ used[i] = 1; return (char *)pool + 64 * i; }}
+            return NULL;
+        }}
+        int kfree(const void *object) {{ return used[((char *)object - (char *)pool) / 64] = 0; }}
+    """)
+    output = check(tmp_path / "pool.c", passes=passes)
+    assert "from an array" in output and (passes or "past the end of one of its" in output), output
+
+
+@slow
 def test_one_fault_does_not_hide_another(tmp_path):
     found = " ".join(findings(check(slub(tmp_path, [NO_ROOM_FOR_HEADER, UNCHECKED_NULL, LEAK]), passes=False)))
     assert all(words in found for words in ("does not fit", "pages run out", "lost after large")), found
