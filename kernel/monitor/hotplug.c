@@ -1,6 +1,7 @@
 #include "kernel/monitor/hotplug.h"
 
 #include "kernel/lib/areas.h"
+#include "kernel/lib/machine.h"
 #include "kernel/lib/options.h"
 #include "kernel/lib/summary.h"
 #include "kernel/lib/text.h"
@@ -8,8 +9,8 @@
 #include "kernel/monitor/tables.h"
 
 #define MAX_OFF_RANGES 64
-#define BLOCK_PAGES    512 /* 2 MiB */
-#define ATTEMPTS       4   /* under a stress, what is in the way may soon be freed */
+#define BLOCK_PAGES    512        /* 2 MiB */
+#define PATIENCE       5000000000 /* nanoseconds */
 
 struct frames {
     uint64_t first_pfn;
@@ -27,11 +28,11 @@ void monitor_set_spare(monitor_spare_finder *find)
     spare_from = 0;
 }
 
-static uint64_t pages_moved(void)
+static struct mm_stats stats_now(void)
 {
     struct mm_stats stats;
     mm_get_stats(&stats);
-    return stats.moved_pages;
+    return stats;
 }
 
 void monitor_compact(const struct request *request)
@@ -43,9 +44,9 @@ void monitor_compact(const struct request *request)
         return;
     }
     monitor_note_zones();
-    const uint64_t before = pages_moved();
+    const uint64_t before = stats_now().moved_pages;
     const size_t blocks = mm_compact(wanted);
-    const uint64_t moved = pages_moved() - before;
+    const uint64_t moved = stats_now().moved_pages - before;
     sync_printf("freed %zu block%s of 2 MiB by moving %lu page%s\n", blocks, monitor_plural(blocks),
                 moved, monitor_plural(moved));
     monitor_print_changes();
@@ -115,6 +116,19 @@ static bool claim(struct frames frames)
     return mm_claim_pages(frames.first_pfn, frames.count, MM_INSIST) != NULL;
 }
 
+/* The mover refuses only a page that another hart is just mapping or freeing, so that passes. */
+static bool claim_patiently(struct frames frames)
+{
+    const uint64_t deadline = hartwood_nanoseconds() + PATIENCE;
+    for (;;) {
+        const uint64_t refused = stats_now().refused_moves;
+        if (claim(frames))
+            return true;
+        if (stats_now().refused_moves == refused || hartwood_nanoseconds() > deadline)
+            return false;
+    }
+}
+
 /* How many frames are in each state. */
 struct census {
     size_t of[MM_PAGE_ALLOCATED + 1];
@@ -145,13 +159,12 @@ static bool claim_at(struct frames frames)
     if (missing != 0)
         return monitor_error("%zu of those pages are reserved, or are not the allocator's",
                              missing);
-    for (unsigned attempt = 0; attempt < ATTEMPTS; attempt++) {
-        if (attempt == 1)
-            hartwood_areas_evacuate(frames.first_pfn << MM_PAGE_SHIFT,
-                                    (frames.first_pfn + frames.count) << MM_PAGE_SHIFT);
-        if (claim(frames))
-            return true;
-    }
+    if (claim_patiently(frames))
+        return true;
+    hartwood_areas_evacuate(frames.first_pfn << MM_PAGE_SHIFT, (frames.first_pfn + frames.count)
+                                                                   << MM_PAGE_SHIFT);
+    if (claim_patiently(frames))
+        return true;
     const struct census census = take_census(frames);
     if (census.of[MM_PAGE_SLAB] + census.of[MM_PAGE_ALLOCATED] == 0)
         return monitor_error("the range could not be taken; it must lie on one node");
@@ -207,7 +220,7 @@ static void switch_off(const char *amount, const char *place)
         (place != NULL && !monitor_parse_address(place, &address)))
         return;
     struct frames frames = {address >> MM_PAGE_SHIFT, pages};
-    const uint64_t before = pages_moved();
+    const uint64_t before = stats_now().moved_pages;
     if (pages > mm_nr_free_pages()) {
         monitor_error("only %s is free", hartwood_size(mm_nr_free_pages() << MM_PAGE_SHIFT).text);
     } else if (off_count == MAX_OFF_RANGES) {
@@ -217,7 +230,7 @@ static void switch_off(const char *amount, const char *place)
     } else if (place != NULL ? claim_around(&frames, place[0] == '#') : claim_highest(&frames)) {
         off_ranges[off_count++] = frames;
         print_frames("took out", frames);
-        const uint64_t moved = pages_moved() - before;
+        const uint64_t moved = stats_now().moved_pages - before;
         if (moved != 0)
             sync_printf("  the allocator moved %lu page%s\n", moved, monitor_plural(moved));
     }
