@@ -198,7 +198,7 @@ static void *resize(struct found found, void *object, size_t old_size, size_t si
     /* Debug builds move the object if they can, which exposes stale pointers to it. */
     const bool suits =
         found.cache == class_of_size(size) || (found.cache == NULL && size > old_size);
-    if (!HARTWOOD_DEBUG && suits && resize_in_place(found, object, size, flags, site))
+    if (suits && !HARTWOOD_DEBUG && resize_in_place(found, object, size, flags, site))
         return object;
 
     /* A smaller place is not worth disturbing other CPUs for. */

@@ -67,7 +67,7 @@ FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, const vo
     if (size > LARGE_BYTES_MAX)
         return NULL;
     const bool ordinary = align <= MM_PAGE_SIZE && !(flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE));
-    const struct mm_page *first = !HARTWOOD_DEBUG && ordinary ? reuse_spare(size) : NULL;
+    const struct mm_page *first = ordinary && !HARTWOOD_DEBUG ? reuse_spare(size) : NULL;
     if (first == NULL)
         first = serve_large(size, align, flags, site);
     if (first == NULL)

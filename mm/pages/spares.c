@@ -18,14 +18,17 @@ void mm_limit_spares(struct mm_cpu *cpu)
 
 /* One bin for each short length, and then four to each doubling. */
 struct bin {
-    struct mm_page **spares; /* NULL: runs of that length are not kept */
+    struct mm_page **spares;
     size_t longest;
 };
 
+static bool has_bin(size_t n)
+{
+    return n >= 2 && n <= LONGEST_SPARE;
+}
+
 static struct bin bin_of(struct mm_cpu *cpu, size_t n)
 {
-    if (n < 2 || n > LONGEST_SPARE)
-        return (struct bin){NULL, n};
     size_t doublings = 0, leading = n - 1;
     for (; leading >= EXACT_BINS_UP_TO; leading /= 2)
         doublings++;
@@ -63,7 +66,7 @@ static void trim_spares(struct mm_cpu *cpu, size_t pages)
 
 struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n)
 {
-    const struct bin bin = bin_of(cpu, n);
+    const struct bin bin = has_bin(n) ? bin_of(cpu, n) : (struct bin){NULL, n};
     struct mm_page *first = bin.spares != NULL ? *bin.spares : NULL;
     for (unsigned tried = 0; first != NULL && tried < SPARES_TRIED;
          tried++, first = first->list.next) {
@@ -88,9 +91,8 @@ struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n)
 bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span)
 {
     const struct mm_run run = mm_run_of(span);
-    struct mm_page **const bin = bin_of(cpu, run.pages).spares;
     /* It must be what an ordinary request would get, and lie in one zone for the statistics. */
-    if (bin == NULL || run.pages > cpu->spare_limit / 2 ||
+    if (!has_bin(run.pages) || run.pages > cpu->spare_limit / 2 ||
         mm_tier_of(mm_zone_of(run.first))->id != cpu->tiers[0] ||
         sync_load(&mm_huge_of(span.bank, span.pfn)->mobility) != MM_MOBILITY_UNMOVABLE)
         return false;
@@ -101,7 +103,7 @@ bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span)
 
     trim_spares(cpu, cpu->spare_limit - run.pages);
     run.first->spare.pages = run.pages;
-    mm_list_push(bin, run.first);
+    mm_list_push(bin_of(cpu, run.pages).spares, run.first);
     sync_store(&run.first->state, spare_state(cpu));
     sync_store64(&cpu->spare_pages, sync_load64(&cpu->spare_pages) + run.pages);
     return true;

@@ -53,7 +53,7 @@ static void give(struct mm_pool *pool, struct mm_span span)
         while (order < MM_ORDERS - 1 && pfn % pages_of(order + 1) == 0 &&
                pages_of(order + 1) <= span.end - pfn)
             order++;
-        while (pages_of(order) > span.end - pfn)
+        while (order != 0 && pages_of(order) > span.end - pfn)
             order--;
         merge_and_add(pool, span.bank, pfn, order);
         pfn += pages_of(order);

@@ -1,9 +1,5 @@
 #include "mm/zones/policy.h"
 
-extern const struct mm_policy mm_buddy;
-extern const struct mm_policy mm_first_fit;
-extern const struct mm_policy mm_best_fit;
-
 static const struct mm_policy *const policies[] = {
     [MM_BUDDY] = &mm_buddy,
     [MM_FIRST_FIT] = &mm_first_fit,

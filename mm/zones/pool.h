@@ -52,9 +52,16 @@ struct mm_policy {
     bool (*prefers)(const struct mm_page *block, const struct mm_page *other);
 };
 
+extern const struct mm_policy mm_buddy;
+extern const struct mm_policy mm_first_fit;
+extern const struct mm_policy mm_best_fit;
+
 static inline struct mm_span mm_pool_span(const struct mm_pool *pool, struct mm_run run)
 {
-    return mm_span_in(mm_bank_of_page(pool->banks, run.first), run);
+    const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
+    if (UNLIKELY(bank == NULL))
+        mm_not_a_descriptor(run.first);
+    return mm_span_in(bank, run);
 }
 
 static inline unsigned mm_order_of(size_t pages)
