@@ -16,6 +16,7 @@ struct sweep {
     size_t (*rate)(const struct sweep *sweep, struct mm_span window, size_t wanted);
     struct mm_need need;        /* the windows' length, spacing and bounds */
     const struct mm_zone *tier; /* for gaps */
+    bool thorough;              /* for gaps: also read every page of the movable blocks, once */
     size_t rating, next_rating;
     size_t lowest;    /* windows below this have had their turn */
     bool has_yielded; /* in this pass */
@@ -84,9 +85,9 @@ static size_t rate_gaps(const struct sweep *sweep, struct mm_span block, size_t 
     if (gap == block.end || mm_huge_is_free(huge) ||
         mm_tier_of(mm_zone_of(mm_bank_page(block.bank, gap))) != sweep->tier)
         return UNFIT;
-    const bool pinned = block.end - block.pfn < MM_HUGE_PAGES ||
-                        (mm_public_mobility(sync_load(&huge->mobility)) != MM_MOBILITY_MOVABLE &&
-                         !mm_may_empty(block));
+    const bool movable = mm_public_mobility(sync_load(&huge->mobility)) == MM_MOBILITY_MOVABLE;
+    const bool suspect = !movable || (sweep->thorough && sweep->rating == 0);
+    const bool pinned = block.end - block.pfn < MM_HUGE_PAGES || (suspect && !mm_may_empty(block));
     return pinned ? 0 : mm_count_free(block);
 }
 
@@ -99,34 +100,41 @@ struct compaction {
     const void *site;
 };
 
-static struct mm_page *find_gap(struct mm_cpu *cpu, const struct mm_page *from, void *arg)
+static struct mm_page *take_from_gap(struct mm_span *block)
+{
+    while (block->bank != NULL && (block->pfn = mm_next_frame(*block, true)) != block->end) {
+        const struct mm_span frame = {block->bank, block->pfn, block->pfn + 1};
+        block->pfn++;
+        if (!mm_zones_take(frame))
+            continue;
+        if (HARTWOOD_DEBUG)
+            mm_debug_pages_taken(mm_run_of(frame));
+        return mm_run_of(frame).first;
+    }
+    return NULL;
+}
+
+static struct mm_page *find_gap(struct mm_cpu *cpu, const struct mm_page *from, void *arg,
+                                bool *more)
 {
     struct compaction *const job = arg;
     const struct mm_zone *const tier = mm_tier_of(mm_zone_of(from));
     if (job->gaps.tier != tier) {
-        job->gaps =
-            (struct sweep){rate_gaps, mm_need_of(MM_HUGE_PAGES, 0), tier, .next_rating = UNFIT};
+        job->gaps = (struct sweep){rate_gaps, mm_need_of(MM_HUGE_PAGES, 0), tier,
+                                   job->gaps.thorough, .next_rating = UNFIT};
         job->filling = (struct mm_span){0};
     }
-    for (bool more = job->fills_gaps, due; more;) {
-        while ((job->filling.pfn = mm_next_frame(job->filling, true)) != job->filling.end) {
-            const struct mm_span frame = {job->filling.bank, job->filling.pfn,
-                                          job->filling.pfn + 1};
-            job->filling.pfn++;
-            if (!mm_zones_take(frame))
-                continue;
-            if (HARTWOOD_DEBUG)
-                mm_debug_pages_taken(mm_run_of(frame));
-            return mm_run_of(frame).first;
-        }
-        struct mm_span block;
-        more = step(&job->gaps, &block, &due);
-        if (due)
-            job->filling = block;
-    }
+    struct mm_page *const page = take_from_gap(&job->filling);
+    struct mm_span block;
+    bool due = false;
+    *more = page == NULL && job->fills_gaps && step(&job->gaps, &block, &due);
+    if (due)
+        job->filling = block;
+    if (page != NULL || *more || !job->anywhere)
+        return page;
     struct mm_need any = mm_need_of(1, MM_MOVABLE);
     any.effort = MM_EFFORT_SHORT;
-    return job->anywhere ? mm_take_pages(cpu, &any) : NULL;
+    return mm_take_pages(cpu, &any);
 }
 
 static uint32_t tier_bit(struct mm_span window)
@@ -148,7 +156,8 @@ static bool empty_next_window(struct compaction *job, struct mm_span *window)
             return true;
         if (outcome == MM_NO_ROOM) /* and every later window costs at least as much */
             job->full_tiers |= tier;
-        job->gaps.tier = NULL; /* the twins went back, so start again */
+        /* The twins went back, so start again; but a mover may refuse many times. */
+        job->gaps = (struct sweep){0};
     }
     return false;
 }
@@ -176,6 +185,7 @@ size_t mm_compact(size_t blocks)
 {
     struct compaction job = {.windows = {rate_window, mm_need_of(MM_HUGE_PAGES, 0), .rating = 1,
                                          .lowest = 1, .next_rating = UNFIT},
+                             .gaps.thorough = true,
                              .fills_gaps = true,
                              .site = MM_CALL_SITE};
     job.windows.need.align = MM_HUGE_PAGES;

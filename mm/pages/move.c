@@ -112,13 +112,16 @@ static bool reserve_twin(struct mm_page *page, mm_place_finder *find_place, void
 {
     if (mm_page_use(page) != MM_USE_MOVING)
         return true;
-    const struct mm_section section = mm_enter(site);
-    struct mm_page *const twin = find_place(section.cpu, page, arg);
-    if (twin != NULL) {
-        mm_mark_single(twin, MM_USE_PAGE); /* until its turn, so that no other move takes it */
-        swap_twin(page, twin);
+    struct mm_page *twin = NULL;
+    for (bool more = true; more;) {
+        const struct mm_section section = mm_enter(site);
+        twin = find_place(section.cpu, page, arg, &more);
+        if (twin != NULL) {
+            mm_mark_single(twin, MM_USE_PAGE); /* until its turn, so that no other move takes it */
+            swap_twin(page, twin);
+        }
+        mm_leave(section);
     }
-    mm_leave(section);
     return twin != NULL;
 }
 

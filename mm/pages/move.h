@@ -33,8 +33,12 @@ bool mm_can_move(const struct mm_cpu *cpu);
 /* Inside the gate: a hint that each frame is free, cached, or a page that the mover is offered. */
 bool mm_may_empty(struct mm_span window);
 
-/* Runs inside the gate, and returns a page as mm_take_pages does, or NULL. */
-typedef struct mm_page *mm_place_finder(struct mm_cpu *cpu, const struct mm_page *from, void *arg);
+/*
+ * Runs inside the gate, and returns a page as mm_take_pages does, or NULL. It sets *more if it is
+ * to be called again, which keeps a long search from holding interrupts off.
+ */
+typedef struct mm_page *mm_place_finder(struct mm_cpu *cpu, const struct mm_page *from, void *arg,
+                                        bool *more);
 
 enum mm_emptying {
     MM_EMPTIED,

@@ -10,8 +10,8 @@
 
 /*
  * From n to a quarter more pages, with the state MM_USE_NONE. If `first` is NULL there is none, and
- * `pages` is the length to ask the zones for: where many spares are in use, one that suits its whole
- * bin.
+ * `pages` is the length to ask the zones for: where many spares are in use, one that suits its
+ * whole bin.
  */
 struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n);
 

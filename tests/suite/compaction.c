@@ -82,8 +82,21 @@ static void pass_over_pinned(const struct plot *plot)
     tenants_end();
 }
 
+static void fill_pinned_first(const struct plot *plot)
+{
+    populate(plot, (block_counts){8, 200, 100, 150}, NULL);
+    struct mm_page *const shared = tenant_visit(0);
+    if (CHECK(shared != NULL)) {
+        mm_page_get(shared);
+        CHECK(mm_compact(BLOCKS) == 3 && tenants_moved() == 450); /* each page once */
+        mm_page_put(shared);
+    }
+    tenants_end();
+}
+
 static void pinned(void)
 {
+    in_each_policy(BLOCKS, fill_pinned_first);
     in_each_policy(BLOCKS, pass_over_pinned);
 }
 

@@ -161,9 +161,9 @@ void mm_set_mover(mm_mover *move, void *arg);
 
 /*
  * Frees up to that many more aligned 2 MiB blocks, those with the fewest pages to move first, and
- * returns how many. Cost: mm_drain, a scan of a bit for each page, and a short pause for each
- * block; other CPUs run while pages are copied, but cannot have the free frames of the block that
- * is being emptied. 0: no mover, or no block can be emptied.
+ * returns how many. Cost: mm_drain, a look at each page of the partly free blocks, and a short
+ * pause for each block; other CPUs run while pages are copied, but cannot have the free frames of
+ * the block that is being emptied. 0: no mover, or no block can be emptied.
  */
 size_t mm_compact(size_t blocks);
 
