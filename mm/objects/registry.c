@@ -56,7 +56,9 @@ void mm_cache_set_limits(struct mm_cache *cache)
     const size_t cpu_bytes = mm_machine.total_pages / sync_cpu_count() * MM_PAGE_SIZE;
     const size_t bytes = min_size(cpu_bytes / MAGAZINE_SHARE, MAGAZINE_BYTES_MAX);
     const size_t objects = min_size(bytes / cache->stride, MAGAZINE_OBJECTS_MAX);
-    cache->magazine_max = (uint32_t)max_size(objects, MAGAZINE_OBJECTS_MIN);
+    /* It never falls, since magazines may be full. mm_init reckons with a few pages too many. */
+    cache->magazine_max =
+        (uint32_t)max_size(objects, max_size(cache->magazine_max, MAGAZINE_OBJECTS_MIN));
     if (cache->slab_pages == 0)
         cache->slab_pages = choose_slab_pages(cache);
     cache->pinned_max =

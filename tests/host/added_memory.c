@@ -132,6 +132,24 @@ static void add_node(const char *options)
     own_use_every_page();
 }
 
+/* The limits of magazines follow the machine's size, and these are as full as they can be. */
+static void add_sliver_under_full_magazines(const char *options)
+{
+    static void *objects[20000];
+    start(options);
+    for (unsigned round = 0; round < 16; round++) {
+        if (round == 15)
+            own_add(frame_range(HOLE, 1, 0));
+        const size_t count = round < 15 ? 1000 : COUNT_OF(objects);
+        for (size_t i = 0; i < count; i++)
+            REQUIRE((objects[i] = mm_kmalloc(8, 0)) != NULL);
+        for (size_t i = 0; i < count; i++)
+            mm_kfree(objects[i]);
+        REQUIRE(mm_check());
+    }
+    own_use_every_page();
+}
+
 struct picture {
     size_t figures[6];
     uint8_t states[OWN_FRAMES];
@@ -287,10 +305,13 @@ static void add_while_others_allocate(const char *options)
 int main(void)
 {
     static const char *const machines[] = {"", "zones=buddy pcp=off", "zones=best-fit"};
+    const char *const too_early = mm_add_memory(&(struct mm_range){0, 1 << 20, 0});
+    REQUIRE(too_early != NULL && strstr(too_early, "mm_init") != NULL);
     for (size_t i = 0; i < COUNT_OF(machines); i++) {
         add_everywhere(machines[i]);
         fill_hole(machines[i]);
         add_node(machines[i]);
+        add_sliver_under_full_magazines(machines[i]);
         refuse_bad_ranges(machines[i]);
         add_while_others_allocate(machines[i]);
     }

@@ -7,7 +7,7 @@
 #include <sys/mman.h>
 
 static char *memory; /* the frame OWN_FIRST */
-static const char *running_options;
+static const char *running_options = "";
 
 void own_fail(const char *text, const char *file, int line)
 {
