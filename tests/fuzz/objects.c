@@ -75,10 +75,11 @@ static size_t promised_alignment(size_t size)
     return size <= 8 ? 8 : 16;
 }
 
-static void allocate(struct cache *cache, size_t size, size_t align, struct source source)
+/* False if it failed, and so is not worth repeating. */
+static bool allocate(struct cache *cache, size_t size, size_t align, struct source source)
 {
     if (object_count == MOST_OBJECTS)
-        return;
+        return false;
     if (cache == caches)
         source.flags &= ~MM_ZERO;
     void *const start = cache != NULL ? mm_cache_alloc(cache->cache, source.flags)
@@ -87,7 +88,7 @@ static void allocate(struct cache *cache, size_t size, size_t align, struct sour
     if (start == NULL) {
         if (size != 0)
             require_no_room(size, align, source);
-        return;
+        return false;
     }
     REQUIRE(size != 0 && (cache != NULL || mm_ksize(start) >= size));
     require_place(start, source);
@@ -102,6 +103,7 @@ static void allocate(struct cache *cache, size_t size, size_t align, struct sour
         cache->live++;
     objects[object_count] = (struct object){start, size, cache, 0};
     fill(&objects[object_count++]);
+    return true;
 }
 
 static void release(struct object *object)
@@ -186,12 +188,12 @@ static void make_call(struct fuzz_input *input)
         const size_t size = take_size(input, repeats == 1 ? 16 : 12);
         const size_t align = call == 0 ? 0 : (size_t)1 << take(input, 1) % 16;
         const struct source source = take_object_source(input);
-        for (size_t i = 0; i < repeats; i++)
-            allocate(NULL, size, align, source);
+        for (size_t i = 0; i < repeats && allocate(NULL, size, align, source);)
+            i++;
     } else if (call == 2 && cache->cache != NULL) {
         const struct source source = take_object_source(input);
-        for (size_t i = 0; i < repeats; i++)
-            allocate(cache, cache->size, cache->align, source);
+        for (size_t i = 0; i < repeats && allocate(cache, cache->size, cache->align, source);)
+            i++;
     } else if (call <= 3) {
         create_or_destroy(input, cache);
     } else if (call <= 5) {

@@ -8,9 +8,9 @@ from support import BUILD, ROOT, make, succeed
 # Inputs to try, and the fewest edges: more than the seeds reach alone, and well under the usual.
 TARGETS = {
     "monitor": (400, 1170),
-    "objects": (1000, 500),
+    "objects": (1000, 900),
     "options": (15000, 225),
-    "pages": (1000, 400),
+    "pages": (1000, 800),
     "trace": (5000, 370),
     "trace_line": (30000, 200),
     "tree": (20000, 370),

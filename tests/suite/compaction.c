@@ -196,6 +196,56 @@ static void others_run_meanwhile(void)
     in_each_policy(2, free_during_move);
 }
 
+/* The pages of the block that the mover has yet to come to, as the first offer finds them. */
+static struct waiting {
+    struct mm_page *renamed, *shared, *pair;
+    uintptr_t owner;
+} waiting;
+
+static bool meddle(size_t slot, struct mm_page *from, struct mm_page *to)
+{
+    (void)slot, (void)from, (void)to;
+    if (++offers == 1) {
+        mm_page_set_owner(waiting.renamed, waiting.owner);
+        mm_free_pages(waiting.pair, 2);
+        mm_page_get(waiting.shared);
+    }
+    return true;
+}
+
+static bool resign(size_t slot, struct mm_page *from, struct mm_page *to)
+{
+    (void)slot, (void)from, (void)to;
+    mm_set_mover(NULL, NULL);
+    return true;
+}
+
+static void change_waiting_pages(const struct plot *plot)
+{
+    populate(plot, (block_counts){4, 100}, meddle);
+    waiting = (struct waiting){tenant_visit(128), tenant_visit(384),
+                               mm_claim_pages(plot->first_pfn + 200, 1, MM_MOVABLE), 0};
+    if (CHECK(waiting.pair != NULL &&
+              mm_claim_pages(plot->first_pfn + 201, 1, MM_MOVABLE) != NULL)) {
+        waiting.owner = mm_page_owner(waiting.renamed);
+        mm_page_set_owner(waiting.renamed, 1);
+        CHECK(mm_claim_pages(plot->first_pfn, BLOCK_FRAMES, MM_INSIST) == NULL);
+        CHECK(offers == 3 && tenants_moved() == 3 && tenant_visit(384) == waiting.shared);
+        CHECK(!mm_page_put(waiting.shared) && mm_nr_free_pages() == plot->pages - 104);
+        CHECK(mm_compact(1) == 1 && tenants_moved() == 4);
+    }
+    tenants_end();
+
+    populate(plot, (block_counts){4, 100}, resign);
+    CHECK(mm_compact(1) == 0 && tenants_moved() == 1 && mm_nr_free_pages() == plot->pages - 104);
+    tenants_end();
+}
+
+static void holders_act_meanwhile(void)
+{
+    in_each_policy(2, change_waiting_pages);
+}
+
 /* Every other frame is free, and none of these requests may call the mover. */
 static void fail_without_moves(const struct plot *plot)
 {
@@ -314,6 +364,7 @@ const struct test compaction_tests[] = {
     {"compaction.refusals", refusals},
     {"compaction.mover-calls-allocator", mover_calls_allocator},
     {"compaction.others-run-meanwhile", others_run_meanwhile},
+    {"compaction.holders-act-meanwhile", holders_act_meanwhile},
     {"compaction.insist", insist},
     {"compaction.insist-on-place", insist_on_place},
     {"compaction.against-frees", against_frees},

@@ -54,7 +54,7 @@ static void count_dead_slabs(unsigned cpus, size_t percent)
         suite_skip("needs a normal build, the CPUs, and from 12 MiB for each to 256 MiB in all");
         return;
     }
-    const size_t filled = pages * percent / 100 * 2, most = 8 * filled;
+    const size_t filled = pages / 4, most = 8 * filled;
     struct litter litter = {mm_kcalloc(most, sizeof(void *), 0), 0, cpus};
     for (unsigned distribution = 0; distribution < 3 && CHECK(litter.objects != NULL);
          distribution++) {

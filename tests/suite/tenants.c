@@ -42,13 +42,15 @@ static void check_contents(const struct tenant *tenant)
     CHECK(mm_page_owner(tenant->page) == (uintptr_t)tenant);
 }
 
-static bool rehouse(size_t slot, const struct mm_page *from, struct mm_page *to)
+static bool rehouse(size_t slot, struct mm_page *from, struct mm_page *to)
 {
     struct tenant *const tenant = lock_slot(slot);
     const bool is_there = tenant->page == from;
     if (is_there) {
         check_contents(tenant);
         tenant->page = to;
+        if (slot % 2 == 0)
+            mm_page_set_owner(from, 0); /* a tidy mover, which must not clear `to` as well */
         write_contents(tenant);
         check_contents(tenant);
     }
