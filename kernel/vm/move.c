@@ -6,10 +6,14 @@
 #include "kernel/vm/move.h"
 
 #include "arch/riscv/cpu.h"
+#include "kernel/base/clock.h"
 #include "kernel/base/cpus.h"
 #include "kernel/vm/space.h"
+#include "sync/print.h"
 
 #include <hartwood/stats.h>
+
+#define PROGRESS_SECONDS 10
 
 /* Rises when a move begins and when it ends, under vm_lock, so it is odd during one. */
 static struct sync_u32 move_edges;
@@ -67,6 +71,22 @@ bool vm_wait_for_move(uintptr_t address)
     return true;
 }
 
+/* Under vm_lock. With busy harts under an emulator, a long run of moves must not look like a hang.
+ */
+static void show_progress(void)
+{
+    static uint32_t last_move, quiet_since;
+    const uint32_t now = clock_seconds();
+    if (now - last_move >= PROGRESS_SECONDS)
+        quiet_since = now;
+    last_move = now;
+    if (now - quiet_since >= PROGRESS_SECONDS) {
+        quiet_since = now;
+        sync_printf("# vmalloc's pages are still moving: %u moves since the boot\n",
+                    sync_load(&move_edges) / 2);
+    }
+}
+
 /* The owner word is the page's address. Only the table can say whether that is still true. */
 static bool move_for_allocator(struct mm_page *from, struct mm_page *to, void *unused)
 {
@@ -76,8 +96,10 @@ static bool move_for_allocator(struct mm_page *from, struct mm_page *to, void *u
     struct sv39_mapping mapping;
     const bool is_ours = is_vmalloc(address) && sv39_lookup(&vm_space, address, &mapping) &&
                          mapping.physical == physical_of(from) && mapping.page_size == PAGE_SIZE;
-    if (is_ours)
+    if (is_ours) {
         move(address, mapping, &to, 1);
+        show_progress();
+    }
     vm_unlock(saved);
     return is_ours;
 }

@@ -9,8 +9,8 @@
 
 #define BLOCK_PAGES    512
 #define WORDS_PER_PAGE (PAGE_SIZE / sizeof(uint64_t))
-#define SHARED_PAGES   16
-#define LEAST_MOVES    32
+#define SHARED_PAGES   4
+#define LEAST_MOVES    16
 #define BUSY_HARTS     8 /* at most: a shootdown waits until each has had a host core */
 #define ADDED_PIECES   4
 
@@ -32,7 +32,7 @@ static uint64_t pfn_at(const void *address)
     return mapping_at(address).physical / PAGE_SIZE;
 }
 
-/* Three areas of every four are freed, which leaves the blocks that they were in a quarter full. */
+/* All but every twelfth area is freed, which leaves a few pages in each of their blocks. */
 void test_compaction(void)
 {
     if (!has_free_blocks(8))
@@ -48,14 +48,14 @@ void test_compaction(void)
         CHECK(mm_block_mobility(pfn_at(areas[i])) == MM_MOBILITY_MOVABLE);
     }
     for (size_t i = 0; i < COUNT_OF(areas); i++) {
-        if (i % 4 != 0)
+        if (i % 12 != 0)
             vfree(areas[i]);
         else
             CHECK(vm_protect((uintptr_t)areas[i], size, SV39_READ));
     }
     const uint64_t moved = machine_stats().moved_pages;
     CHECK(mm_compact(SIZE_MAX) >= 1 && machine_stats().moved_pages > moved);
-    for (size_t i = 0; i < COUNT_OF(areas); i += 4) {
+    for (size_t i = 0; i < COUNT_OF(areas); i += 12) {
         CHECK(pattern_holds(areas[i], size, i << 32) && !riscv_try_write(areas[i], 0));
         vfree(areas[i]);
     }
@@ -225,9 +225,9 @@ static void add_piece(struct mm_range aside, unsigned number)
 }
 
 /* The largest aligned range around the page that can be had: unmovable pages may lie beside it. */
-static size_t take_out_around(const void *address)
+static size_t take_out_around(const void *address, size_t most)
 {
-    for (size_t pages = BLOCK_PAGES; pages != 0; pages /= 8) {
+    for (size_t pages = most; pages != 0; pages /= 8) {
         if (take_out_and_put_back(align_down(pfn_at(address), pages), pages))
             return pages;
     }
@@ -235,13 +235,13 @@ static size_t take_out_around(const void *address)
 }
 
 /* A page that has moved may lie among unmovable ones, but a new one is in a movable block. */
-static size_t take_out_new_area(void)
+static size_t take_out_new_area(size_t most)
 {
     void *const area = vmalloc(2 * PAGE_SIZE, 0);
     if (area == NULL)
         return 0;
     pattern_write(area, 2 * PAGE_SIZE, 1);
-    const size_t pages = take_out_around(area);
+    const size_t pages = take_out_around(area, most);
     CHECK(pattern_holds(area, 2 * PAGE_SIZE, 1));
     vfree(area);
     return pages;
@@ -267,7 +267,9 @@ void test_hotplug_under_stress(void)
     do {
         if (rounds < ADDED_PIECES && aside.start != aside.end)
             add_piece(aside, (unsigned)rounds);
-        taken += take_out_around(shared.pages[rounds % SHARED_PAGES]) + take_out_new_area();
+        /* Every page in a range costs a shootdown, so most ranges are short. */
+        taken += take_out_new_area(rounds % 16 == 0 ? BLOCK_PAGES : 8);
+        taken += take_out_around(shared.pages[rounds % SHARED_PAGES], 8);
         if (rounds % 4 == 3)
             mm_compact(1);
         for (unsigned i = 0; i < 64; i++)

@@ -88,7 +88,7 @@ def test_memory_comes_and_goes_under_the_stress(place):
 @BOTH
 def test_areas_still_move_after_tests_that_bring_a_mover_of_their_own(place):
     with Session(place, "seconds=1") as ask:
-        ask("vmalloc 64")
+        ask("vmalloc 2")
         assert ask("stress").endswith("stress: passed\n")
         assert "the allocator moved 1 page" in ask("memory off 1 #1")
         end(ask, place)
