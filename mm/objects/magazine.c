@@ -208,7 +208,7 @@ static bool make_room(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cach
     struct mm_stack *const magazine = &local->magazine;
     const size_t limit = mm_stack_capacity(magazine);
     if (magazine->bottom == NULL)
-        return set_limit(cpu, cache, magazine, cache->pinned_max);
+        return set_limit(cpu, cache, magazine, min_size(cache->pinned_max, FULL_BATCH_LIMIT));
     if (local->fetched >= limit / 2 && set_limit(cpu, cache, magazine, 2 * limit))
         return true;
     if (flush_to_depot(cpu, cache, magazine))

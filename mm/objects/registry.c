@@ -5,7 +5,7 @@
 /* A CPU's magazine of one cache holds at most this share of the CPU's memory, and these amounts. */
 #define MAGAZINE_SHARE       512
 #define MAGAZINE_BYTES_MAX   ((size_t)1 << 20)
-#define MAGAZINE_OBJECTS_MAX 8192
+#define MAGAZINE_OBJECTS_MAX 16384
 #define MAGAZINE_OBJECTS_MIN 2
 
 #define SLAB_PAGES_MAX 8 /* unless one object needs more */
@@ -61,8 +61,8 @@ void mm_cache_set_limits(struct mm_cache *cache)
         (uint32_t)max_size(objects, max_size(cache->magazine_max, MAGAZINE_OBJECTS_MIN));
     if (cache->slab_pages == 0)
         cache->slab_pages = choose_slab_pages(cache);
-    cache->pinned_max =
-        (uint32_t)max_size(bytes / 2 / (cache->slab_pages * MM_PAGE_SIZE), MAGAZINE_OBJECTS_MIN);
+    cache->pinned_max = (uint32_t)max_size(
+        cpu_bytes / MAGAZINE_SHARE / 2 / (cache->slab_pages * MM_PAGE_SIZE), MAGAZINE_OBJECTS_MIN);
 }
 
 void mm_cache_init(struct mm_cache *cache, const char *name)

@@ -33,14 +33,6 @@ ALWAYS_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm
     return true;
 }
 
-/* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
-ALWAYS_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
-{
-    page->cached_by = number;
-    __atomic_signal_fence(__ATOMIC_SEQ_CST);
-    return sync_load(&page->state);
-}
-
 ALWAYS_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page)
 {
     return ((uintptr_t)page - (uintptr_t)cpu->home_pages) / sizeof(*page) <
@@ -70,11 +62,15 @@ ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigne
     return true;
 }
 
+/* This one enters the gate itself. */
 ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
 {
     if (UNLIKELY(!is_at_home(cpu, page)))
         return false;
-    if (LIKELY(sign(cpu->number, page) == MM_USE_PAGE))
+    page->cached_by = cpu->number; /* here, so that the gate's fence orders it before the load */
+    if (UNLIKELY(!sync_gate_try_enter(&cpu->sync)))
+        return false;
+    if (LIKELY(sync_load(&page->state) == MM_USE_PAGE))
         return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
     const uint32_t state = sync_load(&page->state); /* again, which spares the above a register */
     if (LIKELY(state == MM_USE_MOVABLE))
@@ -261,13 +257,21 @@ FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
     if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
         const struct mm_section section = mm_pin(NULL);
-        if (LIKELY(sync_gate_try_enter(&section.cpu->sync) && try_push_page(section.cpu, first))) {
+        if (LIKELY(try_push_page(section.cpu, first))) {
             mm_leave(section);
             return;
         }
         mm_back_out(section);
     }
     free_pages(first, n, MM_CALL_SITE);
+}
+
+/* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
+ALWAYS_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
+{
+    page->cached_by = number;
+    __atomic_signal_fence(__ATOMIC_SEQ_CST);
+    return sync_load(&page->state);
 }
 
 /* Hits for as long as the pages go to the same list as the first, and it has room. */
