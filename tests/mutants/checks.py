@@ -15,8 +15,9 @@ from mutant import Mutant
 
 ROOT = Path(__file__).resolve().parents[2]
 PARTS = (".ci", "Makefile", "arch", "host-sim", "kernel", "mm", "sync", "tests")
-CHECK_SECONDS = 60  # many times what any check needs
+CHECK_SECONDS = 120  # many times what any check needs
 BUILD_SECONDS = 600
+HOST_CFLAGS = "-O0"  # each mutant compiles all of mm/ again, and most then fail at once
 
 
 class Broken(Exception):
@@ -82,7 +83,7 @@ class Scratch:
         with subprocess.Popen(
             command,
             cwd=self.folder,
-            env={**environment, "TSAN_OPTIONS": "halt_on_error=1"},
+            env={**environment, "TSAN_OPTIONS": "halt_on_error=1", "CFLAGS": HOST_CFLAGS},
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
