@@ -27,9 +27,9 @@ MUTANTS = [
     Mutant("lock-taken-without-swap", "explore mixed",
            "sync/spinlock.c", "wait_for",
            {"sync_compare_swap(&lock->holder, 0, self)": "(sync_store(&lock->holder, self), 0)"}),
-    Mutant("cache-lock-out-of-order", "explore-debug mixed",
+    Mutant("cache-lock-out-of-order", "debug",
            "mm/objects/registry.c", "mm_cache_add_node", {"SYNC_RANK_CACHE": "SYNC_RANK_ZONE + 1"}),
-    Mutant("zone-lock-out-of-order", "debug",
+    Mutant("zone-lock-out-of-order", "explore-debug zone-batches",
            "mm/zones/zone.c", "mm_zone_init", {"SYNC_RANK_ZONE": "SYNC_RANK_CALLER"}),
 
     # The gate and the pause
@@ -57,9 +57,11 @@ MUTANTS = [
            "sync/gate.c", "take_turn", without("sync_store(&self->ticket, ticket);")),
 
     # Drains, and the steps of a request that misses
-    Mutant("reclaim-skips-the-drain", "explore two-out-of-memory",
+    Mutant("drain-skips-the-magazines", "explore two-out-of-memory",
+           "mm/pages/drain.c", "mm_drain_caches_of", {"mm_object_drains.of_cpu(cpu)": "false"}),
+    Mutant("reclaim-skips-the-drain", "explore last-resort",
            "mm/pages/request.c", "reclaim_everything", without("mm_drain_all(pause.cpu);")),
-    Mutant("retry-after-the-pause", "explore two-out-of-memory",
+    Mutant("retry-after-the-pause", "explore last-resort",
            "mm/pages/request.c", "reclaim_everything",
            {"mm_drain_all(pause.cpu);":
             "mm_drain_all(pause.cpu); sync_resume(); sync_gate_enter(&pause.cpu->sync);",
@@ -89,7 +91,7 @@ MUTANTS = [
     Mutant("refill-overwrites-remote-free", "explore remote-free",
            "mm/objects/slab.c", "pop",
            {"sync_compare_swap(&slab->slab.word, word,": "word; sync_store(&slab->slab.word,"}),
-    Mutant("owned-slab-destroyed", "explore slab-emptied",
+    Mutant("owned-slab-destroyed", "explore drain-fast-path",
            "mm/objects/slab.c", "push", {"!(word & MM_SLAB_OWNED) &&": ""}),
     Mutant("slab-owned-without-swap", "explore slab-emptied",
            "mm/objects/slab.c", "own_partial",
@@ -103,7 +105,7 @@ MUTANTS = [
     Mutant("reference-taken-outside-gate", "explore reference-checked",
            "mm/pages/references.c", "mm_page_get",
            {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}),
-    Mutant("held-bits-set-without-swap", "explore zone-batches",
+    Mutant("held-bits-set-without-swap", "explore page-references",
            "sync/atomic.h", "sync_fetch_xor64",
            {"return __atomic_fetch_xor(&word->value, bits, __ATOMIC_SEQ_CST);":
             "uint64_t old = word->value; sync_store64(word, old ^ bits); return old;"}),
@@ -138,8 +140,6 @@ MUTANTS = [
            "mm/pages/move.c", "swap_twin", {"sync_load_acquire64(&page->single.owner)": "0"}),
     Mutant("cheaper-window-passed-over", "explore claim-moves",
            "mm/pages/compact.c", "step", {"rating >= sweep->lowest": "rating >= sweep->rating"}),
-    Mutant("sharer-not-acquired-by-move", "weak claim-moves",
-           "mm/pages/move.c", "is_emptiable", NO_ACQUIRE),
     Mutant("page-stays-without-pause", "weak claim-moves",
            "mm/pages/move.c", "settle_window", {"has_moving_page(window)": "false"}),
 

@@ -90,7 +90,7 @@ const struct scenario memory_added = {
 };
 
 /*
- * Six frames in a row are free, and CPU 1 caches some of them. CPU 0 claims four, or asks for two
+ * Six frames in a row are free, and CPU 1 caches some of them. CPU 0 claims five, or asks for two
  * below the third, while CPU 1 takes a page. Only that page may make the claim fail.
  */
 
@@ -117,7 +117,7 @@ static void choose_placement(void)
 
 static size_t placed_pages(void)
 {
-    return asks_below ? 2 : 4;
+    return asks_below ? 2 : FREE_PAGES - 1;
 }
 
 static void run_placed(unsigned cpu)
@@ -153,7 +153,8 @@ const struct scenario placed_requests = {
     .verify = verify_placed,
 };
 
-/* Two batches need all six frames between them. CPU 1 frees its own and takes it again. */
+/* Two batches need all six frames. CPU 0 drains first, and CPU 1 frees its own and takes it again.
+ */
 
 #define BATCH (FREE_PAGES / 2)
 
@@ -169,6 +170,8 @@ static void take_batch(struct holding *holdings[BATCH])
 static void run_batches(unsigned cpu)
 {
     struct holding *holdings[BATCH];
+    if (cpu == 0)
+        mm_drain();
     take_batch(holdings);
     if (cpu == 1) {
         struct mm_page *pages[BATCH];

@@ -11,7 +11,7 @@
     X(pauses_in_turn) X(interrupts)            \
     X(zone_batches) X(page_references) X(reference_checked) X(last_holder)                                       \
     X(double_free) X(second_free) \
-    X(claim_moves) X(compaction) X(escalation) \
+    X(claim_moves) X(compaction) X(escalation) X(last_resort) \
     X(memory_added) X(placed_requests) X(batches) X(shrinker) \
     X(mixed) X(scarce)
 /* clang-format on */

@@ -125,6 +125,8 @@ static void run_cpu_offline(unsigned cpu)
 static void verify_cpu_offline(void)
 {
     expect_caches(1, false);
+    if (HARTWOOD_DEBUG)
+        mm_drain_cpu(2); /* the orphan is in its quarantine */
     struct mm_stats stats;
     mm_get_stats(&stats);
     EXPECT(stats.slab_pages == 0);

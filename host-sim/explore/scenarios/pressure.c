@@ -1,9 +1,10 @@
 /*
  * The steps of a request that misses. The machine is full but for a little memory, which lies where
  * only one step can find it. CPU 0 asks for it, with or without MM_TRY, while CPU 1 frees pages
- * that are of no use to it. CPU 2 is idle. The last step has two-out-of-memory in pauses.c.
+ * that are of no use to it. CPU 2 is idle.
  */
 #include "host-sim/explore/scenario.h"
+#include "sync/barrier.h"
 
 #define CPUS    3
 #define PAGES   PAGES_TO_CACHE(4, CPUS)
@@ -19,11 +20,11 @@ static const struct place {
     unsigned fewest_pauses, most_pauses;
 } places[] = {
     {ROW, .cached_by = 0, .is_within_reach = true},
-    {.is_in_depot = true, .is_within_reach = true},
     {ROW, .cached_by = 1, .fewest_pauses = 1, .most_pauses = 1},
     {ROW, .cached_by = 2, .fewest_pauses = 1, .most_pauses = 2},
     {ROW + 1, .is_in_zone = true, .is_within_reach = true, .most_pauses = 1},
     {.fewest_pauses = 1, .most_pauses = 2},
+    {.is_in_depot = true, .is_within_reach = true}, /* not in a debug build, with its quarantine */
 };
 
 static const struct place *place;
@@ -39,7 +40,7 @@ static uint64_t count_pauses(void)
     return stats.pause_lock.acquired;
 }
 
-static void prepare_escalation(void)
+static void fill_depot(void)
 {
     struct holding *objects[OBJECTS];
     cpus_act_as(2);
@@ -56,6 +57,12 @@ static void prepare_escalation(void)
         EXPECT(mm_get_cpu_stats(2, &stats));
     }
     mm_drain_cpu(2);
+}
+
+static void prepare_escalation(void)
+{
+    if (!HARTWOOD_DEBUG)
+        fill_depot();
     cpus_act_as(0);
     ballast_take(0);
     for (size_t i = 0; i < COUNT_OF(useless); i++)
@@ -64,7 +71,7 @@ static void prepare_escalation(void)
 
 static void choose_place(void)
 {
-    place = &places[schedule_choose(COUNT_OF(places))];
+    place = &places[schedule_choose(COUNT_OF(places) - HARTWOOD_DEBUG)];
     only_tries = schedule_choose(2) != 0;
     if (!place->is_in_depot) {
         mm_drain();
@@ -107,4 +114,42 @@ const struct scenario escalation = {
     .choose = choose_place,
     .run = run_escalation,
     .verify = verify_escalation,
+};
+
+/*
+ * The last step. Two pages are free, and CPUs 1 and 2 each borrow one, in turn. Their refills hide
+ * both pages in a cache again after CPU 0 has drained it, so only a pause of all is sure to find
+ * one.
+ */
+
+static struct sync_barrier turn;
+
+static void prepare_last_resort(void)
+{
+    sync_barrier_init(&turn, 2);
+    ballast_take(0);
+    cpus_act_as(2);
+    ballast_free(ROW, 2);
+}
+
+static void run_last_resort(unsigned cpu)
+{
+    if (cpu == 0) {
+        take_pages(1, 0);
+        return;
+    }
+    if (cpu == 2)
+        sync_barrier_wait(&turn);
+    give_back(try_pages(1, MM_TRY));
+    if (cpu == 1)
+        sync_barrier_wait(&turn);
+}
+
+const struct scenario last_resort = {
+    .name = "last-resort",
+    .cpus = CPUS,
+    .pages = PAGES,
+    .preemptions = 2,
+    .prepare = prepare_last_resort,
+    .run = run_last_resort,
 };
