@@ -23,9 +23,8 @@ static inline bool mm_is_in_run(const struct mm_bank *bank, uint64_t pfn)
 }
 
 /* For a frame that is not free. One inside a large object looks the same. */
-static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn)
+static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn, unsigned use)
 {
-    const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
     return use == MM_USE_SPARE || (use == MM_USE_NONE && !mm_is_in_run(bank, pfn));
 }
 

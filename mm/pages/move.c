@@ -59,7 +59,8 @@ static bool is_emptiable(struct mm_span window, bool cached_too)
             return true;
         /* Pairs with the swap in mm_page_put, which does not enter the gate. */
         const uint32_t state = sync_load_acquire(&mm_bank_page(window.bank, pfn)->state);
-        if (state != MM_USE_MOVABLE && !(cached_too && mm_seems_cached(window.bank, pfn)))
+        if (state != MM_USE_MOVABLE &&
+            !(cached_too && mm_seems_cached(window.bank, pfn, mm_state_use(state))))
             return false;
     }
 }

@@ -23,7 +23,7 @@ static void check_free_page(const struct pass *pass, const struct mm_bank *bank,
     const char *fault = NULL;
     if (page->zone != pass->zone->id)
         fault = "belongs to another zone";
-    else if (!mm_seems_cached(bank, pfn) || mm_is_in_run(bank, pfn) ||
+    else if (!mm_seems_cached(bank, pfn, mm_page_use(page)) || mm_is_in_run(bank, pfn) ||
              (pass->pool != NULL && mm_page_use(page) != MM_USE_NONE))
         fault = "is also in use, or is free twice";
     else if (page->free_tag != 0 && !is_block_end)
