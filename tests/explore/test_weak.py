@@ -18,6 +18,11 @@ def test_the_real_sources_pass_on_weak_memory():
     assert passes() >= 10_000
 
 
+@pytest.mark.slow
+def test_they_pass_a_wider_search_too():
+    assert passes("ARGS=preemptions=1 schedules=1000", timeout=900) >= 50_000
+
+
 @pytest.mark.parametrize("name", ["fences", "message", "coherence", "neighbours", "locked"])
 def test_correct_ordering_raises_no_alarm(name):
     assert succeed(LITMUS, f"scenario={name}").endswith("RESULT: PASS\n")

@@ -138,10 +138,12 @@ MUTANTS = [
            "mm/pages/move.c", "settle", {"drop_twin(swap_twin(page, NULL));": "swap_twin(page, NULL);"}),
     Mutant("owner-word-left-behind", "explore compaction",
            "mm/pages/move.c", "swap_twin", {"sync_load_acquire64(&page->single.owner)": "0"}),
+    Mutant("new-owner-word-misses-the-twin", "explore claim-moves",
+           "mm/pages/references.c", "mm_page_set_owner", {"use != MM_USE_MOVING": "true"}),
     Mutant("cheaper-window-passed-over", "explore claim-moves",
            "mm/pages/compact.c", "step", {"rating >= sweep->lowest": "rating >= sweep->rating"}),
-    Mutant("page-stays-without-pause", "weak claim-moves",
-           "mm/pages/move.c", "settle_window", {"has_moving_page(window)": "false"}),
+    Mutant("twin-set-without-lock", "weak claim-moves",
+           "mm/pages/move.c", "swap_twin", without_lock("&mm_moves.lock")),
 
     # Double frees
     Mutant("page-signature-ignored", "explore double-free",

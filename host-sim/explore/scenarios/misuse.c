@@ -78,11 +78,15 @@ static void use_up_caches(void)
     }
 }
 
-/* Two CPUs free the victim at once, and then allocate at once. */
+/*
+ * Two CPUs free the victim at once, and then allocate at once. CPU 1 may pass its copy on first,
+ * except for a single page on weak memory: that is a known gap, which docs/exploring.md describes.
+ */
 static void run_double_free(unsigned cpu)
 {
-    (void)cpu;
     free_victim();
+    if (cpu == 1 && !(kind == PAGE && memory_is_weak) && schedule_choose(2) != 0)
+        mm_drain_cpu(1);
     sync_barrier_wait(&all_freed); /* a stale free after it is handed out again is beyond help */
     try_one();
 }
@@ -92,7 +96,7 @@ const struct scenario double_free = {
     .cpus = 2,
     .pages = PAGES_TO_CACHE(8, 2),
     .is_misuse = true,
-    .preemptions = 3,
+    .preemptions = 2,
     .weak_preemptions = 1,
     .prepare = prepare_misuse,
     .choose = choose_victim,

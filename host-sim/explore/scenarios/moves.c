@@ -82,6 +82,16 @@ static void share_slot(unsigned slot)
     EXPECT(!mm_page_put(page));
 }
 
+/* The owner word changes, perhaps after the allocator has copied it to the page's new place. */
+static void change_slot(unsigned old, unsigned new)
+{
+    const unsigned long saved = sync_lock_irq(&slots_lock);
+    slots[new] = slots[old];
+    slots[old] = NULL;
+    mm_page_set_owner(page_of(slots[new]), new + 1);
+    sync_unlock_irq(&slots_lock, saved);
+}
+
 static void scatter(size_t window_pages)
 {
     ballast_take(MM_MOVABLE);
@@ -97,6 +107,7 @@ static enum meddling {
     FREES_AND_ALLOCATES,
     FREES_ALL,
     SHARES,
+    RENAMES,
     CHECKS,
     FREES_TO_ZONE,
     MOVES_TOO,
@@ -120,6 +131,8 @@ static void meddle(void)
             free_slot(slot);
     } else if (meddling == SHARES) {
         share_slot(0);
+    } else if (meddling == RENAMES) {
+        change_slot(0, SCATTERED);
     } else if (meddling == CHECKS) {
         EXPECT(mm_check());
     } else if (meddling == FREES_TO_ZONE) {

@@ -22,13 +22,14 @@ static void construct(void *object)
 
 static struct holding *take_something(void)
 {
-    static const size_t sizes[] = {200, 1024, 1024, 1024, 2048, 5000};
+    static const size_t sizes[] = {200, 1024, 1024, 1024, 2048, 5000, 8192};
     if (schedule_choose(6) == 0)
         return (may_run_out ? try_from : take_from)(named, NAMED_SIZE);
-    const unsigned flags = schedule_choose(8) == 0 ? MM_NODE(0) : 0;
+    static const unsigned choices[8] = {MM_NODE(0), MM_RECLAIMABLE, MM_MOVABLE, MM_INSIST};
+    const unsigned flags = choices[schedule_choose(COUNT_OF(choices))];
     const unsigned kind = schedule_choose(COUNT_OF(sizes) + 3);
     if (kind < COUNT_OF(sizes))
-        return (may_run_out ? try_object : take_object)(sizes[kind], flags);
+        return (may_run_out ? try_object : take_object)(sizes[kind], flags & ~MM_MOVABLE);
     const size_t n = kind == COUNT_OF(sizes) ? 2 + schedule_choose(3) : 1;
     return (may_run_out ? try_pages : take_pages)(n, flags);
 }
