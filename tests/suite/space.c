@@ -49,8 +49,8 @@ static void free_share(unsigned rank, void *arg)
 static void count_dead_slabs(unsigned cpus, size_t percent)
 {
     const size_t pages = mm_nr_free_pages();
-    if (HARTWOOD_DEBUG || online_cpus() < cpus || pages < (size_t)12 * MIB_PAGES * cpus ||
-        pages > (size_t)256 * MIB_PAGES) {
+    if (pages < (size_t)12 * MIB_PAGES * cpus || pages > (size_t)256 * MIB_PAGES ||
+        online_cpus() < cpus || HARTWOOD_DEBUG) {
         suite_skip("needs a normal build, the CPUs, and from 12 MiB for each to 256 MiB in all");
         return;
     }
