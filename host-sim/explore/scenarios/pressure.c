@@ -82,6 +82,10 @@ static void choose_place(void)
         ballast_free(place->first, 2);
     if (place->is_in_zone)
         mm_drain();
+    if (place->cached_by == 1) { /* a page that a pause of all CPUs would drain */
+        cpus_act_as(2);
+        ballast_free(ROW - 8, 1);
+    }
     pauses_before = count_pauses();
 }
 
@@ -96,6 +100,9 @@ static void run_escalation(unsigned cpu)
 static void verify_escalation(void)
 {
     const uint64_t pauses = count_pauses() - pauses_before - 1;
+    struct mm_cpu_stats bystander;
+    EXPECT(mm_get_cpu_stats(2, &bystander));
+    EXPECT(place->cached_by != 1 || bystander.pages.cached == 1);
     if (only_tries) {
         EXPECT(pauses == 0);
         EXPECT((reward != NULL) == place->is_within_reach);
