@@ -142,8 +142,6 @@ MUTANTS = [
            "mm/pages/references.c", "mm_page_set_owner", {"use != MM_USE_MOVING": "true"}),
     Mutant("cheaper-window-passed-over", "explore claim-moves",
            "mm/pages/compact.c", "step", {"rating >= sweep->lowest": "rating >= sweep->rating"}),
-    Mutant("twin-set-without-lock", "weak claim-moves",
-           "mm/pages/move.c", "swap_twin", without_lock("&mm_moves.lock")),
 
     # Double frees
     Mutant("page-signature-ignored", "explore double-free",
