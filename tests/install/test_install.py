@@ -145,8 +145,8 @@ def test_each_header_is_cpp(prefix, tmp_path, compiler):
 def test_cpp_program_links_every_public_function(prefix, tmp_path):
     headers = sorted((prefix / "include" / "hartwood").iterdir())
     text = re.sub(r"/\*.*?\*/", "", "".join(header.read_text() for header in headers), flags=re.S)
-    functions = re.findall(r"\b((?:mm|sim)_\w+)\(", text)
-    assert {"mm_kmalloc", "mm_init", "mm_get_stats", "sim_run"} <= set(functions)
+    functions = set(re.findall(r"\b((?:mm|sim)_\w+)\(", re.sub(r"typedef .*", "", text)))
+    assert {"mm_kmalloc", "mm_init", "mm_get_stats", "sim_run"} <= functions
     (tmp_path / "all.cpp").write_text(
         "".join(f"#include <hartwood/{name}.h>\n" for name in ("mm", "setup", "stats", "sim"))
         + "".join(f"auto *use_{name} = {name};\n" for name in functions)
@@ -324,7 +324,7 @@ def test_installing_again_drops_old_sources_only(tmp_path):
         path.parent.mkdir(parents=True)
         path.touch()
     install("PREFIX=~", env={"HOME": str(tmp_path)})
-    assert foreign.exists() and not old.exists() and old.with_name("init.c").exists()
+    assert foreign.exists() and not old.exists() and old.with_name("hartwood.c").exists()
 
 
 def unpack(folder):

@@ -20,7 +20,7 @@ def numa(*nodes):
     return flags
 
 
-@pytest.mark.parametrize("smp", [1, 2, 8, 32, pytest.param(64, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("smp", [1, 2, 8, *(pytest.param(n, marks=pytest.mark.slow) for n in (32, 64))])
 def test_harts(smp):
     run = boot(SHORT, smp=smp, timeout=600).stressed()
     run.line(f"smp: {smp} harts online$")
@@ -46,6 +46,7 @@ def test_16_mib():
     assert run.ranges("memory") == [(RAM, RAM + 16 * MIB)]
 
 
+@pytest.mark.slow
 def test_8_gib():
     run = boot(SHORT, mem="8G").stressed()
     assert run.ranges("usable")[-1][1] == RAM + 8192 * MIB

@@ -247,6 +247,7 @@ def test_memory_follows_what_is_live_at_ten_times_the_sample(sample, tmp_path):
     assert peak_kib(10) - peak_kib(1) < 1000
 
 
+@pytest.mark.slow
 def test_work_is_linear_at_ten_times_the_sample(sample, tmp_path):
     def instructions(times):
         # Each copy has addresses of its own, so ten times as much is live.
