@@ -180,7 +180,9 @@ void mm_pools_end_filling(struct mm_pools *pools, struct mm_page **filling)
 static bool begin_filling(struct mm_pools *pools, const struct mm_ask *ask)
 {
     struct mm_pool *const pool = &pools->of[MM_MOBILITY_MOVABLE];
-    const struct mm_run choice = pool->policy->take(pool, 1, 1, 1);
+    /* Buddy's place for one page is just the lone frame that was freed last, so ask it for two. */
+    const size_t pages = pool->policy->self_aligned && pool->policy->largest(pool) >= 2 ? 2 : 1;
+    const struct mm_run choice = pool->policy->take(pool, pages, 1, 1);
     if (choice.pages == 0) {
         *ask->filling = ask->reach >= MM_REACH_FREE ? adopt_free_block(pools, MM_FILLING) : NULL;
         return *ask->filling != NULL;
