@@ -23,8 +23,9 @@ static inline const char *text_after(const char *text, const char *prefix)
 
 static inline bool text_equal(const char *a, const char *b)
 {
-    const char *const rest = text_after(a, b);
-    return rest != NULL && *rest == '\0';
+    while (*a != '\0' && *a == *b)
+        a++, b++;
+    return *a == *b;
 }
 
 /* Ends `text` at its first `separator`. Returns what follows that, or NULL if there is none. */
