@@ -145,7 +145,7 @@ static bool review_strays(struct mm_cpu *cpu, struct mm_pcp *pcp)
     struct mm_pcp_list *const strays = &pcp->lists[MM_PCP_STRAYS];
     const size_t count = length_of_list(strays);
     pcp->reuses_strays =
-        !pcp->strays_overflowed && count != 0 && count + 1 >= capacity_of_list(list) / 2;
+        !pcp->strays_overflowed && count != 0 && count + 1 >= pcp->last_batch;
     pcp->strays_overflowed = false;
     if (!pcp->reuses_strays) {
         flush_list(cpu, strays, count);
@@ -173,6 +173,8 @@ void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask a
         list->bottom[i]->cached_by = cpu->number;
     mm_pcp_set_top(list, list->bottom + count);
     cpu->pages.refills += count != 0;
+    if (ask.mobility == MM_MOBILITY_MOVABLE)
+        pcp->last_batch = count;
 }
 
 OUT_OF_LINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
