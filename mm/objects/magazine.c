@@ -21,6 +21,15 @@ static void free_slots(struct mm_cpu *cpu, const struct mm_stack *stack)
         mm_give_block(cpu, mm_address_to_page(stack->bottom));
 }
 
+/* What its pages have room for. */
+static size_t slots_of(const struct mm_stack *stack)
+{
+    if (stack->bottom == NULL)
+        return 0;
+    const size_t bytes = mm_address_to_page(stack->bottom)->large.pages * MM_PAGE_SIZE;
+    return (bytes - (uintptr_t)stack->bottom % MM_PAGE_SIZE) / sizeof(void *);
+}
+
 /* False if the limit stays as it was. It must not fall below what the stack holds. */
 static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_stack *stack,
                       size_t limit)
@@ -28,14 +37,19 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
     limit = min_size(limit, cache->magazine_max);
     if (limit == mm_stack_capacity(stack))
         return false;
-    const size_t pages = mm_pages_for(limit * sizeof(void *));
-    if (stack->bottom == NULL || pages > mm_address_to_page(stack->bottom)->large.pages) {
+    if (limit > slots_of(stack)) {
+        const size_t pages = mm_pages_for(limit * sizeof(void *));
         struct mm_need need = mm_need_of(pages, 0);
         need.effort = MM_EFFORT_QUICK;
         const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &need);
         if (block == NULL)
             return false;
-        struct mm_stack moved = {.top = mm_page_address(block), .bottom = mm_page_address(block)};
+        /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
+        const size_t stagger = (size_t)mm_state_use(cache->identity) * CACHE_LINE;
+        void **const slots =
+            (void **)((char *)mm_page_address(block) +
+                      min_size(stagger, pages * MM_PAGE_SIZE - limit * sizeof(void *)));
+        struct mm_stack moved = {.top = slots, .bottom = slots};
         mm_stack_move(&moved, stack, mm_stack_count(stack));
         free_slots(cpu, stack);
         *stack = moved;
