@@ -144,8 +144,7 @@ static bool review_strays(struct mm_cpu *cpu, struct mm_pcp *pcp)
     struct mm_pcp_list *const list = &pcp->lists[MM_MOBILITY_MOVABLE];
     struct mm_pcp_list *const strays = &pcp->lists[MM_PCP_STRAYS];
     const size_t count = length_of_list(strays);
-    pcp->reuses_strays =
-        !pcp->strays_overflowed && count != 0 && count + 1 >= pcp->last_batch;
+    pcp->reuses_strays = !pcp->strays_overflowed && count != 0 && count + 1 >= pcp->last_batch;
     pcp->strays_overflowed = false;
     if (!pcp->reuses_strays) {
         flush_list(cpu, strays, count);

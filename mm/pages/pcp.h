@@ -32,7 +32,7 @@ struct mm_pcp_list {
 struct mm_pcp {
     _Alignas(CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
     struct mm_page *filling; /* see mm_ask.filling */
-    size_t last_batch; /* the movable pages of the last refill */
+    size_t last_batch;       /* the movable pages of the last refill */
     bool reuses_strays;
     bool strays_overflowed; /* since the last refill */
     bool grouped;           /* it has met a hint since its last drain */
