@@ -6,6 +6,7 @@
 struct territory {
     uint64_t first_pfn, end_pfn;
     size_t total_pages, free_pages;
+    uint64_t orders; /* as mm_pool.orders, of all their pools */
 };
 
 static struct territory territory_of(const struct mm_zone *zone, const struct mm_zone *end,
@@ -20,6 +21,7 @@ static struct territory territory_of(const struct mm_zone *zone, const struct mm
         all.end_pfn = max_size(all.end_pfn, min_size(zone->end_pfn, need->end_pfn));
         all.total_pages += zone->total_pages;
         all.free_pages += sync_load64(&zone->free_pages);
+        all.orders |= mm_zone_orders(zone);
     }
     return all;
 }
@@ -77,6 +79,13 @@ struct mm_page *mm_search_tier(const struct mm_zone *tier, const struct mm_need 
     const struct territory all =
         territory_of(mm_machine.node_zones[tier->node], tier + mm_machine.shape.tier_zones, need);
     if (all.free_pages < need->pages)
+        return NULL;
+    /*
+     * A run that crosses one zone's border and one 2 MiB border still holds a buddy block of a
+     * sixteenth of its length. Only an attempt that must not fail in error looks for other runs.
+     */
+    const bool must_look = need->effort == MM_EFFORT_LAST && !(need->flags & MM_TRY);
+    if (!must_look && all.orders < min_size(need->pages, MM_HUGE_PAGES) / 16)
         return NULL;
     const bool as_buddy = need->effort != MM_EFFORT_LAST && is_power_of_two(need->pages) &&
                           need->end_pfn == UINT64_MAX;

@@ -34,6 +34,16 @@ static void publish_and_unlock(struct mm_zone *zone, size_t change)
     sync_unlock(&zone->lock);
 }
 
+static uint64_t of_all_mobilities(uint64_t orders)
+{
+    return (orders | orders >> MM_ORDERS | orders >> 2 * MM_ORDERS) & ALL_ORDERS;
+}
+
+uint64_t mm_zone_orders(const struct mm_zone *zone)
+{
+    return of_all_mobilities(sync_load64(&zone->orders));
+}
+
 /* Lets a request pass a zone without its lock. During a pause it never says no in error. */
 static bool may_have(const struct mm_zone *zone, const struct mm_ask *ask)
 {
@@ -42,7 +52,7 @@ static bool may_have(const struct mm_zone *zone, const struct mm_ask *ask)
     if (ask->reach == MM_REACH_FREE)
         offered |= orders & ~(uint64_t)(MM_HUGE_PAGES - 1);
     if (ask->reach == MM_REACH_FOREIGN)
-        offered = orders | orders >> MM_ORDERS | orders >> 2 * MM_ORDERS;
+        offered = of_all_mobilities(orders);
     /* Whether its highest bit is at least as high as that of the length. */
     const size_t pages = min_size(ask->pages, (size_t)1 << (MM_ORDERS - 1));
     offered &= ALL_ORDERS;

@@ -18,11 +18,12 @@ struct mm_zone {
     struct sync_u64 pcp; /* the CPUs' caches of it; see mm/pages/pcp.h */
     size_t pcp_planned;  /* the zone's pages that those were made for */
 
-    _Alignas(CACHE_LINE) struct sync_lock lock;
-    /* Written under the lock, and read without it as hints. */
-    struct sync_u64 free_pages;
+    /* Written under the lock. Failing requests read them as hints, away from the lock's line. */
+    _Alignas(CACHE_LINE) struct sync_u64 free_pages;
     struct sync_u64 orders; /* each mobility's mm_pool.orders, side by side */
-    struct mm_pools pools;  /* guarded by the lock */
+
+    _Alignas(CACHE_LINE) struct sync_lock lock;
+    struct mm_pools pools; /* guarded by the lock */
 };
 
 /* A private zone needs only its own `banks`; no page is ever touched. */
@@ -31,6 +32,9 @@ void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
 
 /* Makes frames that are in no zone its own, and free. Only while no other CPU uses a zone. */
 void mm_zone_add(struct mm_zone *zone, struct mm_span span);
+
+/* A hint: mm_pool.orders of all its pools together. */
+uint64_t mm_zone_orders(const struct mm_zone *zone);
 
 /* NULL if the policy has no such run. */
 struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask);
