@@ -51,7 +51,7 @@ extern "C" {
                                   : mm_flag_capped((uint64_t)(number)))
 #define MM_FLAG_CAPPED(number) ((number) < 4095U ? (unsigned)(number) + 1U : 4095U)
 
-__attribute__((unused)) static inline unsigned mm_flag_capped(uint64_t number)
+static inline __attribute__((unused)) unsigned mm_flag_capped(uint64_t number)
 {
     return MM_FLAG_CAPPED(number);
 }
