@@ -1,6 +1,6 @@
 /*
- * What the allocator holds and has done. The counters are always on. Each call pauses the allocator
- * (see <hartwood/mm.h>), so its figures are exact and agree with each other.
+ * What the allocator holds and has done. The counters are always on. Each mm_get call pauses the
+ * allocator (see <hartwood/mm.h>), so its figures are exact and agree with each other.
  * Later releases may add fields at the end of these structs.
  */
 #ifndef HARTWOOD_STATS_H
@@ -34,7 +34,7 @@ struct mm_stats {
     size_t total_pages;    /* in the zones, so without the metadata */
     size_t free_pages;     /* as mm_nr_free_pages */
     size_t cached_pages;   /* the part of free_pages that is in per-CPU caches */
-    size_t slab_pages;     /* slabs, and the stacks that list cached objects */
+    size_t slab_pages;     /* slabs, and the magazines that list cached objects */
     size_t metadata_bytes; /* descriptors, bitmaps, zones, size classes and per-CPU data */
     unsigned zones, cpus;
     uint64_t reclaims; /* requests that had to take the caches back */
@@ -77,7 +77,7 @@ struct mm_cache_stats {
     size_t object_size;
     size_t objects_per_slab, pages_per_slab; /* slabs are smaller when memory is short */
     size_t live_objects;                     /* held by callers */
-    size_t cached_objects;                   /* free, on a CPU's stack or in a depot */
+    size_t cached_objects;                   /* free, in a CPU's magazine or in a depot */
     size_t total_objects;
     size_t slabs, pages;
     size_t waste_bytes; /* the bytes of `pages` that no live object covers */
