@@ -179,6 +179,15 @@ struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, u
     return alloc_within(n, align, 0, end_pfn, flags, MM_CALL_SITE);
 }
 
+/* Inside the gate, since mm_add_memory rewrites the descriptors of a hole that it fills. */
+static unsigned use_of_any_frame(const struct mm_bank *bank, uint64_t pfn)
+{
+    const struct mm_section section = mm_enter(NULL);
+    const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+    mm_leave(section);
+    return use;
+}
+
 struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
 {
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, first_pfn);
@@ -186,7 +195,7 @@ struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
         return NULL;
     /* No drain would help with these. */
     for (uint64_t pfn = first_pfn; pfn < first_pfn + n; pfn++) {
-        const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+        const unsigned use = use_of_any_frame(bank, pfn);
         if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_single(use)))
             return NULL;
     }

@@ -284,7 +284,7 @@ static void add_or_allocate(unsigned cpu, void *unused)
         const struct mm_page *const page = mm_pfn_to_page(pfn);
         REQUIRE(page == NULL || mm_page_to_pfn(page) == pfn);
         REQUIRE(mm_estimate_free_pages() < OWN_FRAMES && mm_block_mobility(pfn) < MM_MOBILITIES);
-        struct mm_page *const claimed = step % 64 == 0 ? mm_claim_pages(pfn, 2, MM_TRY) : NULL;
+        struct mm_page *const claimed = step % 4 == 0 ? mm_claim_pages(pfn, 2, MM_TRY) : NULL;
         mm_free_pages(claimed, claimed != NULL ? 2 : 0);
         sync_fetch_add(&steps, 1);
     }
