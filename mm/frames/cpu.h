@@ -18,7 +18,7 @@
 #define MM_HINTS        3 /* unmovable, movable and reclaimable, as in enum mm_mobility */
 #define MM_SIZE_CLASSES 34
 #define MM_TABLED_MAX   4096 /* the largest size in mm_cpu.class_offsets */
-#define MM_SPARE_BINS   35
+#define MM_SPARE_BINS   36
 #define MM_CLASS_STEP   8
 
 struct mm_pcp_list;

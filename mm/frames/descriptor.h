@@ -61,7 +61,7 @@ struct mm_page {
         } slab;
         struct {
             struct mm_links list;
-            size_t pages;
+            uint32_t pages, bin;
         } spare;
         struct {
             size_t pages;

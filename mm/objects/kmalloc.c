@@ -74,7 +74,7 @@ OUT_OF_LINE static void *alloc(size_t size, unsigned flags, size_t align, const 
                                        ? class_of_size(align_up(size, align))
                                        : NULL;
     return cache != NULL ? mm_alloc_object(cache, size, flags, site)
-                         : mm_large_alloc(size, align, flags, site);
+                         : mm_large_alloc(size, align, flags, false, site);
 }
 
 FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
@@ -196,17 +196,17 @@ static void *resize(struct found found, void *object, size_t old_size, size_t si
                     const void *site)
 {
     /* Debug builds move the object if they can, which exposes stale pointers to it. */
-    const bool suits =
-        found.cache == class_of_size(size) || (found.cache == NULL && size > old_size);
+    struct mm_cache *const cache = class_of_size(size);
+    const bool suits = found.cache == cache || (found.cache == NULL && size > old_size);
     if (suits && !HARTWOOD_DEBUG && resize_in_place(found, object, size, flags, site))
         return object;
 
     /* A smaller place is not worth disturbing other CPUs for. */
     const bool shrinks = size <= old_size;
     const bool can_stay = shrinks && !(flags & MM_PLACEMENT_FLAGS);
-    const unsigned effort = can_stay ? (flags & ~MM_INSIST) | MM_TRY : flags;
-    void *const moved = HARTWOOD_DEBUG ? alloc(size, effort & ~MM_ZERO, 1, site)
-                                       : mm_kmalloc(size, effort & ~MM_ZERO);
+    const unsigned effort = (can_stay ? (flags & ~MM_INSIST) | MM_TRY : flags) & ~MM_ZERO;
+    void *const moved = cache == NULL    ? mm_large_alloc(size, 1, effort, !shrinks, site)
+ : HARTWOOD_DEBUG ? mm_alloc_object(cache, size, effort, site) : mm_kmalloc(size, effort);
     if (moved != NULL) {
         __builtin_memcpy(moved, object, min_size(size, old_size));
         kfree_from(object, site);

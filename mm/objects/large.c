@@ -34,16 +34,23 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *request)
     return first;
 }
 
-static struct mm_page *reuse_spare(size_t size)
+static struct mm_page *reuse_spare(size_t size, bool growing)
 {
     const struct mm_section section = mm_enter(NULL);
-    struct mm_run run = mm_take_spare(section.cpu, large_pages(size));
-    if (run.first == NULL && run.pages != large_pages(size)) {
+    const size_t pages = large_pages(size);
+    const size_t headroom = growing ? mm_headroom_for(section.cpu, pages) : 0;
+    struct mm_run run = mm_take_spare(section.cpu, pages + headroom, headroom != 0);
+    if (run.first == NULL && run.pages != pages) {
         struct mm_need need = mm_need_of(run.pages, 0);
         need.effort = MM_EFFORT_QUICK;
         run.first = mm_take_pages(section.cpu, &need);
     }
     if (run.first != NULL) {
+        if (headroom != 0) {
+            const struct mm_run behind = {run.first + pages, run.pages - pages};
+            mm_keep_headroom(section.cpu, mm_span_in(mm_bank_of(run.first), behind), headroom);
+            run.pages = pages;
+        }
         set_size(run.first, run.pages, size);
         sync_store(&run.first->state, MM_USE_LARGE);
     }
@@ -61,13 +68,14 @@ OUT_OF_LINE static struct mm_page *serve_large(size_t size, size_t align, unsign
     return mm_serve(attempt_large, &request);
 }
 
-FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
+FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing,
+ const void *site)
 {
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
         return NULL;
     const bool ordinary = align <= MM_PAGE_SIZE && !(flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE));
-    const struct mm_page *first = ordinary && !HARTWOOD_DEBUG ? reuse_spare(size) : NULL;
+    const struct mm_page *first = ordinary && !HARTWOOD_DEBUG ? reuse_spare(size, growing) : NULL;
     if (first == NULL)
         first = serve_large(size, align, flags, site);
     if (first == NULL)
@@ -86,37 +94,56 @@ FLATTEN void mm_large_free(struct mm_page *first, const void *site)
         sync_panic("mm: %s: object %p of kmalloc-large", MM_DOUBLE_FREE, mm_page_address(first));
     if (HARTWOOD_DEBUG)
         mm_debug_large_given(first);
-    const struct mm_span span = span_of_large(first);
+    const struct mm_span span = mm_join_headroom(section.cpu, span_of_large(first));
     if (!mm_keep_spare(section.cpu, span))
         mm_retire_pages(section.cpu, span);
     mm_leave(section);
 }
 
-/* Whether the frames are all free, once this CPU has given back those of them that it caches. */
+/* Whether each frame is free or in this CPU's spares, once its page caches are out of the way. */
 static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
 {
-    while ((span.pfn = mm_next_frame(span, false)) != span.end) {
-        struct mm_page *const obstacle = mm_bank_page(span.bank, span.pfn);
+    while (span.pfn < span.end && (span.pfn = mm_next_frame(span, false)) != span.end) {
+        const struct mm_page *const obstacle = mm_bank_page(span.bank, span.pfn);
+        const size_t spare = mm_spare_length(cpu, obstacle);
         const bool listed =
             mm_page_use(obstacle) == MM_USE_NONE && !mm_is_in_run(span.bank, span.pfn);
-        if (!(listed ? mm_pcp_drain(cpu) : mm_release_spare(cpu, obstacle)))
+        if (spare == 0 && !(listed && mm_pcp_drain(cpu)))
             return false;
+        span.pfn += spare;
     }
     return true;
 }
 
-/* Takes the frames beside an object on `node`. */
-static bool annex(struct mm_cpu *cpu, struct mm_span span, unsigned flags, unsigned node)
+/* Takes the spare or the free frames that the span starts with, and returns how many. */
+static size_t take_leading(struct mm_cpu *cpu, struct mm_span span)
+{
+    const size_t spare = mm_take_spare_at(cpu, mm_bank_page(span.bank, span.pfn));
+    if (spare != 0)
+        return spare;
+    span.end = mm_next_frame(span, false);
+    return mm_zones_take(span) ? span.end - span.pfn : 0;
+}
+
+/* Takes the frames beside an object on `node`, and as headroom about `extra` more if it can. */
+static bool annex(struct mm_cpu *cpu, struct mm_span span, size_t extra, unsigned flags,
+                  unsigned node)
 {
     if (span.pfn >= span.end)
         return true;
-    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span) ||
-        mm_allowed_end(span, (flags & MM_ZONE_FLAGS) | MM_NODE(node)) != span.end ||
-        !mm_zones_take(span))
+    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span))
         return false;
-    if (HARTWOOD_DEBUG)
+    struct mm_span rest = {span.bank, span.pfn, min_size(span.end + extra, mm_bank_end(span.bank))};
+    rest.end = mm_allowed_end(rest, (flags & MM_ZONE_FLAGS) | MM_NODE(node));
+    for (size_t taken = 1; taken != 0 && rest.pfn < span.end && span.end <= rest.end;) {
+        taken = take_leading(cpu, rest); /* nothing, if another CPU was quicker */
+        rest.pfn += taken;
+    }
+    const bool done = rest.pfn >= span.end;
+    mm_keep_headroom(cpu, (struct mm_span){span.bank, done ? span.end : span.pfn, rest.pfn}, extra);
+    if (HARTWOOD_DEBUG && done)
         mm_debug_pages_taken(mm_run_of(span));
-    return true;
+    return done;
 }
 
 /* A debug build verifies the old red zone, and opens it up. */
@@ -142,7 +169,7 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
     const struct mm_span kept = {old.bank, old.pfn, min_size(old.end, end)};
     const bool done =
         ((flags & MM_PLACEMENT_FLAGS) == 0 || mm_allowed_end(kept, flags) == kept.end) &&
-        annex(section.cpu, (struct mm_span){old.bank, old.end, end}, flags,
+        annex(section.cpu, (struct mm_span){old.bank, old.end, end}, mm_headroom_for(section.cpu, pages), flags,
               mm_zone_of(first)->node);
     if (done) {
         lift_red_zone(first);
@@ -163,9 +190,9 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
     const uint64_t lowest = old.pfn - min_size(pages, old.pfn - old.bank->first_pfn);
     const uint64_t pfn = old.pfn - mm_count_free_tail((struct mm_span){old.bank, lowest, old.pfn});
     const struct mm_span below = {old.bank, pfn, old.pfn}, above = {old.bank, old.end, pfn + pages};
-    if (pfn == old.pfn || mm_allowed_end(old, flags) != old.end || !annex(cpu, above, flags, node))
+    if (pfn == old.pfn || mm_allowed_end(old, flags) != old.end || !annex(cpu, above, 0, flags, node))
         return NULL;
-    if (!annex(cpu, below, flags, node)) {
+    if (!annex(cpu, below, 0, flags, node)) {
         if (above.pfn < above.end)
             mm_give_pages(cpu, above);
         return NULL;

@@ -6,6 +6,7 @@
 #define EXACT_BINS_UP_TO   8
 #define HITS_FOR_EACH_MISS 64
 #define SPARES_TRIED       4 /* in a bin, before a request gives up */
+#define HEADROOM_BIN       (MM_SPARE_BINS - 1)
 
 void mm_limit_spares(struct mm_cpu *cpu)
 {
@@ -18,7 +19,7 @@ void mm_limit_spares(struct mm_cpu *cpu)
 
 /* One bin for each short length, and then four to each doubling. */
 struct bin {
-    struct mm_page **spares;
+    unsigned index;
     size_t longest;
 };
 
@@ -27,12 +28,13 @@ static bool has_bin(size_t n)
     return n >= 2 && n <= LONGEST_SPARE;
 }
 
-static struct bin bin_of(struct mm_cpu *cpu, size_t n)
+static struct bin bin_of(size_t n)
 {
-    size_t doublings = 0, leading = n - 1;
+    unsigned doublings = 0;
+    size_t leading = n - 1;
     for (; leading >= EXACT_BINS_UP_TO; leading /= 2)
         doublings++;
-    return (struct bin){&cpu->spares[4 * doublings + leading - 1], (leading + 1) << doublings};
+    return (struct bin){4 * doublings + (unsigned)leading - 1, (leading + 1) << doublings};
 }
 
 static uint32_t spare_state(const struct mm_cpu *cpu)
@@ -40,41 +42,62 @@ static uint32_t spare_state(const struct mm_cpu *cpu)
     return MM_USE_SPARE | cpu->sync.id << MM_USE_BITS;
 }
 
-static struct mm_run unlink_spare(struct mm_cpu *cpu, struct mm_page **bin, struct mm_page *first)
+static struct mm_run unlink_spare(struct mm_cpu *cpu, struct mm_page *first)
 {
-    mm_list_remove(bin, first);
+    mm_list_remove(&cpu->spares[first->spare.bin], first);
     sync_store(&first->state, MM_USE_NONE);
     sync_store64(&cpu->spare_pages, sync_load64(&cpu->spare_pages) - first->spare.pages);
     return (struct mm_run){first, first->spare.pages};
 }
 
-OUT_OF_LINE bool mm_release_spare(struct mm_cpu *cpu, struct mm_page *page)
+size_t mm_spare_length(const struct mm_cpu *cpu, const struct mm_page *page)
 {
-    if (page == NULL || sync_load(&page->state) != spare_state(cpu))
-        return false;
-    const struct mm_run run = unlink_spare(cpu, bin_of(cpu, page->spare.pages).spares, page);
-    mm_zones_give(mm_span_in(mm_bank_of(page), run));
-    return true;
+    return sync_load(&page->state) == spare_state(cpu) ? page->spare.pages : 0;
+}
+
+size_t mm_take_spare_at(struct mm_cpu *cpu, struct mm_page *page)
+{
+    return mm_spare_length(cpu, page) != 0 ? unlink_spare(cpu, page).pages : 0;
+}
+
+/* False if the bin is empty. */
+OUT_OF_LINE static bool release_from_bin(struct mm_cpu *cpu, unsigned bin)
+{
+    struct mm_page *const first = cpu->spares[bin];
+    if (first != NULL)
+        mm_zones_give(mm_span_in(mm_bank_of(first), unlink_spare(cpu, first)));
+    return first != NULL;
 }
 
 /* The bins take turns, so lengths that are no longer asked for fade away. */
 static void trim_spares(struct mm_cpu *cpu, size_t pages)
 {
     while (sync_load64(&cpu->spare_pages) > pages)
-        mm_release_spare(cpu, cpu->spares[cpu->spare_hand++ % MM_SPARE_BINS]);
+        release_from_bin(cpu, cpu->spare_hand++ % MM_SPARE_BINS);
 }
 
-struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n)
+static struct mm_page *search_bins(const struct mm_cpu *cpu, unsigned bin, unsigned end, size_t n)
 {
-    const struct bin bin = has_bin(n) ? bin_of(cpu, n) : (struct bin){NULL, n};
-    struct mm_page *first = bin.spares != NULL ? *bin.spares : NULL;
-    for (unsigned tried = 0; first != NULL && tried < SPARES_TRIED;
-         tried++, first = first->list.next) {
-        if (first->spare.pages >= n) {
-            cpu->pages.hits++;
-            cpu->reused_spare = true;
-            return unlink_spare(cpu, bin.spares, first);
+    for (; bin < end; bin++) {
+        struct mm_page *first = cpu->spares[bin];
+        for (unsigned tried = 0; first != NULL && tried < SPARES_TRIED; tried++) {
+            if (first->spare.pages >= n)
+                return first;
+            first = first->list.next;
         }
+    }
+    return NULL;
+}
+
+struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n, bool any_longer)
+{
+    const struct bin bin = has_bin(n) ? bin_of(n) : (struct bin){HEADROOM_BIN, n};
+    const unsigned end = any_longer || !has_bin(n) ? HEADROOM_BIN : bin.index + 1;
+    struct mm_page *const first = search_bins(cpu, bin.index, end, n);
+    if (first != NULL) {
+        cpu->pages.hits++;
+        cpu->reused_spare = true;
+        return unlink_spare(cpu, first);
     }
     const uint64_t now = cpu->objects.hits + cpu->pages.hits;
     const bool misses_often = now - cpu->last_spare_miss < HITS_FOR_EACH_MISS;
@@ -88,11 +111,11 @@ struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n)
     return (struct mm_run){NULL, misses_often && thrives ? bin.longest : n};
 }
 
-bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span)
+static bool keep_in_bin(struct mm_cpu *cpu, struct mm_span span, unsigned bin)
 {
     const struct mm_run run = mm_run_of(span);
     /* It must be what an ordinary request would get, and lie in one zone for the statistics. */
-    if (!has_bin(run.pages) || run.pages > cpu->spare_limit / 2 ||
+    if (run.pages > cpu->spare_limit / 2 ||
         mm_tier_of(mm_zone_of(run.first))->id != cpu->tiers[0] ||
         sync_load(&mm_huge_of(span.bank, span.pfn)->mobility) != MM_MOBILITY_UNMOVABLE)
         return false;
@@ -102,18 +125,50 @@ bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span)
         return false;
 
     trim_spares(cpu, cpu->spare_limit - run.pages);
-    run.first->spare.pages = run.pages;
-    mm_list_push(bin_of(cpu, run.pages).spares, run.first);
+    run.first->spare.pages = (uint32_t)run.pages;
+    run.first->spare.bin = bin;
+    mm_list_push(&cpu->spares[bin], run.first);
     sync_store(&run.first->state, spare_state(cpu));
     sync_store64(&cpu->spare_pages, sync_load64(&cpu->spare_pages) + run.pages);
     return true;
+}
+
+bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span)
+{
+    const size_t n = span.end - span.pfn;
+    return has_bin(n) && keep_in_bin(cpu, span, bin_of(n).index);
+}
+
+size_t mm_headroom_for(const struct mm_cpu *cpu, size_t n)
+{
+    return 2 * n <= min_size(LONGEST_SPARE, cpu->spare_limit / 2) ? n : 0;
+}
+
+void mm_keep_headroom(struct mm_cpu *cpu, struct mm_span span, size_t wanted)
+{
+    /* Or a few objects would tie up all the spares, and the others would get cold memory. */
+    if (span.end - span.pfn > 2 * wanted &&
+        mm_keep_spare(cpu, (struct mm_span){span.bank, span.pfn + wanted, span.end}))
+        span.end = span.pfn + wanted;
+    if (span.pfn < span.end && !keep_in_bin(cpu, span, HEADROOM_BIN))
+        mm_zones_give(span);
+}
+
+struct mm_span mm_join_headroom(struct mm_cpu *cpu, struct mm_span span)
+{
+    if (cpu->spares[HEADROOM_BIN] == NULL || span.end == mm_bank_end(span.bank))
+        return span;
+    struct mm_page *const next = mm_bank_page(span.bank, span.end);
+    if (mm_spare_length(cpu, next) != 0 && next->spare.bin == HEADROOM_BIN)
+        span.end += unlink_spare(cpu, next).pages;
+    return span;
 }
 
 bool mm_release_spares(struct mm_cpu *cpu)
 {
     const bool found = sync_load64(&cpu->spare_pages) != 0;
     for (unsigned bin = 0; found && bin < MM_SPARE_BINS;)
-        bin += !mm_release_spare(cpu, cpu->spares[bin]);
+        bin += !release_from_bin(cpu, bin);
     return found;
 }
 
