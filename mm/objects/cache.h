@@ -60,6 +60,18 @@ struct mm_cache {
     char name[MM_CACHE_NAME_MAX + 1];
 };
 
+/*
+ * The slot below a magazine is its floor, and points at itself. That is no seal, so a pop from an
+ * empty magazine fails as that of a damaged object does, and needs no test of its own.
+ */
+static inline struct mm_stack mm_magazine_on(void **floor)
+{
+    return (struct mm_stack){floor + 1, floor + 1, floor + 1};
+}
+
+/* The floor of all magazines that have no memory. */
+extern void *mm_bare_floor;
+
 /* An array of the MM_SIZE_CLASSES size classes, which opens the list of all caches. */
 extern struct mm_cache *mm_caches;
 

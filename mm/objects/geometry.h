@@ -61,6 +61,7 @@ static inline bool mm_is_object_start(const struct mm_cache *cache, const struct
 /* The same in a slab of the usual length, for which `bound` is the product past the last object. */
 ALWAYS_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
 {
+    KEEP(offset);
     return offset * local->magic < local->bound;
 }
 

@@ -12,19 +12,19 @@
 #include "mm/objects/slab.h"
 
 #define FIRST_FETCH_LIMIT 32
-#define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX)
+#define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX - 2) /* with its floor, it fits in a page */
 #define SCATTERED_BELOW   4 /* objects in a row from one slab */
 
 static void free_slots(struct mm_cpu *cpu, const struct mm_stack *stack)
 {
-    if (stack->bottom != NULL)
+    if (mm_stack_capacity(stack) != 0)
         mm_give_block(cpu, mm_address_to_page(stack->bottom));
 }
 
 /* What its pages have room for. */
 static size_t slots_of(const struct mm_stack *stack)
 {
-    if (stack->bottom == NULL)
+    if (mm_stack_capacity(stack) == 0)
         return 0;
     const size_t bytes = mm_address_to_page(stack->bottom)->large.pages * MM_PAGE_SIZE;
     return (bytes - (uintptr_t)stack->bottom % MM_PAGE_SIZE) / sizeof(void *);
@@ -38,7 +38,7 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
     if (limit == mm_stack_capacity(stack))
         return false;
     if (limit > slots_of(stack)) {
-        const size_t pages = mm_pages_for(limit * sizeof(void *));
+        const size_t bytes = (1 + limit) * sizeof(void *), pages = mm_pages_for(bytes);
         struct mm_need need = mm_need_of(pages, 0);
         need.effort = MM_EFFORT_QUICK;
         const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &need);
@@ -46,10 +46,10 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
             return false;
         /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
         const size_t stagger = (size_t)mm_state_use(cache->identity) * CACHE_LINE;
-        void **const slots =
-            (void **)((char *)mm_page_address(block) +
-                      min_size(stagger, pages * MM_PAGE_SIZE - limit * sizeof(void *)));
-        struct mm_stack moved = {.top = slots, .bottom = slots};
+        void **const floor = (void **)((char *)mm_page_address(block) +
+                                       min_size(stagger, pages * MM_PAGE_SIZE - bytes));
+        *floor = floor;
+        struct mm_stack moved = mm_magazine_on(floor);
         mm_stack_move(&moved, stack, mm_stack_count(stack));
         free_slots(cpu, stack);
         *stack = moved;
@@ -114,13 +114,13 @@ static bool refill(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_c
 {
     struct mm_stack *const magazine = &local->magazine;
     widen_batches(cpu, cache, magazine);
-    if (magazine->bottom == NULL)
+    if (mm_stack_capacity(magazine) == 0)
         return false;
     refill_from_depot(cpu, cache, magazine);
     if (mm_stack_is_empty(magazine))
         magazine->top += mm_slab_take(cpu, cache, magazine->top, batch_size(magazine));
     local->fetched =
-        (uint16_t)min_size(local->fetched + mm_stack_count(magazine), cache->magazine_max);
+        (uint32_t)min_size(local->fetched + mm_stack_count(magazine), cache->magazine_max);
     cpu->objects.refills += !mm_stack_is_empty(magazine);
     return true;
 }
@@ -171,7 +171,7 @@ static bool flush_to_depot(struct mm_cpu *cpu, const struct mm_cache *cache,
 static bool dissolve(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stack stack,
                      uint64_t key)
 {
-    if (stack.bottom == NULL)
+    if (mm_stack_capacity(&stack) == 0)
         return false;
     mm_slab_give(cpu, cache, stack.bottom, mm_stack_count(&stack), key);
     free_slots(cpu, &stack);
@@ -221,7 +221,7 @@ static bool make_room(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cach
 {
     struct mm_stack *const magazine = &local->magazine;
     const size_t limit = mm_stack_capacity(magazine);
-    if (magazine->bottom == NULL)
+    if (mm_stack_capacity(magazine) == 0)
         return set_limit(cpu, cache, magazine, min_size(cache->pinned_max, FULL_BATCH_LIMIT));
     if (local->fetched >= limit / 2 && set_limit(cpu, cache, magazine, 2 * limit))
         return true;
@@ -284,7 +284,7 @@ static bool drain_magazine(struct mm_cpu *cpu, struct mm_cache *cache)
     struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     if (!dissolve(cpu, cache, local->magazine, cpu->key))
         return false;
-    local->magazine = (struct mm_stack){0};
+    local->magazine = mm_magazine_on(&mm_bare_floor);
     local->fetched = 0;
     mm_slab_disown(cpu, cache);
     return true;

@@ -15,8 +15,8 @@ ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *lo
                                      size_t header_offset, uint64_t key, void **object)
 {
     void **const top = local->magazine.top;
-    if (UNLIKELY(top == local->magazine.bottom))
-        return false;
+    if (header_offset != 0 && UNLIKELY(mm_stack_is_empty(&local->magazine)))
+        return false; /* the floor has room for no such header */
     *object = top[-1];
     uint64_t *const header = mm_header_at(*object, header_offset);
     if (UNLIKELY(*header != mm_seal(*object, key)))
@@ -49,6 +49,7 @@ ALWAYS_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address
     if (UNLIKELY(index >= sync_load64(&cpu->home_count)))
         return false;
     *page = &cpu->home_pages[index];
+    KEEP(*page);
     return true;
 }
 

@@ -72,8 +72,8 @@ void mm_cache_init(struct mm_cache *cache, const char *name)
     mm_cache_set_limits(cache);
 
     const size_t end = mm_slab_objects(cache, cache->slab_pages) * cache->stride;
-    const struct mm_cache_cpu local = {.magic = cache->magic,
-                                       .bound = (uint16_t)(end * cache->magic)};
+    const struct mm_cache_cpu local = {.magazine = mm_magazine_on(&mm_bare_floor), .magic = cache->magic,
+                                       .bound = (uint32_t)(end * cache->magic)};
     for (unsigned id = 0; id < sync_cpu_count(); id++)
         *mm_cache_cpu(cache, mm_cpu_of(id)) = local;
 }
@@ -169,8 +169,12 @@ struct mm_cache_totals mm_cache_totals(const struct mm_cache *cache)
         const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id));
         sum.slabs += local->slabs;
         sum.pages += local->pages;
-        sum.objects += local->objects;
         sum.out += local->out;
     }
+    /* A slab has the usual length or the least, so the pages tell how many there are of each. */
+    const size_t least = mm_slab_fewest_pages(cache), longer_by = cache->slab_pages - least;
+    const size_t usual = longer_by != 0 ? (sum.pages - sum.slabs * least) / longer_by : 0;
+    sum.objects = usual * mm_slab_objects(cache, cache->slab_pages) +
+                  (sum.slabs - usual) * mm_slab_objects(cache, least);
     return sum;
 }

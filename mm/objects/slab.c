@@ -81,7 +81,6 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cach
     struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     local->slabs++;
     local->pages += (uint32_t)pages;
-    local->objects += objects;
     return slab;
 }
 
@@ -92,7 +91,6 @@ static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struc
     struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     local->slabs--;
     local->pages -= (uint32_t)pages;
-    local->objects -= objects;
 
     if (HARTWOOD_DEBUG)
         mm_debug_slab_ending(cache, slab);

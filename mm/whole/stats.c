@@ -27,7 +27,7 @@ static void visit_internal_blocks(const struct mm_cache *cache, mm_run_visitor *
 {
     const struct mm_stack *stack;
     for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++) {
-        if (stack->bottom != NULL)
+        if (mm_stack_capacity(stack) != 0)
             visit(block_at(stack->bottom), arg);
     }
     if (mm_state_use(cache->identity) == MM_USE_NAMED)
