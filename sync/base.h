@@ -33,6 +33,9 @@
 /* Hides how a value was computed, so that the compiler keeps it instead of computing it again. */
 #define KEEP(value) __asm__("" : "+r"(value))
 
+/* Keeps paths with different values from sharing their last instructions, which costs a jump. */
+#define OWN_TAIL(value) __asm__ volatile("" ::"g"(value))
+
 static inline size_t min_size(size_t a, size_t b)
 {
     return a < b ? a : b;

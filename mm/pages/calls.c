@@ -62,20 +62,13 @@ ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigne
     return true;
 }
 
-/* This one enters the gate itself. */
-ALWAYS_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
+/* Enters the gate itself. Returns the page's state, or MM_USE_NONE. */
+ALWAYS_INLINE uint32_t sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
 {
     if (UNLIKELY(!is_at_home(cpu, page)))
-        return false;
+        return MM_USE_NONE;
     page->cached_by = cpu->number; /* here, so that the gate's fence orders it before the load */
-    if (UNLIKELY(!sync_gate_try_enter(&cpu->sync)))
-        return false;
-    if (LIKELY(sync_load(&page->state) == MM_USE_PAGE))
-        return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
-    const uint32_t state = sync_load(&page->state); /* again, which spares the above a register */
-    if (LIKELY(state == MM_USE_MOVABLE))
-        return push_signed(cpu, page, MM_MOBILITY_MOVABLE);
-    return state == MM_USE_RECLAIMABLE && push_signed(cpu, page, MM_MOBILITY_RECLAIMABLE);
+    return LIKELY(sync_gate_try_enter(&cpu->sync)) ? sync_load(&page->state) : MM_USE_NONE;
 }
 
 /* Allocating */
@@ -140,6 +133,7 @@ ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
     if (LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
                try_pop_page(section.cpu, mobility, &page))) {
         mm_leave(section);
+        OWN_TAIL(mobility);
         return page;
     }
     mm_back_out(section);
@@ -256,23 +250,41 @@ OUT_OF_LINE FLATTEN static void free_pages(struct mm_page *first, size_t n, cons
         sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
                    "or into another node",
                    n, mm_page_address(first), (unsigned long long)pfn);
-    mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
+    if (n == MM_HUGE_PAGES && pfn % MM_HUGE_PAGES == 0) /* a copy, in which the loops fold away */
+        mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + MM_HUGE_PAGES});
+    else
+        mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
     if (n == 1 && mm_zone_of(first)->node == section.cpu->node_order[0])
         mm_move_home(section.cpu, bank);
     mm_leave(section);
 }
 
+ALWAYS_INLINE void free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
+{
+    if (LIKELY(mobility < MM_HINTS && push_signed(section.cpu, page, mobility))) {
+        mm_leave(section);
+        OWN_TAIL(mobility);
+        return;
+    }
+    mm_back_out(section);
+    free_pages(page, 1, NULL);
+}
+
 FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
-        const struct mm_section section = mm_pin(NULL);
-        if (LIKELY(try_push_page(section.cpu, first))) {
-            mm_leave(section);
-            return;
-        }
-        mm_back_out(section);
+    if (HARTWOOD_DEBUG || UNLIKELY(n != 1)) {
+        free_pages(first, n, MM_CALL_SITE);
+        return;
     }
-    free_pages(first, n, MM_CALL_SITE);
+    const struct mm_section section = mm_pin(NULL);
+    const uint32_t state = sign_and_enter(section.cpu, first);
+    if (LIKELY(state == MM_USE_PAGE))
+        free_single(section, first, MM_MOBILITY_UNMOVABLE);
+    else if (LIKELY(state == MM_USE_MOVABLE))
+        free_single(section, first, MM_MOBILITY_MOVABLE);
+    else
+        free_single(section, first,
+                    state == MM_USE_RECLAIMABLE ? MM_MOBILITY_RECLAIMABLE : MM_HINTS);
 }
 
 /* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */

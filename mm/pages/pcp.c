@@ -1,6 +1,11 @@
 #include "mm/pages/pcp.h"
 
-#define FEWEST_SINGLES 16 /* of each mobility, unless the zone is tiny */
+#define FEWEST_SINGLES 16  /* of each mobility, unless the zone is tiny */
+#define FIRST_CAPACITY 512 /* at most, until the list has proved too short */
+
+/* For mm_pcp.near_bytes. */
+#define ONE_BLOCK  (MM_HUGE_PAGES * sizeof(struct mm_page))
+#define ALL_BLOCKS SIZE_MAX /* while strays are used again */
 
 /* Where hints are in use, unmovable pages are few, and large caches would spread them over blocks.
  */
@@ -13,11 +18,11 @@ static const struct {
     size_t most_runs;
     size_t share; /* all CPUs together cache at most 1/share of a zone in this list */
 } list_limits[MM_PCP_LISTS] = {
-    {1, 512, 32}, {1, 512, 256}, {1, 512, 512},           {2, 64, 256},
-    {4, 64, 256}, {8, 64, 128},  {MM_HUGE_PAGES, 256, 4}, {1, 512, 256},
+    {1, 2048, 32}, {1, 2048, 256}, {1, 2048, 512},          {2, 64, 256},
+    {4, 64, 256},  {8, 64, 128},   {MM_HUGE_PAGES, 256, 4}, {1, 2048, 256},
 };
 
-static size_t list_capacity(unsigned index, size_t zone_pages, unsigned cpus)
+static size_t most_capacity(unsigned index, size_t zone_pages, unsigned cpus)
 {
     const size_t per_cpu = zone_pages / cpus;
     size_t fair = per_cpu / list_limits[index].share / list_limits[index].pages;
@@ -30,7 +35,7 @@ static size_t slot_bytes(size_t zone_pages, unsigned cpus)
 {
     size_t slots = 0;
     for (unsigned index = 0; index < MM_PCP_LISTS; index++)
-        slots += list_capacity(index, zone_pages, cpus);
+        slots += most_capacity(index, zone_pages, cpus);
     return align_up(slots * sizeof(struct mm_page *), CACHE_LINE);
 }
 
@@ -47,12 +52,16 @@ void mm_pcp_init(struct mm_zone *zone, void *memory, size_t zone_pages)
     for (unsigned id = 0; id < cpus; id++) {
         struct mm_page **slots =
             (struct mm_page **)((char *)(all + cpus) + id * slot_bytes(zone_pages, cpus));
-        all[id] = (struct mm_pcp){0};
+        all[id] = (struct mm_pcp){.near_bytes = ONE_BLOCK};
         for (unsigned index = 0; index < MM_PCP_LISTS; index++) {
-            struct mm_page **const limit = slots + list_capacity(index, zone_pages, cpus);
-            all[id].lists[index] = (struct mm_pcp_list){
-                {(uintptr_t)slots}, slots, limit, (uint8_t)zone->id, (uint8_t)index};
-            slots = limit;
+            const size_t most = most_capacity(index, zone_pages, cpus);
+            all[id].lists[index] =
+                (struct mm_pcp_list){.top = {(uintptr_t)slots},
+                                     .bottom = slots,
+                                     .limit = slots + min_size(most, FIRST_CAPACITY),
+                                     .zone = (uint8_t)zone->id,
+                                     .index = (uint8_t)index};
+            slots += most;
         }
     }
     zone->pcp_planned = zone_pages;
@@ -118,23 +127,29 @@ static void flush_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t coun
     cpu->pages.flushes++;
 }
 
-static void set_grouped(struct mm_cpu *cpu, struct mm_pcp *pcp, bool grouped)
+/* Gives the list that capacity, or the most that it may have. */
+static void resize_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t wanted)
 {
-    if (pcp->grouped == grouped)
-        return;
+    const unsigned index = list->index;
+    const size_t zone_pages = mm_machine.zones[list->zone]->pcp_planned;
+    size_t capacity = min_size(wanted, most_capacity(index, zone_pages, sync_cpu_count()));
+    const bool spoils_blocks =
+        index == MM_MOBILITY_UNMOVABLE ||
+        (list_limits[index].pages != 1 && list_limits[index].pages != MM_HUGE_PAGES);
+    if (spoils_blocks && mm_pcp_around(list, index)->grouped) {
+        const size_t small = most_capacity(index, zone_pages / GROUPED_DIVISOR, sync_cpu_count());
+        capacity = min_size(capacity, max_size(small, GROUPED_FEWEST));
+    }
+    flush_list(cpu, list, length_of_list(list) - min_size(length_of_list(list), capacity));
+    list->limit = list->bottom + capacity;
+}
+
+static void start_afresh(struct mm_cpu *cpu, struct mm_pcp *pcp, bool grouped)
+{
     pcp->grouped = grouped;
-    const size_t zone_pages = mm_machine.zones[pcp->lists->zone]->pcp_planned;
-    for (unsigned index = 0; index < MM_PCP_STRAYS; index++) {
-        struct mm_pcp_list *const list = &pcp->lists[index];
-        if ((index != MM_MOBILITY_UNMOVABLE && index < MM_HINTS) ||
-            list_limits[index].pages == MM_HUGE_PAGES)
-            continue;
-        const size_t full = list_capacity(index, zone_pages, sync_cpu_count());
-        const size_t small = max_size(
-            list_capacity(index, zone_pages / GROUPED_DIVISOR, sync_cpu_count()), GROUPED_FEWEST);
-        const size_t capacity = grouped ? min_size(small, full) : full;
-        flush_list(cpu, list, length_of_list(list) - min_size(length_of_list(list), capacity));
-        list->limit = list->bottom + capacity;
+    for (unsigned index = 0; index < MM_PCP_LISTS; index++) {
+        resize_list(cpu, &pcp->lists[index], FIRST_CAPACITY);
+        pcp->lists[index].overflowed = false;
     }
 }
 
@@ -144,9 +159,11 @@ static bool review_strays(struct mm_cpu *cpu, struct mm_pcp *pcp)
     struct mm_pcp_list *const list = &pcp->lists[MM_MOBILITY_MOVABLE];
     struct mm_pcp_list *const strays = &pcp->lists[MM_PCP_STRAYS];
     const size_t count = length_of_list(strays);
-    pcp->reuses_strays = !pcp->strays_overflowed && count != 0 && count + 1 >= pcp->last_batch;
-    pcp->strays_overflowed = false;
-    if (!pcp->reuses_strays) {
+    const bool reused = !strays->overflowed && count != 0 && count + 1 >= pcp->last_batch;
+    pcp->near_bytes = reused ? ALL_BLOCKS : ONE_BLOCK;
+    list->overflowed |= strays->overflowed;
+    strays->overflowed = false;
+    if (!reused) {
         flush_list(cpu, strays, count);
         return false;
     }
@@ -159,12 +176,18 @@ static bool review_strays(struct mm_cpu *cpu, struct mm_pcp *pcp)
 void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask ask)
 {
     struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
-    if (ask.mobility != MM_MOBILITY_UNMOVABLE)
-        set_grouped(cpu, pcp, true);
+    if (ask.mobility != MM_MOBILITY_UNMOVABLE && !pcp->grouped)
+        start_afresh(cpu, pcp, true);
     if (ask.mobility == MM_MOBILITY_MOVABLE) {
         if (review_strays(cpu, pcp))
             return;
         ask.filling = &pcp->filling;
+    }
+    if (list->overflowed) {
+        list->overflowed = false;
+        resize_list(cpu, list, 2 * capacity_of_list(list));
+        if (ask.mobility == MM_MOBILITY_MOVABLE) /* strays must fit that list */
+            resize_list(cpu, &pcp->lists[MM_PCP_STRAYS], capacity_of_list(list));
     }
     const size_t count = mm_zone_take_batch(mm_machine.zones[list->zone], ask, list->bottom,
                                             capacity_of_list(list) / 2);
@@ -179,12 +202,13 @@ void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask a
 OUT_OF_LINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
 {
     struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
-    const bool holds_strays =
-        list->index == MM_PCP_STRAYS || (list->index == MM_MOBILITY_MOVABLE && pcp->reuses_strays);
+    const bool holds_strays = list->index == MM_PCP_STRAYS ||
+                              (list->index == MM_MOBILITY_MOVABLE && pcp->near_bytes == ALL_BLOCKS);
     flush_list(cpu, list, capacity_of_list(list) / (holds_strays ? 1 : 2));
+    list->overflowed = true;
     if (holds_strays) {
-        pcp->strays_overflowed = true;
-        pcp->reuses_strays = false;
+        pcp->lists[MM_PCP_STRAYS].overflowed = true;
+        pcp->near_bytes = ONE_BLOCK;
     }
 }
 
@@ -211,7 +235,7 @@ bool mm_pcp_drain(struct mm_cpu *cpu)
             mm_zone_end_filling(mm_machine.zones[id], &pcp->filling);
         for (unsigned index = 0; index < MM_PCP_LISTS; index++)
             flush_list(cpu, &pcp->lists[index], length_of_list(&pcp->lists[index]));
-        set_grouped(cpu, pcp, false);
+        start_afresh(cpu, pcp, false);
     }
     mm_pcp_aim(cpu);
     return cpu->pages.flushes != flushes;

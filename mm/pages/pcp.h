@@ -1,7 +1,8 @@
 /*
  * Per-CPU page caches. Each CPU has, for each zone, a list of free single pages for each mobility,
  * and one of unmovable runs for each common length. A list that runs empty or full moves half of
- * its capacity from or to the zone, so it ends up equally far from both.
+ * its capacity from or to the zone, so it ends up equally far from both. One that runs empty after
+ * it ran full was too short for the CPU's work, and doubles its capacity until the next drain.
  *
  * A movable page that is handed out again keeps its old 2 MiB block from emptying. So one from
  * outside the block that the CPU is filling goes on a list of strays, which returns to the zone.
@@ -27,15 +28,15 @@ struct mm_pcp_list {
     struct sync_u64 top; /* the first unused slot; atomic for mm_estimate_free_pages */
     struct mm_page **bottom, **limit;
     uint8_t zone, index;
+    bool overflowed; /* since its last refill */
 };
 
 struct mm_pcp {
     _Alignas(CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
     struct mm_page *filling; /* see mm_ask.filling */
     size_t last_batch;       /* the movable pages of the last refill */
-    bool reuses_strays;
-    bool strays_overflowed; /* since the last refill */
-    bool grouped;           /* it has met a hint since its last drain */
+    size_t near_bytes;       /* the descriptors from `filling` on that are no strays */
+    bool grouped;            /* it has met a hint since its last drain */
 };
 
 /* The list for runs of n pages: the lengths of slabs, of kernel stacks and of huge pages. */
@@ -83,8 +84,8 @@ ALWAYS_INLINE struct mm_pcp_list *mm_pcp_sort(struct mm_pcp_list *list, unsigned
     if (mobility != MM_MOBILITY_MOVABLE)
         return list;
     struct mm_pcp *const pcp = mm_pcp_around(list, MM_MOBILITY_MOVABLE);
-    const bool near = (uintptr_t)page - (uintptr_t)pcp->filling < MM_HUGE_PAGES * sizeof(*page);
-    return pcp->reuses_strays || near ? list : &pcp->lists[MM_PCP_STRAYS];
+    const bool near = (uintptr_t)page - (uintptr_t)pcp->filling < pcp->near_bytes;
+    return near ? list : &pcp->lists[MM_PCP_STRAYS];
 }
 
 /* NULL if the list is empty. */

@@ -150,7 +150,9 @@ size_t mm_zone_take_batch(struct mm_zone *zone, struct mm_ask ask, struct mm_pag
             break;
         for (size_t offset = 0; offset < run.pages; offset += ask.pages)
             runs[--missing] = run.first + offset;
-        ask.reach = MM_REACH_OWN; /* a full batch is not worth another 2 MiB block */
+        /* A full batch is worth another 2 MiB block only if it uses all of it. */
+        if (ask.reach == MM_REACH_FOREIGN || missing * ask.pages < MM_HUGE_PAGES)
+            ask.reach = MM_REACH_OWN;
     }
     publish_and_unlock(zone, -(count - missing) * ask.pages);
 
