@@ -27,8 +27,8 @@ struct mm_pcp_list;
 struct mm_cache_cpu {
     _Alignas(CACHE_LINE) struct mm_stack magazine; /* free objects */
     uint32_t magic, bound;                         /* see mm_is_usual_object */
-    uint32_t fetched;     /* objects refilled since the last flush */
-    struct mm_page *slab; /* the one that this CPU owns, or NULL */
+    uint32_t fetched;                              /* objects refilled since the last flush */
+    struct mm_page *slab;                          /* the one that this CPU owns, or NULL */
     /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything. */
     uint32_t slabs, pages;
     size_t out; /* objects off their slabs' free lists */

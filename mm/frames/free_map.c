@@ -51,9 +51,9 @@ uint64_t mm_next_frame(struct mm_span span, bool free)
 {
     const uint64_t invert = free ? 0 : MM_ALL_BITS;
     for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn)) {
-        const uint64_t bits = (free_bits(span.bank, pfn) ^ invert) & mm_word_bits(pfn, span.end);
+        const uint64_t bits = (free_bits(span.bank, pfn) ^ invert) >> pfn % MM_WORD_FRAMES;
         if (bits != 0)
-            return align_down(pfn, MM_WORD_FRAMES) + trailing_zeros(bits);
+            return min_size(pfn + trailing_zeros(bits), span.end);
     }
     return span.end;
 }

@@ -206,7 +206,8 @@ static void *resize(struct found found, void *object, size_t old_size, size_t si
     const bool can_stay = shrinks && !(flags & MM_PLACEMENT_FLAGS);
     const unsigned effort = (can_stay ? (flags & ~MM_INSIST) | MM_TRY : flags) & ~MM_ZERO;
     void *const moved = cache == NULL    ? mm_large_alloc(size, 1, effort, !shrinks, site)
- : HARTWOOD_DEBUG ? mm_alloc_object(cache, size, effort, site) : mm_kmalloc(size, effort);
+                        : HARTWOOD_DEBUG ? mm_alloc_object(cache, size, effort, site)
+                                         : mm_kmalloc(size, effort);
     if (moved != NULL) {
         __builtin_memcpy(moved, object, min_size(size, old_size));
         kfree_from(object, site);

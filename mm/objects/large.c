@@ -69,7 +69,7 @@ OUT_OF_LINE static struct mm_page *serve_large(size_t size, size_t align, unsign
 }
 
 FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing,
- const void *site)
+                             const void *site)
 {
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
@@ -169,8 +169,8 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
     const struct mm_span kept = {old.bank, old.pfn, min_size(old.end, end)};
     const bool done =
         ((flags & MM_PLACEMENT_FLAGS) == 0 || mm_allowed_end(kept, flags) == kept.end) &&
-        annex(section.cpu, (struct mm_span){old.bank, old.end, end}, mm_headroom_for(section.cpu, pages), flags,
-              mm_zone_of(first)->node);
+        annex(section.cpu, (struct mm_span){old.bank, old.end, end},
+              mm_headroom_for(section.cpu, pages), flags, mm_zone_of(first)->node);
     if (done) {
         lift_red_zone(first);
         set_size(first, pages, size);
@@ -190,7 +190,8 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
     const uint64_t lowest = old.pfn - min_size(pages, old.pfn - old.bank->first_pfn);
     const uint64_t pfn = old.pfn - mm_count_free_tail((struct mm_span){old.bank, lowest, old.pfn});
     const struct mm_span below = {old.bank, pfn, old.pfn}, above = {old.bank, old.end, pfn + pages};
-    if (pfn == old.pfn || mm_allowed_end(old, flags) != old.end || !annex(cpu, above, 0, flags, node))
+    if (pfn == old.pfn || mm_allowed_end(old, flags) != old.end ||
+        !annex(cpu, above, 0, flags, node))
         return NULL;
     if (!annex(cpu, below, 0, flags, node)) {
         if (above.pfn < above.end)

@@ -13,7 +13,7 @@
 
 #define FIRST_FETCH_LIMIT 32
 #define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX - 2) /* with its floor, it fits in a page */
-#define SCATTERED_BELOW   4 /* objects in a row from one slab */
+#define SCATTERED_BELOW   4                              /* objects in a row from one slab */
 
 static void free_slots(struct mm_cpu *cpu, const struct mm_stack *stack)
 {

@@ -72,7 +72,8 @@ void mm_cache_init(struct mm_cache *cache, const char *name)
     mm_cache_set_limits(cache);
 
     const size_t end = mm_slab_objects(cache, cache->slab_pages) * cache->stride;
-    const struct mm_cache_cpu local = {.magazine = mm_magazine_on(&mm_bare_floor), .magic = cache->magic,
+    const struct mm_cache_cpu local = {.magazine = mm_magazine_on(&mm_bare_floor),
+                                       .magic = cache->magic,
                                        .bound = (uint32_t)(end * cache->magic)};
     for (unsigned id = 0; id < sync_cpu_count(); id++)
         *mm_cache_cpu(cache, mm_cpu_of(id)) = local;

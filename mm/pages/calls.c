@@ -105,25 +105,28 @@ static struct mm_page *serve_pages(struct mm_request *request)
     return zero_if_asked(mm_serve(attempt_pages, request), need->pages, need->flags);
 }
 
-/* The hits that the fast path leaves out: runs, and pages to be zeroed. */
-OUT_OF_LINE FLATTEN static struct mm_page *try_other_hit(size_t n, unsigned flags)
+OUT_OF_LINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, const void *site)
 {
-    if ((flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS)
-        return NULL;
-    const struct mm_section section = mm_enter(NULL);
-    struct mm_page *const first = mm_take_hit(section.cpu, n, flags);
-    if (first != NULL)
-        mark_taken(first, n, flags);
-    mm_leave(section);
-    return zero_if_asked(first, n, flags);
+    return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
 }
 
-OUT_OF_LINE static struct mm_page *alloc_pages(size_t n, unsigned flags, const void *site)
+static struct mm_page *try_other_hit(size_t n, unsigned flags)
 {
-    struct mm_page *const hit = HARTWOOD_DEBUG ? NULL : try_other_hit(n, flags);
-    if (hit != NULL)
-        return hit;
-    return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
+    const struct mm_section section = mm_enter(NULL);
+    struct mm_page *const first = mm_take_hit(section.cpu, n, flags);
+    if (LIKELY(first != NULL))
+        mark_taken(first, n, flags);
+    mm_leave(section);
+    return LIKELY(first != NULL) ? zero_if_asked(first, n, flags) : alloc_on_miss(n, flags, NULL);
+}
+
+/* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
+OUT_OF_LINE FLATTEN static struct mm_page *alloc_pages(size_t n, unsigned flags, const void *site)
+{
+    if (HARTWOOD_DEBUG || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS)
+        return alloc_on_miss(n, flags, site);
+    /* Huge pages have a copy, in which the loops fold away. */
+    return n == MM_HUGE_PAGES ? try_other_hit(MM_HUGE_PAGES, flags) : try_other_hit(n, flags);
 }
 
 ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
@@ -137,7 +140,7 @@ ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
         return page;
     }
     mm_back_out(section);
-    return alloc_pages(1, flags, NULL);
+    return alloc_on_miss(1, flags, NULL);
 }
 
 FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
@@ -227,7 +230,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
             if (popped == step)
                 continue;
         }
-        struct mm_page *const page = alloc_pages(1, unzeroed, MM_CALL_SITE);
+        struct mm_page *const page = alloc_on_miss(1, unzeroed, MM_CALL_SITE);
         if (page == NULL)
             break;
         pages[done++] = page;

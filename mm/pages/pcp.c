@@ -214,7 +214,8 @@ OUT_OF_LINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list
 
 void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run)
 {
-    list = mm_pcp_sort(list, list->index, run.first);
+    if (run.pages == 1)
+        list = mm_pcp_sort(list, list->index, run.first);
     if (UNLIKELY(mm_pcp_top(list) == list->limit))
         make_room_in_list(cpu, list);
     if (run.pages == 1)

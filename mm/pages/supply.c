@@ -102,7 +102,8 @@ struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
         return NULL;
     struct mm_pcp_list *const list = n == 1 ? cpu->singles[index] : &cpu->singles[0][index];
     struct mm_page *const first = mm_pcp_pop(cpu, list, n);
-    cpu->pages.hits += first != NULL;
+    if (first != NULL)
+        cpu->pages.hits++;
     return first;
 }
 
@@ -132,8 +133,9 @@ static struct mm_pcp_list *list_for_span(const struct mm_cpu *cpu, const struct 
     if (zone->self_aligned && (span.pfn & (n - 1)) != 0)
         return NULL;
     const unsigned mobility = sync_load(&mm_huge_of(span.bank, span.pfn)->mobility);
-    if (mobility != sync_load(&mm_huge_of(span.bank, span.end - 1)->mobility) ||
-        (n != 1 && mobility != MM_MOBILITY_UNMOVABLE))
+    if ((n != 1 && mobility != MM_MOBILITY_UNMOVABLE) ||
+        (span.end > mm_huge_end(span.pfn) &&
+         mobility != sync_load(&mm_huge_of(span.bank, span.end - 1)->mobility)))
         return NULL;
     return mm_pcp_list(cpu, zone, mm_pcp_index(n, mm_public_mobility(mobility)));
 }
