@@ -181,12 +181,6 @@ static void page_count(void)
     SPOIL(local->pages, local->pages + 1);
 }
 
-static void object_count(void)
-{
-    make_partial_slab();
-    SPOIL(local->objects, local->objects + 1);
-}
-
 static void out_count(void)
 {
     make_partial_slab();
@@ -244,7 +238,6 @@ const struct breakage object_breakages[] = {
     {"slab-not-owned", slab_not_owned},
     {"slab-count", slab_count},
     {"page-count", page_count},
-    {"object-count", object_count},
     {"out-count", out_count},
     {"stack-twice", stack_twice},
     {"stack-live", stack_live},

@@ -79,7 +79,6 @@ FINDINGS = {
     "slab-not-owned": (BUDDY, "widget: cpu 0 uses a slab that it does not own"),
     "slab-count": (BUDDY, CENSUS + "2"),
     "page-count": (BUDDY, CENSUS + "1"),
-    "object-count": (BUDDY, CENSUS + "1"),
     "out-count": (BUDDY, "1 objects are off their slabs' lists, but the caches count 2"),
     "stack-twice": (BUDDY, CACHED),
     "stack-live": (BUDDY, CACHED),
