@@ -16,6 +16,7 @@ for variant in host debug; do
     "$folder/$variant/added-memory"
     "$folder/$variant/low-memory"
 done
+"$folder/host/adapting"
 BUILD=$folder "$python" -B -m pytest -c tests/pytest.ini --rootdir=tests \
     -k 'not asan and not kernel' tests/misuse tests/coverage
 

@@ -1,7 +1,7 @@
 # The suite under the sanitizers. ARGS adds options to each run.
 
 TSAN_PROGRAMS := $(foreach compiler,gcc clang,\
-                   $(addprefix $(BUILD)/tsan-$(compiler)/,hartwood-sim odd-nodes added-memory))
+                   $(addprefix $(BUILD)/tsan-$(compiler)/,hartwood-sim odd-nodes added-memory adapting))
 SANITIZE = tests/host/sanitize.sh $(BUILD)
 
 # $(call suite_program,VARIANT,NAME,SOURCE): the suite with another main function.
@@ -24,6 +24,8 @@ $(foreach variant,host debug tsan-gcc tsan-clang,\
     $(eval $(call own_program,$(variant),added-memory,tests/host/added_memory.c tests/host/own_machine.c)))
 $(foreach variant,host debug,\
     $(eval $(call own_program,$(variant),low-memory,tests/host/low_memory.c tests/host/own_machine.c)))
+$(foreach variant,host tsan-gcc tsan-clang,\
+    $(eval $(call own_program,$(variant),adapting,tests/host/adapting.c tests/host/own_machine.c)))
 $(eval $(call own_program,host,mover-example,docs/examples/mover.c))
 
 KERNEL_LINT += tests/host/bare-metal/main.c

@@ -54,6 +54,7 @@ tsan)
         quietly $variant/hartwood-sim nodes=2 cpus=4 pcp=off test=stress seconds=1
         quietly $variant/odd-nodes test=nodes,stress seconds=1
         quietly $variant/added-memory
+        quietly $variant/adapting threads
     done
     echo "RESULT: PASS"
     ;;

@@ -15,6 +15,10 @@ def test_own_machine(program, variant):
     assert succeed(BUILD / variant / program) == ""
 
 
+def test_caches_adapt():
+    assert succeed(BUILD / "host/adapting") == ""
+
+
 def test_mover_example():
     assert len((ROOT / "docs/examples/mover.c").read_text().splitlines()) < 100
     output = succeed(BUILD / "host/mover-example")

@@ -47,6 +47,9 @@ OTHER_CHECKS = {
     "suite": suite("host"),
     "debug": suite("debug"),
     "tsan": suite("tsan-gcc"),
+    "adapting": Check(
+        "build/host/adapting", ("build/host/adapting",), r"does not hold: .*|^panic: .*"
+    ),
     "disassembly": Check(
         "build/kernel/kernel.elf",
         (sys.executable, "-B", "-m", "pytest", "-x", "tests/kernel/test_ordering.py"),

@@ -123,6 +123,21 @@ MUTANTS = [
     Mutant("pages-not-zeroed", "suite",
            "mm/pages/calls.c", "zero_if_asked", {"n * MM_PAGE_SIZE": "MM_PAGE_SIZE"}),
 
+    # Caches that adapt
+    Mutant("page-cache-never-grows", "adapting",
+           "mm/pages/pcp.c", "mm_pcp_refill", {"2 * capacity_of_list": "capacity_of_list"}),
+    Mutant("page-cache-grows-unasked", "adapting",
+           "mm/pages/pcp.c", "mm_pcp_refill", {"if (list->overflowed)": ""}),
+    Mutant("page-cache-outgrows-a-drain", "adapting",
+           "mm/pages/pcp.c", "mm_pcp_drain", without("start_afresh(cpu, pcp, false);")),
+    Mutant("no-headroom", "adapting",
+           "mm/pages/spares.c", "mm_headroom_for", {"? n : 0": "? 0 : 0"}),
+    Mutant("headroom-of-another-cpu", "adapting",
+           "mm/pages/spares.c", "mm_spare_length",
+           {"sync_load(&page->state) == spare_state(cpu)": "mm_page_use(page) == MM_USE_SPARE"}),
+    Mutant("headroom-lost", "adapting",
+           "mm/pages/spares.c", "mm_join_headroom", {"span.end +=": ""}),
+
     # Moves
     Mutant("window-isolated-without-pause", "explore claim-moves",
            "mm/pages/move.c", "mm_empty_window",
@@ -154,7 +169,7 @@ MUTANTS = [
            "mm/objects/seal.c", "mm_seals_init", {"MM_PLACE_CPU_0 + id": "MM_PLACE_CPU_0"}),
     Mutant("seal-ignored-by-a-hit", "explore second-free",
            "mm/objects/magazine.h", "mm_try_pop_object",
-           {"*header != mm_seal(*object, key)": "false"}),
+           {"*header != mm_seal(*object, key)": "mm_stack_is_empty(&local->magazine)"}),
 
     # Added memory, placed requests, batches and the shrinker
     Mutant("memory-added-without-pause", "explore memory-added",
