@@ -176,13 +176,18 @@ struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, u
     return alloc_within(n, align, 0, end_pfn, flags, MM_CALL_SITE);
 }
 
-/* Inside the gate, since mm_add_memory rewrites the descriptors of a hole that it fills. */
-static unsigned use_of_any_frame(const struct mm_bank *bank, uint64_t pfn)
+/* Whether a frame is one that no drain would free. */
+static bool has_lasting_user(struct mm_span span, unsigned flags)
 {
+    /* Inside the gate, since mm_add_memory rewrites the descriptors of a hole that it fills. */
     const struct mm_section section = mm_enter(NULL);
-    const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
+    for (; span.pfn < span.end; span.pfn++) {
+        const unsigned use = mm_page_use(mm_bank_page(span.bank, span.pfn));
+        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_single(use)))
+            break;
+    }
     mm_leave(section);
-    return use;
+    return span.pfn < span.end;
 }
 
 struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
@@ -190,10 +195,8 @@ struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, first_pfn);
     if (bank == NULL || n > mm_bank_end(bank) - first_pfn)
         return NULL;
-    /* No drain would help with these. */
-    for (uint64_t pfn = first_pfn; pfn < first_pfn + n; pfn++) {
-        const unsigned use = use_of_any_frame(bank, pfn);
-        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_single(use)))
+    for (uint64_t pfn = first_pfn, end = first_pfn + n; pfn < end; pfn += BATCH_STEP) {
+        if (has_lasting_user((struct mm_span){bank, pfn, min_size(end, pfn + BATCH_STEP)}, flags))
             return NULL;
     }
     return alloc_within(n, 1, first_pfn, first_pfn + n, flags, MM_CALL_SITE);

@@ -110,9 +110,7 @@ static void growing_objects_seldom_move(const char *options)
     start(1024 * MIB, 2, options);
     const size_t free_pages = mm_nr_free_pages();
     for (unsigned round = 0; round < 4; round++) {
-        /* Without headroom, most of the 59 steps would move. With it, one for each doubling. */
-        const size_t moves = grow_all();
-        REQUIRE(round == 0 || moves <= (size_t)5 * BUFFERS);
+        REQUIRE(grow_all() <= (size_t)5 * BUFFERS); /* about one for each doubling */
         REQUIRE(mm_nr_free_pages() == free_pages - (size_t)LAST * BUFFERS && mm_check());
         sim_run(free_all, &(unsigned){round / 3});
     }
