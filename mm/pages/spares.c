@@ -30,10 +30,8 @@ static bool has_bin(size_t n)
 
 static struct bin bin_of(size_t n)
 {
-    unsigned doublings = 0;
-    size_t leading = n - 1;
-    for (; leading >= EXACT_BINS_UP_TO; leading /= 2)
-        doublings++;
+    const unsigned doublings = floor_log2((n - 1) | EXACT_BINS_UP_TO / 2) - 2;
+    const size_t leading = (n - 1) >> doublings;
     return (struct bin){4 * doublings + (unsigned)leading - 1, (leading + 1) << doublings};
 }
 
