@@ -10,7 +10,8 @@
 
 #include "mm/pages/supply.h"
 
-#define MM_BATCH_MAX 256 /* objects moved at once */
+#define MM_BATCH_MAX  256 /* objects moved at once */
+#define MM_LOOK_AHEAD 4   /* a hit prefetches the object that is due so many hits later */
 
 struct mm_cache_node {
     _Alignas(CACHE_LINE) struct sync_lock lock;

@@ -12,8 +12,8 @@
 #include "mm/objects/slab.h"
 
 #define FIRST_FETCH_LIMIT 32
-#define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX - 2) /* with its floor, it fits in a page */
-#define SCATTERED_BELOW   4                              /* objects in a row from one slab */
+#define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX - MM_LOOK_AHEAD) /* one page */
+#define SCATTERED_BELOW   4 /* objects in a row from one slab */
 
 static void free_slots(struct mm_cpu *cpu, const struct mm_stack *stack)
 {
@@ -38,7 +38,7 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
     if (limit == mm_stack_capacity(stack))
         return false;
     if (limit > slots_of(stack)) {
-        const size_t bytes = (1 + limit) * sizeof(void *), pages = mm_pages_for(bytes);
+        const size_t bytes = (MM_LOOK_AHEAD + limit) * sizeof(void *), pages = mm_pages_for(bytes);
         struct mm_need need = mm_need_of(pages, 0);
         need.effort = MM_EFFORT_QUICK;
         const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &need);
@@ -46,9 +46,12 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
             return false;
         /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
         const size_t stagger = (size_t)mm_state_use(cache->identity) * CACHE_LINE;
-        void **const floor = (void **)((char *)mm_page_address(block) +
+        void **const slots = (void **)((char *)mm_page_address(block) +
                                        min_size(stagger, pages * MM_PAGE_SIZE - bytes));
-        *floor = floor;
+        /* The floor, and below it what a hit finds when it looks ahead from a low stack. */
+        void **const floor = &slots[MM_LOOK_AHEAD - 1];
+        for (size_t i = 0; i < MM_LOOK_AHEAD; i++)
+            slots[i] = floor;
         struct mm_stack moved = mm_magazine_on(floor);
         mm_stack_move(&moved, stack, mm_stack_count(stack));
         free_slots(cpu, stack);

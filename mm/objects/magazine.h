@@ -21,6 +21,7 @@ ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *lo
     uint64_t *const header = mm_header_at(*object, header_offset);
     if (UNLIKELY(*header != mm_seal(*object, key)))
         return false;
+    __builtin_prefetch(top[-1 - MM_LOOK_AHEAD], 1); /* or the test above waits for cold objects */
     local->magazine.top = top - 1;
     *header = 0;
     cpu->objects.hits++;
