@@ -64,10 +64,17 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     return TABLES[table](samples)
 
 
+def describe_processor() -> str:
+    """A virtual machine may give several generations one name, so the numbers are added."""
+    info = Path("/proc/cpuinfo").read_text()
+    fields = dict(re.findall(r"^(model name|cpu family|model)\s*: (.*)", info, re.MULTILINE))
+    details = [f"{key} {fields[key]}" for key in ("cpu family", "model") if key in fields]
+    return f"{fields.get('model name', 'Unknown CPU')} ({', '.join([platform.machine(), *details])})"
+
+
 def describe_machine() -> str:
-    model = re.search(r"^model name\s*: (.*)", Path("/proc/cpuinfo").read_text(), re.MULTILINE)
     parts = [
-        f"{model[1] if model else 'Unknown CPU'} ({platform.machine()})",
+        describe_processor(),
         f"{len(os.sched_getaffinity(0))} cores",
         "gcc " + output_of("gcc", "-dumpfullversion").strip(),
         "QEMU " + output_of("qemu-system-riscv64", "--version").split()[3],
