@@ -74,12 +74,13 @@ static void trim_spares(struct mm_cpu *cpu, size_t pages)
         release_from_bin(cpu, cpu->spare_hand++ % MM_SPARE_BINS);
 }
 
-static struct mm_page *search_bins(const struct mm_cpu *cpu, unsigned bin, unsigned end, size_t n)
+/* For a spare of n to `most` pages, from n's bin on. */
+static struct mm_page *search_bins(const struct mm_cpu *cpu, unsigned bin, size_t n, size_t most)
 {
-    for (; bin < end; bin++) {
+    for (const unsigned last = bin_of(min_size(most, LONGEST_SPARE)).index; bin <= last; bin++) {
         struct mm_page *first = cpu->spares[bin];
         for (unsigned tried = 0; first != NULL && tried < SPARES_TRIED; tried++) {
-            if (first->spare.pages >= n)
+            if (first->spare.pages >= n && first->spare.pages <= most)
                 return first;
             first = first->list.next;
         }
@@ -90,8 +91,10 @@ static struct mm_page *search_bins(const struct mm_cpu *cpu, unsigned bin, unsig
 struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n, bool any_longer)
 {
     const struct bin bin = has_bin(n) ? bin_of(n) : (struct bin){HEADROOM_BIN, n};
-    const unsigned end = any_longer || !has_bin(n) ? HEADROOM_BIN : bin.index + 1;
-    struct mm_page *const first = search_bins(cpu, bin.index, end, n);
+    /* An object of n pages has more bytes than n - 1 pages hold, and may waste a quarter of them.
+     */
+    const size_t most = any_longer ? LONGEST_SPARE : max_size(n, (n - 1) * 5 / 4);
+    struct mm_page *const first = has_bin(n) ? search_bins(cpu, bin.index, n, most) : NULL;
     if (first != NULL) {
         cpu->pages.hits++;
         cpu->reused_spare = true;

@@ -137,6 +137,23 @@ static void headroom_is_free_memory(const char *options)
     stop(free_pages);
 }
 
+/* Whichever spares there are, and the fewest bytes that need each number of pages. */
+static void spares_waste_a_quarter_at_most(const char *options)
+{
+    start(1024 * MIB, 1, options);
+    const size_t free_pages = mm_nr_free_pages();
+    size_t longer = 0;
+    for (size_t pages = (size_t)4 * LAST; pages >= FIRST; pages--) {
+        const size_t size = (pages - 1) * MM_PAGE_SIZE + 1;
+        void *const object = mm_kmalloc(size, 0);
+        REQUIRE(object != NULL && mm_ksize(object) >= size && mm_ksize(object) * 4 <= size * 5);
+        longer += mm_ksize(object) > pages * MM_PAGE_SIZE;
+        mm_kfree(object);
+    }
+    REQUIRE(longer != 0);
+    stop(free_pages);
+}
+
 /* A buffer in this table holds a copy of its own record, behind its first mark. */
 static _Atomic(char *) shelf[BUFFERS];
 
@@ -177,6 +194,7 @@ int main(int argc, char **argv)
         page_cache_grows_until_drained(machines[i], i == 0 ? MM_MOVABLE : 0);
         growing_objects_seldom_move(machines[i]);
         headroom_is_free_memory(machines[i]);
+        spares_waste_a_quarter_at_most(machines[i]);
     }
     return 0;
 }

@@ -130,6 +130,8 @@ MUTANTS = [
            "mm/pages/pcp.c", "mm_pcp_refill", {"if (list->overflowed)": ""}),
     Mutant("page-cache-outgrows-a-drain", "adapting",
            "mm/pages/pcp.c", "mm_pcp_drain", without("start_afresh(cpu, pcp, false);")),
+    Mutant("spare-too-long", "adapting",
+           "mm/pages/spares.c", "mm_take_spare", {"(n - 1) * 5 / 4": "n * 5 / 4"}),
     Mutant("no-headroom", "adapting",
            "mm/pages/spares.c", "mm_headroom_for", {"? n : 0": "? 0 : 0"}),
     Mutant("headroom-of-another-cpu", "adapting",
