@@ -40,11 +40,8 @@ static struct mm_page *reuse_spare(size_t size, bool growing)
     const size_t pages = large_pages(size);
     const size_t headroom = growing ? mm_headroom_for(section.cpu, pages) : 0;
     struct mm_run run = mm_take_spare(section.cpu, pages + headroom, headroom != 0);
-    if (run.first == NULL && run.pages != pages) {
-        struct mm_need need = mm_need_of(run.pages, 0);
-        need.effort = MM_EFFORT_QUICK;
-        run.first = mm_take_pages(section.cpu, &need);
-    }
+    if (run.first == NULL && run.pages != pages)
+        run.first = mm_take_generously(section.cpu, run.pages);
     if (run.first != NULL) {
         if (headroom != 0) {
             const struct mm_run behind = {run.first + pages, run.pages - pages};
@@ -131,11 +128,13 @@ static bool annex(struct mm_cpu *cpu, struct mm_span span, size_t extra, unsigne
 {
     if (span.pfn >= span.end)
         return true;
-    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span))
+    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span) ||
+        mm_allowed_end(span, (flags & MM_ZONE_FLAGS) | MM_NODE(node)) != span.end)
         return false;
-    struct mm_span rest = {span.bank, span.pfn, min_size(span.end + extra, mm_bank_end(span.bank))};
-    rest.end = mm_allowed_end(rest, (flags & MM_ZONE_FLAGS) | MM_NODE(node));
-    for (size_t taken = 1; taken != 0 && rest.pfn < span.end && span.end <= rest.end;) {
+    const struct mm_span ahead = {span.bank, span.end,
+                                  min_size(span.end + extra, mm_bank_end(span.bank))};
+    struct mm_span rest = {span.bank, span.pfn, mm_end_of_keepable(cpu, ahead)};
+    for (size_t taken = 1; taken != 0 && rest.pfn < span.end;) {
         taken = take_leading(cpu, rest); /* nothing, if another CPU was quicker */
         rest.pfn += taken;
     }

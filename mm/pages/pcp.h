@@ -2,7 +2,8 @@
  * Per-CPU page caches. Each CPU has, for each zone, a list of free single pages for each mobility,
  * and one of unmovable runs for each common length. A list that runs empty or full moves half of
  * its capacity from or to the zone, so it ends up equally far from both. One that runs empty after
- * it ran full was too short for the CPU's work, and doubles its capacity until the next drain.
+ * it ran full was too short for the CPU's work, and doubles its capacity if it has slots to spare.
+ * A drain undoes that, and so does the first hint.
  *
  * A movable page that is handed out again keeps its old 2 MiB block from emptying. So one from
  * outside the block that the CPU is filling goes on a list of strays, which returns to the zone.

@@ -112,19 +112,22 @@ struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n, bool any_longer)
     return (struct mm_run){NULL, misses_often && thrives ? bin.longest : n};
 }
 
+/* A spare is what an ordinary request would get, and lies in one zone for the statistics. */
+uint64_t mm_end_of_keepable(const struct mm_cpu *cpu, struct mm_span span)
+{
+    if (span.pfn == span.end || mm_tier_of(mm_cut_at_zone(&span))->id != cpu->tiers[0])
+        return span.pfn;
+    while (span.pfn < span.end &&
+           sync_load(&mm_huge_of(span.bank, span.pfn)->mobility) == MM_MOBILITY_UNMOVABLE)
+        span.pfn = mm_huge_end(span.pfn);
+    return min_size(span.pfn, span.end);
+}
+
 static bool keep_in_bin(struct mm_cpu *cpu, struct mm_span span, unsigned bin)
 {
     const struct mm_run run = mm_run_of(span);
-    /* It must be what an ordinary request would get, and lie in one zone for the statistics. */
-    if (run.pages > cpu->spare_limit / 2 ||
-        mm_tier_of(mm_zone_of(run.first))->id != cpu->tiers[0] ||
-        sync_load(&mm_huge_of(span.bank, span.pfn)->mobility) != MM_MOBILITY_UNMOVABLE)
+    if (run.pages > cpu->spare_limit / 2 || mm_end_of_keepable(cpu, span) != span.end)
         return false;
-    struct mm_span within = span;
-    mm_cut_at_zone(&within);
-    if (within.end != span.end)
-        return false;
-
     trim_spares(cpu, cpu->spare_limit - run.pages);
     run.first->spare.pages = (uint32_t)run.pages;
     run.first->spare.bin = bin;

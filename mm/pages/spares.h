@@ -4,8 +4,8 @@
  * differ by less than a quarter.
  *
  * An object that has grown will probably grow again. So the frames behind it become its headroom: a
- * spare in a bin of its own, which no other request is offered. The object can grow into it with
- * neither a lock nor a copy, and the two are one spare again when it is freed.
+ * spare in a bin of its own, which no other request is offered. On this CPU, the object can grow
+ * into it with neither a lock nor a copy, and the two are one spare again when it is freed.
  *
  * All of this runs inside the CPU's gate.
  */
@@ -24,6 +24,9 @@ struct mm_run mm_take_spare(struct mm_cpu *cpu, size_t n, bool any_longer);
 /* The length of the CPU's spare that starts at `page`, or 0. The second also takes it. */
 size_t mm_spare_length(const struct mm_cpu *cpu, const struct mm_page *page);
 size_t mm_take_spare_at(struct mm_cpu *cpu, struct mm_page *page);
+
+/* Where the span first has a frame that cannot be in one spare with those before it. */
+uint64_t mm_end_of_keepable(const struct mm_cpu *cpu, struct mm_span span);
 
 /* False if the CPU does not keep such a run. */
 bool mm_keep_spare(struct mm_cpu *cpu, struct mm_span span);

@@ -81,6 +81,11 @@ static bool is_half_used(const struct mm_zone *tier)
     return free <= total / 2;
 }
 
+static bool must_be_spared(const struct mm_zone *tier)
+{
+    return mm_machine.spares_low && tier->low && is_half_used(tier);
+}
+
 OUT_OF_LINE static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need *need,
                                                     bool gently)
 {
@@ -88,8 +93,7 @@ OUT_OF_LINE static struct mm_page *take_by_distance(struct mm_cpu *cpu, const st
     for (unsigned i = 0; first == NULL && i < cpu->tier_count; i++) {
         struct mm_zone *const tier = mm_machine.zones[cpu->tiers[i]];
         const unsigned node = need->flags & MM_NODE_FLAGS;
-        if ((node == 0 || node == MM_NODE(tier->node)) &&
-            !(gently && mm_machine.spares_low && tier->low && is_half_used(tier)))
+        if ((node == 0 || node == MM_NODE(tier->node)) && !(gently && must_be_spared(tier)))
             first = take_from_tier(cpu, tier, need, !gently);
     }
     return first;
@@ -122,6 +126,19 @@ OUT_OF_LINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_ne
         first = take_by_distance(cpu, need, false);
     if (HARTWOOD_DEBUG && first != NULL)
         mm_debug_pages_taken((struct mm_run){first, need->pages});
+    return first;
+}
+
+OUT_OF_LINE struct mm_page *mm_take_generously(struct mm_cpu *cpu, size_t n)
+{
+    struct mm_zone *const tier = mm_machine.zones[cpu->tiers[0]];
+    if (must_be_spared(tier))
+        return NULL;
+    const struct mm_ask ask = {n, 1, MM_MOBILITY_UNMOVABLE, MM_REACH_OWN, NULL};
+    struct mm_page *first = NULL;
+    for (unsigned i = 0; first == NULL && i < mm_machine.shape.tier_zones; i++)
+        first = tier[i].sliver ? NULL : mm_zone_take(&tier[i], &ask);
+    cpu->pages.misses += first != NULL;
     return first;
 }
 

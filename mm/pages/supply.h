@@ -14,10 +14,13 @@ struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags);
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need);
 void mm_give_pages(struct mm_cpu *cpu, struct mm_span span);
 
-/* The same for pages that a caller has freed. A debug build keeps those in quarantine first. */
+/* For more pages than are needed, which are not worth a worse place than the CPU's first choice. */
+struct mm_page *mm_take_generously(struct mm_cpu *cpu, size_t n);
+
+/* As mm_give_pages, for pages that a caller freed. A debug build quarantines those first. */
 void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span);
 
-/* The same for a block whose first page records its use and its length. */
+/* Taking and giving a block whose first page records its use and its length. */
 struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct mm_need *need);
 void mm_give_block(struct mm_cpu *cpu, struct mm_page *first);
 

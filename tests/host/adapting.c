@@ -137,6 +137,22 @@ static void headroom_is_free_memory(const char *options)
     stop(free_pages);
 }
 
+/* The CPU's node has room for the object, but only the other node has room for headroom too. */
+static void headroom_is_not_worth_a_worse_place(const char *options)
+{
+    const struct mm_range ranges[] = {frame_range(OWN_FIRST, OWN_FRAMES / 2, 1),
+                                      frame_range(BORDER_PFN, OWN_FRAMES / 2, 0)};
+    own_start((struct mm_config){ranges, .range_count = COUNT_OF(ranges)}, options);
+    const size_t pages = 32; /* few enough for this small machine to seek headroom */
+    struct mm_page *const gap = mm_alloc_pages(pages, 0);
+    struct buffer buffer = {.mark = 1};
+    grow(&buffer, FIRST);
+    while (mm_alloc_pages(1, MM_NODE(0)) != NULL) {
+    }
+    mm_free_pages(gap, pages);
+    REQUIRE(grow(&buffer, pages) && buffer.start == mm_page_address(gap) && mm_check());
+}
+
 /* Whichever spares there are, and the fewest bytes that need each number of pages. */
 static void spares_waste_a_quarter_at_most(const char *options)
 {
@@ -187,14 +203,18 @@ static void objects_grow_on_any_cpu(const char *options)
 int main(int argc, char **argv)
 {
     static const char *const machines[] = {"zones=buddy", "zones=first-fit", "zones=best-fit"};
+    const bool threads_only = argc == 2 && strcmp(argv[1], "threads") == 0;
     for (size_t i = 0; i < COUNT_OF(machines); i++) {
         objects_grow_on_any_cpu(machines[i]);
-        if (argc == 2 && strcmp(argv[1], "threads") == 0)
+        if (threads_only)
             continue;
         page_cache_grows_until_drained(machines[i], i == 0 ? MM_MOVABLE : 0);
         growing_objects_seldom_move(machines[i]);
         headroom_is_free_memory(machines[i]);
         spares_waste_a_quarter_at_most(machines[i]);
     }
+    for (size_t i = 0; !threads_only && i < COUNT_OF(machines); i++)
+        headroom_is_not_worth_a_worse_place(machines[i]);
+    sim_stop();
     return 0;
 }

@@ -179,8 +179,8 @@ void mm_set_shrinker(mm_shrinker *shrink, void *arg);
 /*
  * At least `size` bytes, aligned to 16 (8 if size <= 8); a power of two up to a page is aligned to
  * itself, and a multiple of a page to a page. A request above 64 bytes, rounded up to its
- * alignment, gets at most a quarter more. Cost: a hit if this CPU has lately freed one of about
- * that size, up to 4 MiB; else a miss.
+ * alignment, gets at most a quarter more. Cost: usually a hit if this CPU has lately freed one of
+ * about that size, up to 4 MiB; else a miss.
  * NULL: size is 0, or no memory.
  */
 void *mm_kmalloc(size_t size, unsigned flags);
@@ -195,10 +195,11 @@ void *mm_kcalloc(size_t count, size_t size, unsigned flags);
  * Resizes an object, keeping its contents, and may move it. A NULL object is mm_kmalloc; size 0
  * frees it and gives NULL. MM_ZERO clears the bytes past the old size, provided that the object was
  * allocated and always resized with MM_ZERO. An object of whole pages gives back its tail, and
- * grows in place if the next frames are free. One that moves is aligned as by mm_kmalloc(size), so
- * it loses the alignment of mm_kmalloc_aligned; one that stays keeps what it had, which is at least
- * 16 above 8 bytes. NULL on failure, with the object left as it was; shrinking never fails, unless
- * the flags exclude the object's zone.
+ * grows in place if the next frames are free or cached by this CPU, which tries to keep some there
+ * for an object that has grown. One that moves is aligned as by mm_kmalloc(size), so it loses the
+ * alignment of mm_kmalloc_aligned; one that stays keeps what it had, which is at least 16 above 8
+ * bytes. NULL on failure, with the object left as it was; shrinking never fails, unless the flags
+ * exclude the object's zone.
  */
 void *mm_krealloc(void *object, size_t size, unsigned flags);
 
