@@ -62,13 +62,12 @@ ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigne
     return true;
 }
 
-/* Enters the gate itself. Returns the page's state, or MM_USE_NONE. */
-ALWAYS_INLINE uint32_t sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
+ALWAYS_INLINE bool try_sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
 {
     if (UNLIKELY(!is_at_home(cpu, page)))
-        return MM_USE_NONE;
-    page->cached_by = cpu->number; /* here, so that the gate's fence orders it before the load */
-    return LIKELY(sync_gate_try_enter(&cpu->sync)) ? sync_load(&page->state) : MM_USE_NONE;
+        return false;
+    page->cached_by = cpu->number; /* here, so that the gate's fence orders it before the state */
+    return sync_gate_try_enter(&cpu->sync);
 }
 
 /* Allocating */
@@ -265,32 +264,29 @@ OUT_OF_LINE FLATTEN static void free_pages(struct mm_page *first, size_t n, cons
     mm_leave(section);
 }
 
-ALWAYS_INLINE void free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
+/* The hit for a page of that mobility. It leaves the gate if it succeeds. */
+ALWAYS_INLINE bool free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
 {
-    if (LIKELY(mobility < MM_HINTS && push_signed(section.cpu, page, mobility))) {
-        mm_leave(section);
-        OWN_TAIL(mobility);
-        return;
-    }
-    mm_back_out(section);
-    free_pages(page, 1, NULL);
+    if (UNLIKELY(sync_load(&page->state) != MM_USE_PAGE + mobility ||
+                 !push_signed(section.cpu, page, mobility)))
+        return false;
+    mm_leave(section);
+    OWN_TAIL(mobility);
+    return true;
 }
 
 FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
-    if (HARTWOOD_DEBUG || UNLIKELY(n != 1)) {
-        free_pages(first, n, MM_CALL_SITE);
-        return;
+    if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
+        const struct mm_section section = mm_pin(NULL);
+        if (LIKELY(try_sign_and_enter(section.cpu, first)) &&
+            (free_single(section, first, MM_MOBILITY_UNMOVABLE) ||
+             free_single(section, first, MM_MOBILITY_MOVABLE) ||
+             free_single(section, first, MM_MOBILITY_RECLAIMABLE)))
+            return;
+        mm_back_out(section);
     }
-    const struct mm_section section = mm_pin(NULL);
-    const uint32_t state = sign_and_enter(section.cpu, first);
-    if (LIKELY(state == MM_USE_PAGE))
-        free_single(section, first, MM_MOBILITY_UNMOVABLE);
-    else if (LIKELY(state == MM_USE_MOVABLE))
-        free_single(section, first, MM_MOBILITY_MOVABLE);
-    else
-        free_single(section, first,
-                    state == MM_USE_RECLAIMABLE ? MM_MOBILITY_RECLAIMABLE : MM_HINTS);
+    free_pages(first, n, MM_CALL_SITE);
 }
 
 /* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
