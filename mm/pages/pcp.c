@@ -79,11 +79,21 @@ void mm_pcp_aim(struct mm_cpu *cpu)
 }
 
 /* Longer runs are freed with atomic operations, and need no signature. */
-static void countersign(const struct mm_cpu *cpu, struct mm_page *page)
+static void sign_all(struct mm_page *const *pages, size_t count, uint8_t number)
 {
-    if (UNLIKELY(page->cached_by != cpu->number))
-        mm_page_misuse("free", page);
-    page->cached_by = 0;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++)
+        pages[i]->cached_by = number;
+}
+
+static void countersign(struct mm_page *const *pages, size_t count, uint8_t number)
+{
+#pragma GCC unroll 4
+    for (size_t i = 0; i < count; i++) {
+        if (UNLIKELY(pages[i]->cached_by != number))
+            mm_page_misuse("free", pages[i]);
+        pages[i]->cached_by = 0;
+    }
 }
 
 struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, size_t n)
@@ -93,7 +103,7 @@ struct mm_page *mm_pcp_pop(const struct mm_cpu *cpu, struct mm_pcp_list *list, s
         return NULL;
     mm_pcp_set_top(list, top - 1);
     if (n == 1)
-        countersign(cpu, top[-1]);
+        countersign(top - 1, 1, cpu->number);
     return top[-1];
 }
 
@@ -120,8 +130,8 @@ static void flush_list(struct mm_cpu *cpu, struct mm_pcp_list *list, size_t coun
         return;
     const size_t n = list_limits[list->index].pages;
     struct mm_page **const runs = mm_pcp_top(list) - count;
-    for (size_t i = 0; n == 1 && i < count; i++)
-        countersign(cpu, runs[i]);
+    if (n == 1)
+        countersign(runs, count, cpu->number);
     mm_zone_give_batch(mm_machine.zones[list->zone], n, runs, count);
     mm_pcp_set_top(list, runs);
     cpu->pages.flushes++;
@@ -191,8 +201,8 @@ void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask a
     }
     const size_t count = mm_zone_take_batch(mm_machine.zones[list->zone], ask, list->bottom,
                                             capacity_of_list(list) / 2);
-    for (size_t i = 0; ask.pages == 1 && i < count; i++)
-        list->bottom[i]->cached_by = cpu->number;
+    if (ask.pages == 1)
+        sign_all(list->bottom, count, cpu->number);
     mm_pcp_set_top(list, list->bottom + count);
     cpu->pages.refills += count != 0;
     if (ask.mobility == MM_MOBILITY_MOVABLE)

@@ -166,13 +166,12 @@ void mm_zone_give_batch(struct mm_zone *zone, size_t n, struct mm_page *const *r
     sync_lock(&zone->lock);
     for (size_t i = 0; i < count;) {
         /* Neighbours tend to be freed together, and one long run costs the policy no more. */
-        struct mm_run run = {runs[i++], n};
-        for (; i < count; i++, run.pages += n) {
-            if (runs[i] + n == run.first)
-                run.first = runs[i];
-            else if (runs[i] != run.first + run.pages)
-                break;
-        }
+        const size_t start = i++;
+        while (i < count && runs[i] == runs[i - 1] + n)
+            i++;
+        struct mm_run run = {runs[start], (i - start) * n};
+        for (; i < count && runs[i] + n == run.first; run.pages += n)
+            run.first = runs[i++];
         mm_pools_give(&zone->pools, mm_pool_span(zone->pools.of, run));
     }
     publish_and_unlock(zone, count * n);
