@@ -29,7 +29,7 @@ PAGE = ROOT / "docs" / "performance.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
-PROCESSES = {"objects": 5, "pages": 3, "calls": 5, "pressure": 5, "growth": 3, "start-up": 2}
+PROCESSES = {"objects": 5, "pages": 3, "calls": 5, "pressure": 20, "growth": 3, "start-up": 2}
 CACHE_BOOTS = ["on", "off", "on", "on"]  # more of the setting that has targets
 
 

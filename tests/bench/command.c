@@ -29,7 +29,8 @@ void bench_compare(const char *label, struct bench_player *players, size_t count
         if (bench_selects(player_part, players[i].allocator.name))
             players[kept++] = players[i];
     }
-    const struct bench_schedule schedule = {.rounds = rounds, .warm_up = 1000000, .timed = 2000000};
+    const struct bench_schedule schedule = {
+        .rounds = rounds, .warm_up = 1000000, .timed = 2000000, .revisits = true};
     bench_contest(label, players, kept, &schedule);
 }
 

@@ -8,8 +8,9 @@
 
 #define SEED            1
 #define REHEARSAL_STEPS 16
-#define PAGE_REHEARSAL  50000000 /* ns; one step on pages can be very slow */
-#define FRACTION        1024     /* work is counted in this part of a pair */
+#define PAGE_REHEARSAL  50000000      /* ns; one step on pages can be very slow */
+#define REVISITS        ((uint64_t)2) /* replacements for each slot */
+#define FRACTION        1024          /* work is counted in this part of a pair */
 
 /* The CPUs work from when they wake until `end`, and what they do after `start` counts. */
 struct turn {
@@ -158,9 +159,21 @@ uint64_t bench_run_steps(struct bench_player *player, unsigned steps)
     return turn.done[0].pairs;
 }
 
+/* The warm-up alone is too short to come to each of many slots. */
+static void revisit_slots(struct bench_player *player)
+{
+    const struct bench_workload *const workload = player->workload;
+    if (workload->kind != BENCH_RESIDENT || workload->steps_per_turn != 0)
+        return;
+    for (uint64_t pairs = 0; pairs < REVISITS * player->cpus * player->lanes->slot_count;)
+        pairs += bench_run_steps(player, 2);
+}
+
 static uint64_t time_turn(struct bench_player *player, const struct bench_schedule *schedule,
                           unsigned round)
 {
+    if (schedule->revisits)
+        revisit_slots(player);
     struct turn turn;
     do { /* again, if the host ran something else all the while */
         const uint64_t start = hartwood_nanoseconds() + schedule->warm_up;

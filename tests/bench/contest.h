@@ -24,6 +24,7 @@ struct bench_player {
 struct bench_schedule {
     unsigned rounds;
     uint64_t warm_up, timed; /* nanoseconds of each turn */
+    bool revisits;           /* a turn first brings what its player holds back into the caches */
 };
 
 /* Sets a player up, or frees all that it holds. Page workloads shrink to fit a small machine. */
