@@ -98,6 +98,31 @@ static void depots(void)
         in_one_plot(1, take_depot);
 }
 
+/* Only here is a zone's lock taken inside a cache's, so a debug build must get to see it. */
+static void build_depot_from_zone(const struct plot *plot)
+{
+    (void)plot;
+    static struct delivery delivery;
+    if (!CHECK((delivery.cache = mm_cache_create("depot", 64, 0, NULL)) != NULL))
+        return;
+    hartwood_run_on(hartwood_cpu_of_rank(1), produce, &delivery);
+    struct hoard *cached = NULL;
+    for (size_t i = 0; i < DEPOT_OBJECTS; i++) {
+        while (cpu_stats(0).pages.cached != 0 && CHECK(hoard_take(&cached, 1, MM_TRY) == 1)) {
+        }
+        mm_cache_free(delivery.cache, delivery.objects[i]);
+    }
+    CHECK(cache_stats("depot").live_objects == 0 && mm_check());
+    hoard_free(cached);
+    CHECK(mm_cache_destroy(delivery.cache));
+}
+
+static void depot_from_zone(void)
+{
+    if (has_cpus_with_caches(2))
+        in_one_plot(1, build_depot_from_zone);
+}
+
 static void take_from_one_cpu(const struct plot *plot)
 {
     const unsigned next = hartwood_cpu_of_rank(1), last = last_online_cpu();
@@ -320,6 +345,7 @@ static void pauses_in_turn(void)
 const struct test pressure_tests[] = {
     {"pressure.own-cache", own_cache},
     {"pressure.depots", depots},
+    {"pressure.depot-from-zone", depot_from_zone},
     {"pressure.one-cpu-at-a-time", one_cpu_at_a_time},
     {"pressure.search", search},
     {"pressure.proof-of-no-memory", proof_of_no_memory},
