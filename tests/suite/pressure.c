@@ -68,8 +68,22 @@ static void produce(unsigned cpu, void *arg)
         delivery->objects[i] = mm_cache_alloc(delivery->cache, 0);
 }
 
+/* With the page cache kept empty, the depot must get its own page from a zone. */
+static void consume(const struct delivery *delivery, bool empty_page_cache)
+{
+    struct hoard *cached = NULL;
+    for (size_t i = 0; i < DEPOT_OBJECTS; i++) {
+        while (empty_page_cache && cpu_stats(0).pages.cached != 0 &&
+               CHECK(hoard_take(&cached, 1, MM_TRY) == 1)) {
+        }
+        mm_cache_free(delivery->cache, delivery->objects[i]);
+    }
+    CHECK(cache_stats("depot").live_objects == 0 && mm_check());
+    hoard_free(cached);
+}
+
 /* What one CPU allocates and another frees waits in a depot, and keeps its slabs alive. */
-static void take_depot(const struct plot *plot)
+static void fill_and_take_depot(const struct plot *plot, bool empty_page_cache)
 {
     static struct delivery delivery;
     const unsigned producer = hartwood_cpu_of_rank(1);
@@ -77,8 +91,7 @@ static void take_depot(const struct plot *plot)
         return;
     const size_t free_pages = mm_nr_free_pages();
     hartwood_run_on(producer, produce, &delivery);
-    for (size_t i = 0; i < DEPOT_OBJECTS; i++)
-        mm_cache_free(delivery.cache, delivery.objects[i]);
+    consume(&delivery, empty_page_cache);
     mm_drain_cpu(producer);
     mm_drain_cpu(0);
     if (cache_stats("depot").cached_objects == 0)
@@ -92,6 +105,11 @@ static void take_depot(const struct plot *plot)
     CHECK(mm_cache_destroy(delivery.cache));
 }
 
+static void take_depot(const struct plot *plot)
+{
+    fill_and_take_depot(plot, false);
+}
+
 static void depots(void)
 {
     if (has_cpus_with_caches(2))
@@ -99,28 +117,15 @@ static void depots(void)
 }
 
 /* Only here is a zone's lock taken inside a cache's, so a debug build must get to see it. */
-static void build_depot_from_zone(const struct plot *plot)
+static void take_depot_from_zone(const struct plot *plot)
 {
-    (void)plot;
-    static struct delivery delivery;
-    if (!CHECK((delivery.cache = mm_cache_create("depot", 64, 0, NULL)) != NULL))
-        return;
-    hartwood_run_on(hartwood_cpu_of_rank(1), produce, &delivery);
-    struct hoard *cached = NULL;
-    for (size_t i = 0; i < DEPOT_OBJECTS; i++) {
-        while (cpu_stats(0).pages.cached != 0 && CHECK(hoard_take(&cached, 1, MM_TRY) == 1)) {
-        }
-        mm_cache_free(delivery.cache, delivery.objects[i]);
-    }
-    CHECK(cache_stats("depot").live_objects == 0 && mm_check());
-    hoard_free(cached);
-    CHECK(mm_cache_destroy(delivery.cache));
+    fill_and_take_depot(plot, true);
 }
 
 static void depot_from_zone(void)
 {
     if (has_cpus_with_caches(2))
-        in_one_plot(1, build_depot_from_zone);
+        in_one_plot(1, take_depot_from_zone);
 }
 
 static void take_from_one_cpu(const struct plot *plot)
