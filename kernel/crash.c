@@ -113,7 +113,7 @@ static void run_illegal_instruction(void)
     __asm__ volatile("unimp");
 }
 
-OUT_OF_LINE static unsigned recurse(const volatile unsigned *depth)
+SYNC_NOINLINE static unsigned recurse(const volatile unsigned *depth)
 {
     const volatile unsigned deeper = *depth + 1;
     return deeper == 0 ? 0 : recurse(&deeper) + deeper;
@@ -175,7 +175,7 @@ static const struct crash {
 
 bool crash_run(const struct hartwood_options *options)
 {
-    for (const struct crash *crash = crashes; crash < crashes + COUNT_OF(crashes); crash++) {
+    for (const struct crash *crash = crashes; crash < crashes + SYNC_COUNT_OF(crashes); crash++) {
         if (text_equal(options->crash, crash->kind)) {
             void (*commit)(void) = crash->commit;
             hartwood_run_on(crash->on_cpu_0 ? 0 : last_cpu(), call, &commit);
@@ -188,7 +188,7 @@ bool crash_run(const struct hartwood_options *options)
 
     char kinds[256];
     size_t length = 0;
-    for (size_t i = 0; i < COUNT_OF(crashes); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(crashes); i++)
         length += sync_format(kinds + length, sizeof(kinds) - length, ", %s", crashes[i].kind);
     halt_with_error("crash= takes check%s, or a misuse from docs/debugging.md; not \"%s\"", kinds,
                     options->crash);

@@ -22,7 +22,7 @@ static const char *name_of(uint64_t cause)
         [CAUSE_LOAD_PAGE_FAULT] = "load page fault",
         [CAUSE_STORE_PAGE_FAULT] = "store page fault",
     };
-    return cause < COUNT_OF(names) && names[cause] != NULL ? names[cause] : "unexpected trap";
+    return cause < SYNC_COUNT_OF(names) && names[cause] != NULL ? names[cause] : "unexpected trap";
 }
 
 static bool is_data_page_fault(const struct trap_frame *frame)

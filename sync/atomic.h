@@ -21,25 +21,25 @@ struct sync_u64 {
     uint64_t value;
 };
 
-ALWAYS_INLINE uint32_t sync_load(const struct sync_u32 *word)
+SYNC_INLINE uint32_t sync_load(const struct sync_u32 *word)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_load_n(&word->value, __ATOMIC_RELAXED);
 }
 
-ALWAYS_INLINE uint32_t sync_load_acquire(const struct sync_u32 *word)
+SYNC_INLINE uint32_t sync_load_acquire(const struct sync_u32 *word)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return HARTWOOD_PORT_LOAD_ACQUIRE(&word->value);
 }
 
-ALWAYS_INLINE void sync_store(struct sync_u32 *word, uint32_t value)
+SYNC_INLINE void sync_store(struct sync_u32 *word, uint32_t value)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     HARTWOOD_PORT_STORE_RELAXED(&word->value, value);
 }
 
-ALWAYS_INLINE void sync_store_release(struct sync_u32 *word, uint32_t value)
+SYNC_INLINE void sync_store_release(struct sync_u32 *word, uint32_t value)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     HARTWOOD_PORT_STORE_RELEASE(&word->value, value);
@@ -47,19 +47,19 @@ ALWAYS_INLINE void sync_store_release(struct sync_u32 *word, uint32_t value)
 
 /* Read-modify-writes return the value that they found. */
 
-ALWAYS_INLINE uint32_t sync_fetch_add(struct sync_u32 *word, uint32_t amount)
+SYNC_INLINE uint32_t sync_fetch_add(struct sync_u32 *word, uint32_t amount)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_add(&word->value, amount, __ATOMIC_SEQ_CST);
 }
 
-ALWAYS_INLINE uint32_t sync_fetch_sub(struct sync_u32 *word, uint32_t amount)
+SYNC_INLINE uint32_t sync_fetch_sub(struct sync_u32 *word, uint32_t amount)
 {
     return sync_fetch_add(word, 0U - amount);
 }
 
 /* Stores `desired` if it finds `expected`. */
-ALWAYS_INLINE uint32_t sync_compare_swap(struct sync_u32 *word, uint32_t expected, uint32_t desired)
+SYNC_INLINE uint32_t sync_compare_swap(struct sync_u32 *word, uint32_t expected, uint32_t desired)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     __atomic_compare_exchange_n(&word->value, &expected, desired, false, __ATOMIC_SEQ_CST,
@@ -67,54 +67,54 @@ ALWAYS_INLINE uint32_t sync_compare_swap(struct sync_u32 *word, uint32_t expecte
     return expected;
 }
 
-ALWAYS_INLINE uint64_t sync_load64(const struct sync_u64 *word)
+SYNC_INLINE uint64_t sync_load64(const struct sync_u64 *word)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_load_n(&word->value, __ATOMIC_RELAXED);
 }
 
-ALWAYS_INLINE void sync_store64(struct sync_u64 *word, uint64_t value)
+SYNC_INLINE void sync_store64(struct sync_u64 *word, uint64_t value)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     HARTWOOD_PORT_STORE_RELAXED(&word->value, value);
 }
 
-ALWAYS_INLINE uint64_t sync_load_acquire64(const struct sync_u64 *word)
+SYNC_INLINE uint64_t sync_load_acquire64(const struct sync_u64 *word)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return HARTWOOD_PORT_LOAD_ACQUIRE(&word->value);
 }
 
-ALWAYS_INLINE void sync_store_release64(struct sync_u64 *word, uint64_t value)
+SYNC_INLINE void sync_store_release64(struct sync_u64 *word, uint64_t value)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     HARTWOOD_PORT_STORE_RELEASE(&word->value, value);
 }
 
-ALWAYS_INLINE uint64_t sync_fetch_add64(struct sync_u64 *word, uint64_t amount)
+SYNC_INLINE uint64_t sync_fetch_add64(struct sync_u64 *word, uint64_t amount)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_add(&word->value, amount, __ATOMIC_SEQ_CST);
 }
 
-ALWAYS_INLINE uint64_t sync_fetch_sub64(struct sync_u64 *word, uint64_t amount)
+SYNC_INLINE uint64_t sync_fetch_sub64(struct sync_u64 *word, uint64_t amount)
 {
     return sync_fetch_add64(word, 0U - amount);
 }
 
-ALWAYS_INLINE uint64_t sync_fetch_or64(struct sync_u64 *word, uint64_t bits)
+SYNC_INLINE uint64_t sync_fetch_or64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_or(&word->value, bits, __ATOMIC_SEQ_CST);
 }
 
-ALWAYS_INLINE uint64_t sync_fetch_and64(struct sync_u64 *word, uint64_t bits)
+SYNC_INLINE uint64_t sync_fetch_and64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_and(&word->value, bits, __ATOMIC_SEQ_CST);
 }
 
-ALWAYS_INLINE uint64_t sync_fetch_xor64(struct sync_u64 *word, uint64_t bits)
+SYNC_INLINE uint64_t sync_fetch_xor64(struct sync_u64 *word, uint64_t bits)
 {
     HARTWOOD_PORT_BEFORE_ATOMIC(word);
     return __atomic_fetch_xor(&word->value, bits, __ATOMIC_SEQ_CST);

@@ -15,19 +15,20 @@
 #define HARTWOOD_DEBUG 0
 #endif
 
-#define CACHE_LINE      64
-#define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
-#define LIKELY(x)       __builtin_expect(!!(x), 1)
-#define UNLIKELY(x)     __builtin_expect(!!(x), 0)
-#define ALWAYS_INLINE   static inline __attribute__((always_inline))
-#define OUT_OF_LINE     __attribute__((noinline))
-#define FAST_PATH       __attribute__((aligned(CACHE_LINE))) /* so that it spans the fewest lines */
+#define SYNC_CACHE_LINE      64
+#define SYNC_COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
+#define SYNC_LIKELY(x)       __builtin_expect(!!(x), 1)
+#define SYNC_UNLIKELY(x)     __builtin_expect(!!(x), 0)
+#define SYNC_INLINE          static inline __attribute__((always_inline))
+#define SYNC_NOINLINE        __attribute__((noinline))
+#define SYNC_FAST_PATH                                                                             \
+    __attribute__((aligned(SYNC_CACHE_LINE))) /* so that it spans the fewest lines */
 
-/* Inlines all that a function calls, down to what is OUT_OF_LINE. Reports need their frames. */
+/* Inlines all that a function calls, down to what is SYNC_NOINLINE. Reports need their frames. */
 #if HARTWOOD_DEBUG
-#define FLATTEN
+#define SYNC_FLATTEN
 #else
-#define FLATTEN __attribute__((flatten))
+#define SYNC_FLATTEN __attribute__((flatten))
 #endif
 
 /* Hides how a value was computed, so that the compiler keeps it instead of computing it again. */

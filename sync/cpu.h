@@ -26,7 +26,7 @@ unsigned sync_cpu_count(void);
 struct sync_cpu *sync_cpu_of(unsigned id);
 
 /* Stays true only while interrupts are off, in a kernel that moves threads between CPUs. */
-ALWAYS_INLINE struct sync_cpu *sync_this_cpu(void)
+SYNC_INLINE struct sync_cpu *sync_this_cpu(void)
 {
     return (struct sync_cpu *)hartwood_port_cpu();
 }

@@ -6,8 +6,8 @@
  * A CPU that waits to pause is overtaken by at most this many that came later. A strict queue would
  * stand still whenever its head is a virtual CPU that the host is not running.
  */
-#define MOST_OVERTAKERS 8
-#define TICKET_STEP     2U /* tickets are odd, so that none is 0 */
+#define SYNC_MOST_OVERTAKERS 8
+#define SYNC_TICKET_STEP     2U /* tickets are odd, so that none is 0 */
 
 static struct sync_lock pause_lock = SYNC_LOCK_INIT("pause", SYNC_RANK_PAUSE);
 static struct sync_u32 tickets_drawn;
@@ -48,12 +48,13 @@ void sync_gate_allow(struct sync_cpu *cpu)
 static bool has_waited_long(const struct sync_cpu *other, uint32_t own_ticket)
 {
     const uint32_t ticket = sync_load(&other->ticket);
-    return ticket != 0 && (int32_t)(own_ticket - ticket) > (int32_t)(MOST_OVERTAKERS * TICKET_STEP);
+    return ticket != 0 &&
+           (int32_t)(own_ticket - ticket) > (int32_t)(SYNC_MOST_OVERTAKERS * SYNC_TICKET_STEP);
 }
 
 static void take_turn(struct sync_cpu *self)
 {
-    const uint32_t ticket = sync_fetch_add(&tickets_drawn, TICKET_STEP) + 1;
+    const uint32_t ticket = sync_fetch_add(&tickets_drawn, SYNC_TICKET_STEP) + 1;
     sync_store(&self->ticket, ticket);
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         for (unsigned long spins = 0; has_waited_long(sync_cpu_of(id), ticket); spins++)

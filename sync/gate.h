@@ -28,7 +28,7 @@
 #define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
 
 /* `bits` has SYNC_GATE_INSIDE. Nobody looks at those above SYNC_GATE_WAITING. */
-ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
+SYNC_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 {
     sync_store64(&cpu->inside, bits);
     HARTWOOD_PORT_FENCE_LIGHT();
@@ -36,12 +36,12 @@ ALWAYS_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 }
 
 /* Follow it with sync_gate_leave whatever it returns. */
-ALWAYS_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
+SYNC_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
 {
     return sync_gate_knock(cpu, SYNC_GATE_INSIDE);
 }
 
-ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
+SYNC_INLINE void sync_gate_leave(struct sync_cpu *cpu)
 {
     sync_store_release64(&cpu->inside, 0);
 }
@@ -49,9 +49,9 @@ ALWAYS_INLINE void sync_gate_leave(struct sync_cpu *cpu)
 /* Returns inside the gate. */
 void sync_gate_wait(struct sync_cpu *cpu);
 
-ALWAYS_INLINE void sync_gate_enter(struct sync_cpu *cpu)
+SYNC_INLINE void sync_gate_enter(struct sync_cpu *cpu)
 {
-    if (UNLIKELY(!sync_gate_try_enter(cpu)))
+    if (SYNC_UNLIKELY(!sync_gate_try_enter(cpu)))
         sync_gate_wait(cpu);
 }
 

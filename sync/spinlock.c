@@ -46,7 +46,7 @@ static void note_releasing(struct sync_cpu *cpu, const struct sync_lock *lock)
     cpu->held[i] = cpu->held[--cpu->held_count];
 }
 
-OUT_OF_LINE static void wait_for(struct sync_lock *lock, uint32_t self)
+SYNC_NOINLINE static void wait_for(struct sync_lock *lock, uint32_t self)
 {
     if (sync_load(&lock->holder) == self)
         sync_panic("lock %s: taken recursively by cpu %u", lock->name, (unsigned)self - 1);

@@ -86,7 +86,7 @@ const char *sbi_error_text(long error)
         "success",         "failed",          "not supported",   "invalid parameter", "denied",
         "invalid address", "already running", "already started", "already stopped",
     };
-    return error <= 0 && error > -(long)COUNT_OF(texts) ? texts[-error] : "unknown error";
+    return error <= 0 && error > -(long)SYNC_COUNT_OF(texts) ? texts[-error] : "unknown error";
 }
 
 static void write_legacy(const char *text, size_t length)

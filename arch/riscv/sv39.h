@@ -25,35 +25,35 @@ enum sv39_access {
 /* Goes into every leaf, since all that the kernel maps is RAM. Set before paging is on. */
 extern uint64_t sv39_ram_type;
 
-ALWAYS_INLINE uint64_t sv39_branch(uint64_t physical)
+SYNC_INLINE uint64_t sv39_branch(uint64_t physical)
 {
     return physical >> 2 | SV39_VALID;
 }
 
-ALWAYS_INLINE uint64_t sv39_leaf(uint64_t physical, enum sv39_access access)
+SYNC_INLINE uint64_t sv39_leaf(uint64_t physical, enum sv39_access access)
 {
     return sv39_branch(physical) | SV39_GLOBAL | SV39_ACCESSED_DIRTY | access | sv39_ram_type;
 }
 
 /* What one entry covers: 4 KiB at level 0, 2 MiB at 1, 1 GiB at 2. */
-ALWAYS_INLINE uint64_t sv39_span(unsigned level)
+SYNC_INLINE uint64_t sv39_span(unsigned level)
 {
     return PAGE_SIZE << (9 * level);
 }
 
-ALWAYS_INLINE size_t sv39_index(uintptr_t address, unsigned level)
+SYNC_INLINE size_t sv39_index(uintptr_t address, unsigned level)
 {
     return (address >> (12 + 9 * level)) % SV39_ENTRIES;
 }
 
 /* Where the part of [address, end) that one entry covers ends. */
-ALWAYS_INLINE uintptr_t sv39_end_of_part(uintptr_t address, uintptr_t end, unsigned level)
+SYNC_INLINE uintptr_t sv39_end_of_part(uintptr_t address, uintptr_t end, unsigned level)
 {
     const uint64_t span = sv39_span(level);
     return address + min_size(span - address % span, end - address);
 }
 
-ALWAYS_INLINE uint64_t sv39_satp(uint64_t physical_root)
+SYNC_INLINE uint64_t sv39_satp(uint64_t physical_root)
 {
     return (uint64_t)8 << 60 | physical_root / PAGE_SIZE;
 }

@@ -21,7 +21,7 @@ static int print_help(void)
 {
     puts("Hartwood's allocator on threads.\n\n"
          "  hartwood-sim [OPTION...]           run the test suite and the stress, and print TAP");
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(commands); i++)
         printf("  hartwood-sim %-7s %-13s %s\n", commands[i].name, commands[i].arguments,
                commands[i].purpose);
     puts("\nEach command answers --help. Options:\n\n"
@@ -41,7 +41,7 @@ static int print_help(void)
 
 static int dispatch(int argc, char *const *argv)
 {
-    for (size_t i = 0; argc > 0 && i < COUNT_OF(commands); i++) {
+    for (size_t i = 0; argc > 0 && i < SYNC_COUNT_OF(commands); i++) {
         if (strcmp(argv[0], commands[i].name) == 0)
             return commands[i].run(argc - 1, argv + 1);
     }

@@ -60,7 +60,7 @@ static void take_terminal(void)
     unbuffered.c_cc[VTIME] = 0;
 
     const struct sigaction action = {.sa_handler = pass_on, .sa_flags = SA_NODEFER | SA_RESTART};
-    for (size_t i = 0; i < COUNT_OF(signals); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(signals); i++)
         sigaction(signals[i], &action, &earlier[signals[i]]);
     atexit(restore_terminal);
     tcsetattr(STDIN_FILENO, TCSANOW, &unbuffered);

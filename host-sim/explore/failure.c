@@ -117,7 +117,7 @@ void failure_watch(const char *scenario)
     sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof(stack)}, NULL);
     const struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK | SA_RESTART};
     const int signals[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGVTALRM};
-    for (size_t i = 0; i < COUNT_OF(signals); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(signals); i++)
         sigaction(signals[i], &action, NULL);
 
     const struct timeval period = {.tv_usec = HANG_MICROSECONDS};

@@ -28,7 +28,7 @@ static void start_machine(const struct scenario *scenario)
 
     const char *const error = mm_init(&(struct mm_config){
         .ranges = ranges,
-        .range_count = COUNT_OF(ranges),
+        .range_count = SYNC_COUNT_OF(ranges),
         .direct_map_offset = (uintptr_t)machine_memory - MEMORY_START,
         .cpu_areas = cpus_areas,
         .cpus = scenario->cpus,

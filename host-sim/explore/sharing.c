@@ -27,11 +27,11 @@ bool sharing_note(unsigned cpu, const void *word, uint64_t value)
 {
     size_t slot = (uintptr_t)word * 0x9e3779b97f4a7c15U >> (64 - TABLE_BITS);
     while (uses[slot].word != word && uses[slot].word != NULL)
-        slot = (slot + 1) % COUNT_OF(uses);
+        slot = (slot + 1) % SYNC_COUNT_OF(uses);
     struct use *const use = &uses[slot];
     if (use->word == NULL) {
         word_count++;
-        EXPECT(word_count < COUNT_OF(uses));
+        EXPECT(word_count < SYNC_COUNT_OF(uses));
         *use = (struct use){.word = word, .first_value = value};
     }
     use->cpus |= 1U << cpu;

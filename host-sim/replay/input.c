@@ -93,9 +93,9 @@ static enum input_encoding detect_encoding(const struct input *input)
 static void start_unpacking(struct input *input)
 {
     size_t i = 0;
-    while (i < COUNT_OF(packed_formats) && !starts_with(input, packed_formats[i].magic))
+    while (i < SYNC_COUNT_OF(packed_formats) && !starts_with(input, packed_formats[i].magic))
         i++;
-    if (i == COUNT_OF(packed_formats))
+    if (i == SYNC_COUNT_OF(packed_formats))
         return;
     struct unpacker *const unpacker = &input->unpacker;
     *unpacker = (struct unpacker){
@@ -112,7 +112,7 @@ static void start_unpacking(struct input *input)
 
 static void refuse_binary_formats(const struct input *input)
 {
-    for (size_t i = 0; i < COUNT_OF(binary_formats); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(binary_formats); i++) {
         if (!starts_with(input, binary_formats[i].magic))
             continue;
         if (input->unpacker.tool != NULL)

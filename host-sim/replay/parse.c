@@ -42,7 +42,7 @@ static bool is_in_name(char c)
 
 bool trace_names_event(const char *bytes, size_t length)
 {
-    for (size_t i = 0; i < COUNT_OF(events); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(events); i++) {
         for (struct text rest = {bytes, bytes + length}; skip_past(&rest, events[i].name);) {
             const char *const start = rest.start - strlen(events[i].name);
             if ((start == bytes || !is_in_name(start[-1])) &&
@@ -80,7 +80,7 @@ static bool is_time(struct text word)
 static bool is_event(struct text word, enum trace_event_kind *event)
 {
     const bool from_perf = take(&word, "kmem:");
-    for (size_t i = 0; i < COUNT_OF(events); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(events); i++) {
         struct text rest = word;
         if (take(&rest, events[i].name) && take(&rest, ":") &&
             (from_perf || length_of(rest) == 0)) {
@@ -96,7 +96,7 @@ static bool is_cut_name(struct text word)
 {
     const bool from_perf = take(&word, "kmem:");
     const size_t length = length_of(word);
-    for (size_t i = 0; i < COUNT_OF(events); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(events); i++)
         if (length <= strlen(events[i].name) && memcmp(word.start, events[i].name, length) == 0)
             return true;
     return from_perf && word.end[-1] != ':';
@@ -230,7 +230,7 @@ static enum trace_line_kind read_remark(struct text text, struct trace_line *lin
         return lost(line, count);
     if (contains(text, "PERF_RECORD_LOST") || contains(text, " and lost "))
         return TRACE_LINE_LOST;
-    for (size_t i = 0; i < COUNT_OF(starts); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(starts); i++)
         if (starts_with(text, starts[i]))
             return TRACE_LINE_OTHER;
     if (has_fields(text))

@@ -14,7 +14,7 @@ static uint64_t frequency; /* written before the other harts start */
 static struct {
     uint64_t alarm;
     bool has_stimecmp;
-} __attribute__((aligned(CACHE_LINE))) timers[HARTWOOD_MAX_CPUS];
+} __attribute__((aligned(SYNC_CACHE_LINE))) timers[HARTWOOD_MAX_CPUS];
 
 void clock_init(uint64_t ticks_per_second)
 {

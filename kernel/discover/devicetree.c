@@ -202,7 +202,7 @@ static void read_usable_ranges(const struct fdt_node *chosen)
     size_t count = 0;
     struct fdt_bytes rest = hartwood_fdt_property(chosen, property);
     for (struct span span; next_span(chosen, property, &rest, &span);) {
-        if (count == COUNT_OF(spans) || span.size > UINT64_MAX - span.start) {
+        if (count == SYNC_COUNT_OF(spans) || span.size > UINT64_MAX - span.start) {
             hartwood_fdt_fail(chosen, "%s must be up to %d ranges below 2^64", property,
                               MAX_USABLE_RANGES);
         } else if (span.size != 0) {

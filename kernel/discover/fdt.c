@@ -224,7 +224,7 @@ const char *hartwood_fdt_walk(const struct fdt *tree,
             if (token.kind == END)
                 return NULL;
             damaged(tree, last.next, "something follows the root node");
-        } else if (token.kind == BEGIN_NODE && depth == COUNT_OF(open)) {
+        } else if (token.kind == BEGIN_NODE && depth == SYNC_COUNT_OF(open)) {
             hartwood_fdt_fail(&open[depth - 1], "nodes nest deeper than the limit of %zu", depth);
         } else if (token.kind == BEGIN_NODE) {
             open[depth] = (struct fdt_node){.tree = tree,

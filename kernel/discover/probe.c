@@ -54,9 +54,9 @@ static void sweep(const struct probe_bus *bus, const struct group *group)
 {
     uint64_t word;
     for (size_t i = 0; i < group->count; i++) {
-        uint64_t offset = CACHE_LINE;
-        while (offset < PROBE_STEP - CACHE_LINE && bus->read(group->steps[i] + offset, &word))
-            offset += CACHE_LINE;
+        uint64_t offset = SYNC_CACHE_LINE;
+        while (offset < PROBE_STEP - SYNC_CACHE_LINE && bus->read(group->steps[i] + offset, &word))
+            offset += SYNC_CACHE_LINE;
     }
 }
 

@@ -41,7 +41,7 @@ static struct usage usage_of(const struct descriptor *descriptor)
         {"UEFI processor code", true, true},
         {"UEFI persistent memory", false, true},
     };
-    if (descriptor->type >= COUNT_OF(types))
+    if (descriptor->type >= SYNC_COUNT_OF(types))
         return (struct usage){"UEFI unknown type", false, true};
     struct usage usage = types[descriptor->type];
     if ((descriptor->attributes & WRITE_BACK) == 0)

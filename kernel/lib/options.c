@@ -273,7 +273,7 @@ static const char *read_word(const char *text, char word[MAX_WORD])
 
 static const struct option *find_option(const char *name)
 {
-    for (size_t i = 0; i < COUNT_OF(known); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(known); i++)
         if (text_equal(name, known[i].name))
             return &known[i];
     return NULL;

@@ -49,7 +49,7 @@ static char draw_cell(struct view *view, uint64_t first_pfn, size_t pages)
         counts[state_of(view, pfn)]++;
     for (size_t state = 0; state < STATES; state++)
         view->totals[state] += counts[state];
-    for (size_t i = 0; i < COUNT_OF(symbols); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(symbols); i++) {
         if (counts[symbols[i].state] == pages)
             return symbols[i].whole;
         if (counts[symbols[i].state] != 0)
@@ -100,7 +100,7 @@ static char draw_mobility_cell(uint64_t first_pfn, uint64_t end_pfn)
             blocks++;
         }
     }
-    for (size_t i = 0; i < COUNT_OF(symbols); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(symbols); i++) {
         if (counts[symbols[i].mobility] == blocks && blocks != 0)
             return symbols[i].whole;
         if (counts[symbols[i].mobility] != 0)

@@ -190,7 +190,7 @@ static const struct command *find_command(const char *name)
         name = "quit";
     else if (text_equal(name, "?"))
         name = "help";
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(commands); i++)
         if (text_equal(name, commands[i].name))
             return &commands[i];
     monitor_error("there is no command \"%s\"; `help` lists them", name);
@@ -211,7 +211,7 @@ static void help(const struct request *request)
             describe(command);
         return;
     }
-    for (size_t i = 0; i < COUNT_OF(commands); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(commands); i++)
         describe(&commands[i]);
     sync_printf("A zone is a number or a policy. PAGES is a count, or a size such as 2M.\n"
                 "alloc and kmalloc also take the word `reclaimable`. `stress on` keeps the other\n"

@@ -163,7 +163,7 @@ static struct mm_zone_stats noted[MM_MAX_NODES * MM_MAX_ZONES_PER_NODE];
 
 void monitor_note_zones(void)
 {
-    for (unsigned i = 0; i < COUNT_OF(noted) && mm_get_zone_stats(i, &noted[i]);)
+    for (unsigned i = 0; i < SYNC_COUNT_OF(noted) && mm_get_zone_stats(i, &noted[i]);)
         i++;
 }
 
@@ -189,7 +189,7 @@ static void print_surplus(const char *label, const struct mm_zone_stats *these,
 void monitor_print_changes(void)
 {
     struct mm_zone_stats now;
-    for (unsigned i = 0; i < COUNT_OF(noted) && mm_get_zone_stats(i, &now); i++) {
+    for (unsigned i = 0; i < SYNC_COUNT_OF(noted) && mm_get_zone_stats(i, &now); i++) {
         const struct mm_zone_stats *const was = &noted[i];
         if (now.free_pages == was->free_pages && now.cached_pages == was->cached_pages)
             continue;

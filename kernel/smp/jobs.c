@@ -14,7 +14,7 @@ static struct queue {
         void *arg;
     } entries[QUEUE_LENGTH];
     struct sync_u32 posted, done;
-} __attribute__((aligned(CACHE_LINE))) queues[HARTWOOD_MAX_CPUS];
+} __attribute__((aligned(SYNC_CACHE_LINE))) queues[HARTWOOD_MAX_CPUS];
 
 void jobs_serve(void)
 {

@@ -4,7 +4,8 @@
 
 struct mm_banks mm_banks;
 
-OUT_OF_LINE const struct mm_bank *mm_search_banks_by_pfn(const struct mm_banks *banks, uint64_t pfn)
+SYNC_NOINLINE const struct mm_bank *mm_search_banks_by_pfn(const struct mm_banks *banks,
+                                                           uint64_t pfn)
 {
     const struct mm_bank_table *const table = mm_bank_table(banks);
     const struct mm_bank *const *bank = table->bank;
@@ -15,15 +16,15 @@ OUT_OF_LINE const struct mm_bank *mm_search_banks_by_pfn(const struct mm_banks *
     return mm_bank_has_pfn(*bank, pfn) ? *bank : NULL;
 }
 
-OUT_OF_LINE const struct mm_bank *mm_search_banks_by_page(const struct mm_banks *banks,
-                                                          const struct mm_page *page)
+SYNC_NOINLINE const struct mm_bank *mm_search_banks_by_page(const struct mm_banks *banks,
+                                                            const struct mm_page *page)
 {
     const uintptr_t address = (uintptr_t)page - banks->direct_map_offset;
     const struct mm_bank *const bank = mm_search_banks_by_pfn(banks, address >> MM_PAGE_SHIFT);
     return bank != NULL && mm_bank_has_page(bank, page) ? bank : NULL;
 }
 
-OUT_OF_LINE void mm_not_a_descriptor(const struct mm_page *page)
+SYNC_NOINLINE void mm_not_a_descriptor(const struct mm_page *page)
 {
     sync_panic("mm: %p is not a page descriptor", (const void *)page);
 }

@@ -89,7 +89,7 @@ _Noreturn void mm_not_a_descriptor(const struct mm_page *page);
 static inline const struct mm_bank *mm_bank_of(const struct mm_page *page)
 {
     const struct mm_bank *const bank = mm_bank_of_page(&mm_banks, page);
-    if (UNLIKELY(bank == NULL))
+    if (SYNC_UNLIKELY(bank == NULL))
         mm_not_a_descriptor(page);
     return bank;
 }

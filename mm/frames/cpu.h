@@ -25,10 +25,10 @@ struct mm_pcp_list;
 
 /* One CPU's part of one object cache. */
 struct mm_cache_cpu {
-    _Alignas(CACHE_LINE) struct mm_stack magazine; /* free objects */
-    uint32_t magic, bound;                         /* see mm_is_usual_object */
-    uint32_t fetched;                              /* objects refilled since the last flush */
-    struct mm_page *slab;                          /* the one that this CPU owns, or NULL */
+    _Alignas(SYNC_CACHE_LINE) struct mm_stack magazine; /* free objects */
+    uint32_t magic, bound;                              /* see mm_is_usual_object */
+    uint32_t fetched;                                   /* objects refilled since the last flush */
+    struct mm_page *slab;                               /* the one that this CPU owns, or NULL */
     /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything. */
     uint32_t slabs, pages;
     size_t out; /* objects off their slabs' free lists */
@@ -82,12 +82,12 @@ struct mm_cpu {
 };
 
 /* The fast paths find a size class by its offset in bytes, which spares them a multiplication. */
-ALWAYS_INLINE size_t mm_class_offset(size_t slot)
+SYNC_INLINE size_t mm_class_offset(size_t slot)
 {
     return slot * sizeof(struct mm_cache_cpu);
 }
 
-ALWAYS_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset)
+SYNC_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset)
 {
     struct mm_cpu *shifted = (struct mm_cpu *)((char *)cpu + offset);
     KEEP(shifted);
@@ -96,7 +96,7 @@ ALWAYS_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset
 
 _Static_assert(sizeof(struct mm_cpu) <= sizeof(struct hartwood_cpu_area), "it must fit its area");
 
-ALWAYS_INLINE struct mm_cpu *mm_this_cpu(void)
+SYNC_INLINE struct mm_cpu *mm_this_cpu(void)
 {
     return (struct mm_cpu *)sync_this_cpu();
 }
@@ -124,7 +124,7 @@ struct mm_section {
 };
 
 /* Interrupts go off first, so that a preemptible kernel cannot move the caller to another CPU. */
-ALWAYS_INLINE struct mm_section mm_pin(const void *site)
+SYNC_INLINE struct mm_section mm_pin(const void *site)
 {
     const unsigned long saved_irq = hartwood_port_irq_save();
     struct mm_cpu *const cpu = mm_this_cpu();
@@ -133,7 +133,7 @@ ALWAYS_INLINE struct mm_section mm_pin(const void *site)
     return (struct mm_section){cpu, saved_irq};
 }
 
-ALWAYS_INLINE struct mm_section mm_enter(const void *site)
+SYNC_INLINE struct mm_section mm_enter(const void *site)
 {
     const struct mm_section section = mm_pin(site);
     sync_gate_enter(&section.cpu->sync);
@@ -141,20 +141,20 @@ ALWAYS_INLINE struct mm_section mm_enter(const void *site)
 }
 
 /* Ends mm_enter, or mm_pin and a sync_gate_try_enter after it. */
-ALWAYS_INLINE void mm_leave(struct mm_section section)
+SYNC_INLINE void mm_leave(struct mm_section section)
 {
     sync_gate_leave(&section.cpu->sync);
     hartwood_port_irq_restore(section.saved_irq);
 }
 
 /* The same for a fast path that missed. Finding the CPU again spares the hits a register. */
-ALWAYS_INLINE void mm_back_out(struct mm_section section)
+SYNC_INLINE void mm_back_out(struct mm_section section)
 {
     mm_leave((struct mm_section){mm_this_cpu(), section.saved_irq});
 }
 
 /* Ends mm_pin alone. It leaves the gate as it is, since a constructor may free NULL inside it. */
-ALWAYS_INLINE void mm_unpin(struct mm_section section)
+SYNC_INLINE void mm_unpin(struct mm_section section)
 {
     hartwood_port_irq_restore(section.saved_irq);
 }

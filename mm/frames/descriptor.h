@@ -86,12 +86,12 @@ static inline void mm_sum_pages(struct mm_run run, void *sum)
     *(size_t *)sum += run.pages;
 }
 
-ALWAYS_INLINE unsigned mm_state_use(uint32_t state)
+SYNC_INLINE unsigned mm_state_use(uint32_t state)
 {
     return state & ((1U << MM_USE_BITS) - 1);
 }
 
-ALWAYS_INLINE unsigned mm_page_use(const struct mm_page *page)
+SYNC_INLINE unsigned mm_page_use(const struct mm_page *page)
 {
     return mm_state_use(sync_load(&page->state));
 }

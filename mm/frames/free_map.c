@@ -16,7 +16,7 @@ void mm_toggle_free(struct mm_span span)
         }
         for (; pfn < end; word++) {
             const uint64_t bits = mm_word_bits(pfn, end);
-            if (UNLIKELY(shared))
+            if (SYNC_UNLIKELY(shared))
                 sync_fetch_xor64(word, bits);
             else
                 sync_store64(word, sync_load64(word) ^ bits);

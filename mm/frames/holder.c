@@ -2,7 +2,7 @@
 
 #include "mm/frames/misuse.h"
 
-OUT_OF_LINE void mm_page_misuse(const char *action, const struct mm_page *page)
+SYNC_NOINLINE void mm_page_misuse(const char *action, const struct mm_page *page)
 {
     const struct mm_bank *const bank = mm_bank_of(page);
     const uint64_t pfn = mm_bank_pfn(bank, page);
@@ -59,7 +59,7 @@ static bool unmark_single(struct mm_page *page)
 }
 
 /* The frames of `loners`, in pfn's word, were toggled but were in no run: they must be singles. */
-OUT_OF_LINE static void unmark_loners(const struct mm_bank *bank, uint64_t pfn, uint64_t loners)
+SYNC_NOINLINE static void unmark_loners(const struct mm_bank *bank, uint64_t pfn, uint64_t loners)
 {
     sync_fetch_xor64(mm_held_word(bank, pfn), loners);
     for (; loners != 0; loners &= loners - 1)
@@ -76,7 +76,7 @@ void mm_unmark_run(struct mm_span span)
 #pragma GCC unroll 8
             for (size_t i = 0; i < MM_HUGE_WORDS; i++) {
                 const uint64_t held = sync_load64(&huge->held[i]);
-                if (UNLIKELY(held != ~flip))
+                if (SYNC_UNLIKELY(held != ~flip))
                     unmark_loners(span.bank, pfn + i * MM_WORD_FRAMES, held ^ ~flip);
             }
             pfn += MM_HUGE_PAGES;
@@ -84,7 +84,7 @@ void mm_unmark_run(struct mm_span span)
             const uint64_t bits = mm_word_bits(pfn, span.end);
             const uint64_t held = sync_fetch_xor64(mm_held_word(span.bank, pfn), bits);
             const uint64_t loners = bits & ~(held ^ sync_load64(&huge->flip));
-            if (UNLIKELY(loners != 0))
+            if (SYNC_UNLIKELY(loners != 0))
                 unmark_loners(span.bank, pfn, loners);
             pfn = mm_word_end(pfn);
         }

@@ -31,7 +31,7 @@ static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn, uns
 /* Puts frames that the caller has to itself into a run, or takes them out. */
 void mm_toggle_in_run(struct mm_span span);
 
-ALWAYS_INLINE void mm_mark_single(struct mm_page *page, uint32_t use)
+SYNC_INLINE void mm_mark_single(struct mm_page *page, uint32_t use)
 {
     sync_store64(&page->single.owner, 0);
     sync_store(&page->state, use);

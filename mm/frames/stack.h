@@ -10,22 +10,22 @@ struct mm_stack {
     void **limit;
 };
 
-ALWAYS_INLINE bool mm_stack_is_empty(const struct mm_stack *stack)
+SYNC_INLINE bool mm_stack_is_empty(const struct mm_stack *stack)
 {
     return stack->top == stack->bottom;
 }
 
-ALWAYS_INLINE bool mm_stack_is_full(const struct mm_stack *stack)
+SYNC_INLINE bool mm_stack_is_full(const struct mm_stack *stack)
 {
     return stack->top == stack->limit;
 }
 
-ALWAYS_INLINE void mm_stack_push(struct mm_stack *stack, void *item)
+SYNC_INLINE void mm_stack_push(struct mm_stack *stack, void *item)
 {
     *stack->top++ = item;
 }
 
-ALWAYS_INLINE void *mm_stack_pop(struct mm_stack *stack)
+SYNC_INLINE void *mm_stack_pop(struct mm_stack *stack)
 {
     return *--stack->top;
 }

@@ -14,7 +14,7 @@
 #define MM_LOOK_AHEAD 4   /* a hit prefetches the object that is due so many hits later */
 
 struct mm_cache_node {
-    _Alignas(CACHE_LINE) struct sync_lock lock;
+    _Alignas(SYNC_CACHE_LINE) struct sync_lock lock;
     struct mm_stack depot; /* guarded by the lock */
     /* Written under the lock, and read without it to skip the lock when there is nothing to do. */
     struct sync_u32 partial_count;
@@ -35,7 +35,7 @@ static inline size_t mm_cache_node_bytes(unsigned tier_zones)
 {
     return align_up(offsetof(struct mm_cache_node, partial) +
                         mm_partial_index(tier_zones, false) * sizeof(struct mm_page *),
-                    CACHE_LINE);
+                    SYNC_CACHE_LINE);
 }
 
 /*
@@ -76,8 +76,8 @@ extern void *mm_bare_floor;
 /* An array of the MM_SIZE_CLASSES size classes, which opens the list of all caches. */
 extern struct mm_cache *mm_caches;
 
-ALWAYS_INLINE struct mm_cache_cpu *mm_cache_cpu(const struct mm_cache *cache,
-                                                const struct mm_cpu *cpu)
+SYNC_INLINE struct mm_cache_cpu *mm_cache_cpu(const struct mm_cache *cache,
+                                              const struct mm_cpu *cpu)
 {
     return (struct mm_cache_cpu *)(cache->cpus + cpu->sync.id * cache->cpu_stride);
 }

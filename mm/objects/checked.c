@@ -145,12 +145,12 @@ struct verdict {
     bool paused;
 };
 
-ALWAYS_INLINE struct verdict verify_live(const struct mm_cache *cache, struct mm_page *page,
-                                         const void *object, const void *site)
+SYNC_INLINE struct verdict verify_live(const struct mm_cache *cache, struct mm_page *page,
+                                       const void *object, const void *site)
 {
     const struct mm_section section = mm_enter(site);
     /* In a debug build the object's history tells, and the caller reads that. */
-    if (LIKELY(
+    if (SYNC_LIKELY(
             mm_is_object_of(cache, page, object) &&
             (HARTWOOD_DEBUG || !mm_looks_sealed(mm_read_header(cache, object), object, mm_secret))))
         return (struct verdict){section, false};
@@ -160,7 +160,7 @@ ALWAYS_INLINE struct verdict verify_live(const struct mm_cache *cache, struct mm
     return (struct verdict){pause, true};
 }
 
-ALWAYS_INLINE void end_verdict(struct verdict verdict)
+SYNC_INLINE void end_verdict(struct verdict verdict)
 {
     if (verdict.paused)
         mm_resume(verdict.section);

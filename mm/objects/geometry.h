@@ -25,7 +25,7 @@ static inline uint32_t mm_word_out(uint32_t word)
 }
 
 /* `page` is the one that the object starts in. */
-ALWAYS_INLINE uint32_t mm_object_offset(const struct mm_page *page, const void *object)
+SYNC_INLINE uint32_t mm_object_offset(const struct mm_page *page, const void *object)
 {
     return (uint32_t)(uintptr_t)object - page->slab.start;
 }
@@ -36,7 +36,7 @@ static inline struct mm_page *mm_slab_of(const struct mm_cache *cache, struct mm
     return page - (mm_object_offset(page, object) + cache->lead) / MM_PAGE_SIZE;
 }
 
-ALWAYS_INLINE uint32_t mm_slab_identity(const struct mm_page *page)
+SYNC_INLINE uint32_t mm_slab_identity(const struct mm_page *page)
 {
     return sync_load(&page->state) & ~(MM_SLAB_PAGES_MASK | MM_SLAB_RECLAIMABLE);
 }
@@ -59,7 +59,7 @@ static inline bool mm_is_object_start(const struct mm_cache *cache, const struct
 }
 
 /* The same in a slab of the usual length, for which `bound` is the product past the last object. */
-ALWAYS_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
+SYNC_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
 {
     KEEP(offset);
     return offset * local->magic < local->bound;

@@ -47,7 +47,7 @@ void mm_size_classes_init(struct mm_cache *classes)
     }
 }
 
-ALWAYS_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
+SYNC_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
 {
     const uint16_t *const offsets = cpu->class_offsets;
     return offsets[(size - 1) / MM_CLASS_STEP];
@@ -66,7 +66,7 @@ static struct mm_cache *class_of_size(size_t size)
     return NULL;
 }
 
-OUT_OF_LINE static void *alloc(size_t size, unsigned flags, size_t align, const void *site)
+SYNC_NOINLINE static void *alloc(size_t size, unsigned flags, size_t align, const void *site)
 {
     if (size == 0 || !is_power_of_two(align))
         return NULL;
@@ -77,16 +77,16 @@ OUT_OF_LINE static void *alloc(size_t size, unsigned flags, size_t align, const 
                          : mm_large_alloc(size, align, flags, false, site);
 }
 
-FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
+SYNC_FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(size - 1 < MM_TABLED_MAX && flags == 0)) {
+    if (!HARTWOOD_DEBUG && SYNC_LIKELY(size - 1 < MM_TABLED_MAX && flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         struct mm_cache_cpu *const local = mm_class_at(cpu, offset_of_size(cpu, size));
         const uint64_t key = cpu->key;
         void *object;
-        if (LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                   mm_try_pop_object(cpu, local, 0, key, &object))) {
+        if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
+                        mm_try_pop_object(cpu, local, 0, key, &object))) {
             mm_leave(section);
             return object;
         }
@@ -126,7 +126,7 @@ static struct found find(const void *object, const void *site)
     return (struct found){page, NULL};
 }
 
-OUT_OF_LINE static void free_any(void *object, const void *site)
+SYNC_NOINLINE static void free_any(void *object, const void *site)
 {
     if (object == NULL)
         return;
@@ -137,18 +137,19 @@ OUT_OF_LINE static void free_any(void *object, const void *site)
         mm_large_free(found.page, site);
 }
 
-ALWAYS_INLINE void kfree_from(void *object, const void *site)
+SYNC_INLINE void kfree_from(void *object, const void *site)
 {
     if (!HARTWOOD_DEBUG) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
         const struct mm_page *page;
-        if (UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
+        if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
             mm_unpin(section);
-        } else if (LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                          mm_try_push_object(mm_class_at(cpu, mm_class_offset(page->class_slot)), 0,
-                                             key, page, object))) {
+        } else if (SYNC_LIKELY(
+                       sync_gate_knock(&cpu->sync, key) &&
+                       mm_try_push_object(mm_class_at(cpu, mm_class_offset(page->class_slot)), 0,
+                                          key, page, object))) {
             mm_leave(section);
             return;
         } else {
@@ -158,7 +159,7 @@ ALWAYS_INLINE void kfree_from(void *object, const void *site)
     free_any(object, site);
 }
 
-FAST_PATH void mm_kfree(void *object)
+SYNC_FAST_PATH void mm_kfree(void *object)
 {
     kfree_from(object, MM_CALL_SITE);
 }

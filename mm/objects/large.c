@@ -55,8 +55,8 @@ static struct mm_page *reuse_spare(size_t size, bool growing)
     return run.first;
 }
 
-OUT_OF_LINE static struct mm_page *serve_large(size_t size, size_t align, unsigned flags,
-                                               const void *site)
+SYNC_NOINLINE static struct mm_page *serve_large(size_t size, size_t align, unsigned flags,
+                                                 const void *site)
 {
     struct mm_request request = {mm_need_of(large_pages(size), flags), NULL, size, site};
     /* It is the address that must be aligned, and the direct map may shift it. */
@@ -65,8 +65,8 @@ OUT_OF_LINE static struct mm_page *serve_large(size_t size, size_t align, unsign
     return mm_serve(attempt_large, &request);
 }
 
-FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing,
-                             const void *site)
+SYNC_FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing,
+                                  const void *site)
 {
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
@@ -83,7 +83,7 @@ FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool gro
     return object;
 }
 
-FLATTEN void mm_large_free(struct mm_page *first, const void *site)
+SYNC_FLATTEN void mm_large_free(struct mm_page *first, const void *site)
 {
     const struct mm_section section = mm_enter(site);
     /* A swap, to catch two frees at one moment. */

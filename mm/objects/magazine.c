@@ -45,7 +45,7 @@ static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct m
         if (block == NULL)
             return false;
         /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
-        const size_t stagger = (size_t)mm_state_use(cache->identity) * CACHE_LINE;
+        const size_t stagger = (size_t)mm_state_use(cache->identity) * SYNC_CACHE_LINE;
         void **const slots = (void **)((char *)mm_page_address(block) +
                                        min_size(stagger, pages * MM_PAGE_SIZE - bytes));
         /* The floor, and below it what a hit finds when it looks ahead from a low stack. */

@@ -11,15 +11,15 @@
  * The fast paths, for a normal build, inside the gate. Each returns false, having changed nothing,
  * if the call needs the general path in checked.c, which also reports any misuse.
  */
-ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
-                                     size_t header_offset, uint64_t key, void **object)
+SYNC_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
+                                   size_t header_offset, uint64_t key, void **object)
 {
     void **const top = local->magazine.top;
-    if (header_offset != 0 && UNLIKELY(mm_stack_is_empty(&local->magazine)))
+    if (header_offset != 0 && SYNC_UNLIKELY(mm_stack_is_empty(&local->magazine)))
         return false; /* the floor has room for no such header */
     *object = top[-1];
     uint64_t *const header = mm_header_at(*object, header_offset);
-    if (UNLIKELY(*header != mm_seal(*object, key)))
+    if (SYNC_UNLIKELY(*header != mm_seal(*object, key)))
         return false;
     __builtin_prefetch(top[-1 - MM_LOOK_AHEAD], 1); /* or the test above waits for cold objects */
     local->magazine.top = top - 1;
@@ -28,14 +28,14 @@ ALWAYS_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *lo
     return true;
 }
 
-ALWAYS_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_offset,
-                                      uint64_t key, const struct mm_page *page, void *object)
+SYNC_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_offset, uint64_t key,
+                                    const struct mm_page *page, void *object)
 {
-    if (UNLIKELY(!mm_is_usual_object(local, mm_object_offset(page, object)) ||
-                 mm_stack_is_full(&local->magazine)))
+    if (SYNC_UNLIKELY(!mm_is_usual_object(local, mm_object_offset(page, object)) ||
+                      mm_stack_is_full(&local->magazine)))
         return false;
     uint64_t *const header = mm_header_at(object, header_offset);
-    if (UNLIKELY(mm_looks_sealed(*header, object, key)))
+    if (SYNC_UNLIKELY(mm_looks_sealed(*header, object, key)))
         return false;
     mm_stack_push(&local->magazine, object);
     *header = mm_seal(object, key);
@@ -43,11 +43,11 @@ ALWAYS_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_
 }
 
 /* False if the address is outside the CPU's home bank, as NULL always is. */
-ALWAYS_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address,
-                                   const struct mm_page **page)
+SYNC_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address,
+                                 const struct mm_page **page)
 {
     const size_t index = ((uintptr_t)address - cpu->home_address) >> MM_PAGE_SHIFT;
-    if (UNLIKELY(index >= sync_load64(&cpu->home_count)))
+    if (SYNC_UNLIKELY(index >= sync_load64(&cpu->home_count)))
         return false;
     *page = &cpu->home_pages[index];
     KEEP(*page);

@@ -7,7 +7,7 @@
 /* A named cache shares a block of pages with its parts for each CPU and each possible node. */
 static size_t cpus_offset(void)
 {
-    return align_up(sizeof(struct mm_cache), CACHE_LINE);
+    return align_up(sizeof(struct mm_cache), SYNC_CACHE_LINE);
 }
 
 static size_t nodes_offset(void)
@@ -73,7 +73,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
 
 void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(flags == 0)) {
+    if (!HARTWOOD_DEBUG && SYNC_LIKELY(flags == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
@@ -82,7 +82,7 @@ void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
             sync_gate_knock(&cpu->sync, key) &&
             mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset, key, &object);
         mm_leave(section);
-        if (LIKELY(hit))
+        if (SYNC_LIKELY(hit))
             return object;
     }
     if ((flags & MM_ZERO) && cache->construct != NULL)
@@ -105,7 +105,7 @@ void mm_cache_free(struct mm_cache *cache, void *object)
                               mm_try_push_object(mm_cache_cpu(cache, cpu), cache->header_offset,
                                                  key, page, object);
             mm_leave(section);
-            if (LIKELY(done))
+            if (SYNC_LIKELY(done))
                 return;
         }
     }

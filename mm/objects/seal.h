@@ -33,18 +33,18 @@ static inline uint64_t mm_key_of(uint32_t place)
     return mm_secret ^ (uint64_t)place << MM_PLACE_SHIFT;
 }
 
-ALWAYS_INLINE uint64_t mm_seal(const void *object, uint64_t key)
+SYNC_INLINE uint64_t mm_seal(const void *object, uint64_t key)
 {
     return (uintptr_t)object ^ key;
 }
 
 /* A caller's data may match by chance, so a match is only a reason to look in the caches. */
-ALWAYS_INLINE bool mm_looks_sealed(uint64_t header, const void *object, uint64_t key)
+SYNC_INLINE bool mm_looks_sealed(uint64_t header, const void *object, uint64_t key)
 {
     return (uint32_t)header == (uint32_t)mm_seal(object, key);
 }
 
-ALWAYS_INLINE uint64_t *mm_header_at(const void *object, size_t header_offset)
+SYNC_INLINE uint64_t *mm_header_at(const void *object, size_t header_offset)
 {
     return (uint64_t *)((uintptr_t)object + header_offset);
 }

@@ -102,7 +102,7 @@ static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struc
     const char *const first = mm_slab_first_object(cache, slab);
     for (const char *object = first; object != first + objects * cache->stride;
          object += cache->stride) {
-        if (UNLIKELY(mm_read_link(cache, object) > MM_SLAB_END))
+        if (SYNC_UNLIKELY(mm_read_link(cache, object) > MM_SLAB_END))
             mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
     }
     mm_give_pages(cpu, mm_span_in(mm_bank_of(slab), (struct mm_run){slab, pages}));
@@ -123,7 +123,7 @@ static size_t pop(const struct mm_cache *cache, struct mm_page **owned, void **o
         size_t count = 0;
         while (count < most && head != MM_SLAB_END) {
             const uint64_t link = mm_read_link(cache, first + head);
-            if (UNLIKELY(!mm_link_is_sound(cache, slab, link)))
+            if (SYNC_UNLIKELY(!mm_link_is_sound(cache, slab, link)))
                 mm_object_misuse(cache, first + head, MM_DAMAGED_FREE_LIST);
             objects[count++] = first + head;
             head = (uint32_t)link;

@@ -10,20 +10,20 @@
 /* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
  */
 
-ALWAYS_INLINE bool hand_out(const struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
+SYNC_INLINE bool hand_out(const struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
-    if (UNLIKELY(page->cached_by != cpu->number))
+    if (SYNC_UNLIKELY(page->cached_by != cpu->number))
         return false;
     page->cached_by = 0;
     mm_mark_single(page, MM_USE_PAGE + mobility);
     return true;
 }
 
-ALWAYS_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
+SYNC_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
 {
     struct mm_pcp_list *const list = cpu->singles[mobility];
     struct mm_page **const top = mm_pcp_top(list);
-    if (UNLIKELY(top == list->bottom))
+    if (SYNC_UNLIKELY(top == list->bottom))
         return false;
     *page = top[-1];
     if (!hand_out(cpu, *page, mobility))
@@ -33,17 +33,17 @@ ALWAYS_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm
     return true;
 }
 
-ALWAYS_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page)
+SYNC_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page)
 {
     return ((uintptr_t)page - (uintptr_t)cpu->home_pages) / sizeof(*page) <
            sync_load64(&cpu->home_count);
 }
 
-ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
+SYNC_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
     struct mm_pcp_list *list = cpu->singles[mobility];
     /* A branch and not an index, so that later calls need not wait for a cold descriptor. */
-    if (UNLIKELY(page->zone != list->zone)) {
+    if (SYNC_UNLIKELY(page->zone != list->zone)) {
         const bool is_earlier =
             page->zone < list->zone && page->zone >= cpu->tiers[0] && list->bottom != NULL;
         list = mm_pcp_list(cpu, mm_zone_of(page), mobility);
@@ -54,7 +54,7 @@ ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigne
     }
     list = mm_pcp_sort(list, mobility, page);
     struct mm_page **const top = mm_pcp_top(list);
-    if (UNLIKELY(top == list->limit))
+    if (SYNC_UNLIKELY(top == list->limit))
         return false;
     *top = page;
     mm_pcp_set_top(list, top + 1);
@@ -62,9 +62,9 @@ ALWAYS_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigne
     return true;
 }
 
-ALWAYS_INLINE bool try_sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
+SYNC_INLINE bool try_sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
 {
-    if (UNLIKELY(!is_at_home(cpu, page)))
+    if (SYNC_UNLIKELY(!is_at_home(cpu, page)))
         return false;
     page->cached_by = cpu->number; /* here, so that the gate's fence orders it before the state */
     return sync_gate_try_enter(&cpu->sync);
@@ -104,7 +104,7 @@ static struct mm_page *serve_pages(struct mm_request *request)
     return zero_if_asked(mm_serve(attempt_pages, request), need->pages, need->flags);
 }
 
-OUT_OF_LINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, const void *site)
+SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, const void *site)
 {
     return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
 }
@@ -113,14 +113,16 @@ static struct mm_page *try_other_hit(size_t n, unsigned flags)
 {
     const struct mm_section section = mm_enter(NULL);
     struct mm_page *const first = mm_take_hit(section.cpu, n, flags);
-    if (LIKELY(first != NULL))
+    if (SYNC_LIKELY(first != NULL))
         mark_taken(first, n, flags);
     mm_leave(section);
-    return LIKELY(first != NULL) ? zero_if_asked(first, n, flags) : alloc_on_miss(n, flags, NULL);
+    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags)
+                                      : alloc_on_miss(n, flags, NULL);
 }
 
 /* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
-OUT_OF_LINE FLATTEN static struct mm_page *alloc_pages(size_t n, unsigned flags, const void *site)
+SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, unsigned flags,
+                                                              const void *site)
 {
     if (HARTWOOD_DEBUG || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS)
         return alloc_on_miss(n, flags, site);
@@ -128,12 +130,12 @@ OUT_OF_LINE FLATTEN static struct mm_page *alloc_pages(size_t n, unsigned flags,
     return n == MM_HUGE_PAGES ? try_other_hit(MM_HUGE_PAGES, flags) : try_other_hit(n, flags);
 }
 
-ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
+SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
 {
     const struct mm_section section = mm_pin(NULL);
     struct mm_page *page;
-    if (LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
-               try_pop_page(section.cpu, mobility, &page))) {
+    if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
+                    try_pop_page(section.cpu, mobility, &page))) {
         mm_leave(section);
         OWN_TAIL(mobility);
         return page;
@@ -142,14 +144,14 @@ ALWAYS_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
     return alloc_on_miss(1, flags, NULL);
 }
 
-FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
+SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
-        if (LIKELY(flags == 0))
+    if (!HARTWOOD_DEBUG && SYNC_LIKELY(n == 1)) {
+        if (SYNC_LIKELY(flags == 0))
             return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
-        if (LIKELY(flags == MM_MOVABLE))
+        if (SYNC_LIKELY(flags == MM_MOVABLE))
             return alloc_single(MM_MOBILITY_MOVABLE, MM_MOVABLE);
-        if (LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
+        if (SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_single(mm_hint_of(flags), flags);
     }
     return alloc_pages(n, flags, MM_CALL_SITE);
@@ -244,7 +246,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 
 /* Freeing */
 
-OUT_OF_LINE FLATTEN static void free_pages(struct mm_page *first, size_t n, const void *site)
+SYNC_NOINLINE SYNC_FLATTEN static void free_pages(struct mm_page *first, size_t n, const void *site)
 {
     if (n == 0)
         return;
@@ -265,21 +267,21 @@ OUT_OF_LINE FLATTEN static void free_pages(struct mm_page *first, size_t n, cons
 }
 
 /* The hit for a page of that mobility. It leaves the gate if it succeeds. */
-ALWAYS_INLINE bool free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
+SYNC_INLINE bool free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
 {
-    if (UNLIKELY(sync_load(&page->state) != MM_USE_PAGE + mobility ||
-                 !push_signed(section.cpu, page, mobility)))
+    if (SYNC_UNLIKELY(sync_load(&page->state) != MM_USE_PAGE + mobility ||
+                      !push_signed(section.cpu, page, mobility)))
         return false;
     mm_leave(section);
     OWN_TAIL(mobility);
     return true;
 }
 
-FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
+SYNC_FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
-    if (!HARTWOOD_DEBUG && LIKELY(n == 1)) {
+    if (!HARTWOOD_DEBUG && SYNC_LIKELY(n == 1)) {
         const struct mm_section section = mm_pin(NULL);
-        if (LIKELY(try_sign_and_enter(section.cpu, first)) &&
+        if (SYNC_LIKELY(try_sign_and_enter(section.cpu, first)) &&
             (free_single(section, first, MM_MOBILITY_UNMOVABLE) ||
              free_single(section, first, MM_MOBILITY_MOVABLE) ||
              free_single(section, first, MM_MOBILITY_RECLAIMABLE)))
@@ -290,7 +292,7 @@ FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 }
 
 /* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
-ALWAYS_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
+SYNC_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
 {
     page->cached_by = number;
     __atomic_signal_fence(__ATOMIC_SEQ_CST);
@@ -298,8 +300,8 @@ ALWAYS_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
 }
 
 /* Hits for as long as the pages go to the same list as the first, and it has room. */
-ALWAYS_INLINE size_t push_alike(const struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
-                                unsigned mobility)
+SYNC_INLINE size_t push_alike(const struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
+                              unsigned mobility)
 {
     struct mm_pcp_list *const own = mm_pcp_list(cpu, mm_zone_of(pages[0]), mobility);
     if (own == NULL)

@@ -28,7 +28,7 @@ static struct mm_span frame_at(struct mm_span window, uint64_t pfn)
     return (struct mm_span){window.bank, pfn, pfn + 1};
 }
 
-OUT_OF_LINE static bool has_moving_page(struct mm_span span)
+SYNC_NOINLINE static bool has_moving_page(struct mm_span span)
 {
     for (uint64_t pfn = span.pfn; pfn < span.end; pfn++) {
         if (mm_page_use(mm_bank_page(span.bank, pfn)) == MM_USE_MOVING)

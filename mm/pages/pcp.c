@@ -36,7 +36,7 @@ static size_t slot_bytes(size_t zone_pages, unsigned cpus)
     size_t slots = 0;
     for (unsigned index = 0; index < MM_PCP_LISTS; index++)
         slots += most_capacity(index, zone_pages, cpus);
-    return align_up(slots * sizeof(struct mm_page *), CACHE_LINE);
+    return align_up(slots * sizeof(struct mm_page *), SYNC_CACHE_LINE);
 }
 
 size_t mm_pcp_bytes(size_t zone_pages, unsigned cpus)
@@ -90,7 +90,7 @@ static void countersign(struct mm_page *const *pages, size_t count, uint8_t numb
 {
 #pragma GCC unroll 4
     for (size_t i = 0; i < count; i++) {
-        if (UNLIKELY(pages[i]->cached_by != number))
+        if (SYNC_UNLIKELY(pages[i]->cached_by != number))
             mm_page_misuse("free", pages[i]);
         pages[i]->cached_by = 0;
     }
@@ -209,7 +209,7 @@ void mm_pcp_refill(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_ask a
         pcp->last_batch = count;
 }
 
-OUT_OF_LINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
+SYNC_NOINLINE static void make_room_in_list(struct mm_cpu *cpu, struct mm_pcp_list *list)
 {
     struct mm_pcp *const pcp = mm_pcp_around(list, list->index);
     const bool holds_strays = list->index == MM_PCP_STRAYS ||
@@ -226,7 +226,7 @@ void mm_pcp_push(struct mm_cpu *cpu, struct mm_pcp_list *list, struct mm_run run
 {
     if (run.pages == 1)
         list = mm_pcp_sort(list, list->index, run.first);
-    if (UNLIKELY(mm_pcp_top(list) == list->limit))
+    if (SYNC_UNLIKELY(mm_pcp_top(list) == list->limit))
         make_room_in_list(cpu, list);
     if (run.pages == 1)
         run.first->cached_by = cpu->number;

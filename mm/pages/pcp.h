@@ -33,7 +33,7 @@ struct mm_pcp_list {
 };
 
 struct mm_pcp {
-    _Alignas(CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
+    _Alignas(SYNC_CACHE_LINE) struct mm_pcp_list lists[MM_PCP_LISTS];
     struct mm_page *filling; /* see mm_ask.filling */
     size_t last_batch;       /* the movable pages of the last refill */
     size_t near_bytes;       /* the descriptors from `filling` on that are no strays */
@@ -41,7 +41,7 @@ struct mm_pcp {
 };
 
 /* The list for runs of n pages: the lengths of slabs, of kernel stacks and of huge pages. */
-ALWAYS_INLINE unsigned mm_pcp_index(size_t n, unsigned mobility)
+SYNC_INLINE unsigned mm_pcp_index(size_t n, unsigned mobility)
 {
     if (n == 1)
         return mobility;
@@ -53,8 +53,8 @@ ALWAYS_INLINE unsigned mm_pcp_index(size_t n, unsigned mobility)
 }
 
 /* NULL if the CPU does not cache such runs from the zone. */
-ALWAYS_INLINE struct mm_pcp_list *mm_pcp_list(const struct mm_cpu *cpu, const struct mm_zone *zone,
-                                              unsigned index)
+SYNC_INLINE struct mm_pcp_list *mm_pcp_list(const struct mm_cpu *cpu, const struct mm_zone *zone,
+                                            unsigned index)
 {
     struct mm_pcp *const all = (struct mm_pcp *)(uintptr_t)sync_load64(&zone->pcp);
     if (all == NULL || index == MM_NOT_CACHED)
@@ -63,24 +63,24 @@ ALWAYS_INLINE struct mm_pcp_list *mm_pcp_list(const struct mm_cpu *cpu, const st
     return list->limit != list->bottom ? list : NULL;
 }
 
-ALWAYS_INLINE struct mm_page **mm_pcp_top(const struct mm_pcp_list *list)
+SYNC_INLINE struct mm_page **mm_pcp_top(const struct mm_pcp_list *list)
 {
     return (struct mm_page **)(uintptr_t)sync_load64(&list->top);
 }
 
-ALWAYS_INLINE void mm_pcp_set_top(struct mm_pcp_list *list, struct mm_page **top)
+SYNC_INLINE void mm_pcp_set_top(struct mm_pcp_list *list, struct mm_page **top)
 {
     sync_store64(&list->top, (uintptr_t)top);
 }
 
-ALWAYS_INLINE struct mm_pcp *mm_pcp_around(struct mm_pcp_list *list, unsigned index)
+SYNC_INLINE struct mm_pcp *mm_pcp_around(struct mm_pcp_list *list, unsigned index)
 {
     return (struct mm_pcp *)(list - index);
 }
 
 /* Where a freed page goes that belongs on `list`, which is the one for its mobility. */
-ALWAYS_INLINE struct mm_pcp_list *mm_pcp_sort(struct mm_pcp_list *list, unsigned mobility,
-                                              const struct mm_page *page)
+SYNC_INLINE struct mm_pcp_list *mm_pcp_sort(struct mm_pcp_list *list, unsigned mobility,
+                                            const struct mm_page *page)
 {
     if (mobility != MM_MOBILITY_MOVABLE)
         return list;

@@ -70,7 +70,7 @@ void mm_page_set_owner(struct mm_page *page, uintptr_t owner)
     const unsigned use = mm_page_use(page);
     if (!mm_use_is_single(use))
         mm_page_misuse("mm_page_set_owner", page);
-    if (LIKELY(use != MM_USE_MOVING)) {
+    if (SYNC_LIKELY(use != MM_USE_MOVING)) {
         sync_store_release64(&page->single.owner, owner);
     } else {
         /* The twin has its copy already. A mover may clear the page that it has left. */

@@ -21,7 +21,7 @@ void mm_set_shrinker(mm_shrinker *shrink, void *arg)
     mm_resume(pause);
 }
 
-OUT_OF_LINE void mm_bad_hints(unsigned flags)
+SYNC_NOINLINE void mm_bad_hints(unsigned flags)
 {
     sync_panic("mm: bad flags: %s",
                flags & MM_RECLAIMABLE ? "MM_MOVABLE and MM_RECLAIMABLE exclude each other"
@@ -127,7 +127,7 @@ static void *insist(mm_attempt *attempt, struct mm_request *request, unsigned se
     return result;
 }
 
-OUT_OF_LINE void *mm_escalate(mm_attempt *attempt, struct mm_request *request)
+SYNC_NOINLINE void *mm_escalate(mm_attempt *attempt, struct mm_request *request)
 {
     const struct mm_section section = mm_enter(request->site);
     const bool possible = mm_need_is_possible(&request->need);

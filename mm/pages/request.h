@@ -20,15 +20,15 @@ typedef void *mm_attempt(struct mm_cpu *cpu, const struct mm_request *request);
 /* Panics for hints that contradict each other, or the kind of memory asked for. */
 _Noreturn void mm_bad_hints(unsigned flags);
 
-ALWAYS_INLINE void mm_verify_hints(unsigned flags, bool for_object)
+SYNC_INLINE void mm_verify_hints(unsigned flags, bool for_object)
 {
-    if (UNLIKELY((flags & MM_MOVABLE) && (for_object || (flags & MM_RECLAIMABLE))))
+    if (SYNC_UNLIKELY((flags & MM_MOVABLE) && (for_object || (flags & MM_RECLAIMABLE))))
         mm_bad_hints(flags);
 }
 
 void *mm_escalate(mm_attempt *attempt, struct mm_request *request);
 
-ALWAYS_INLINE void *mm_serve(mm_attempt *attempt, struct mm_request *request)
+SYNC_INLINE void *mm_serve(mm_attempt *attempt, struct mm_request *request)
 {
     const struct mm_section section = mm_enter(request->site);
     const bool injected = HARTWOOD_DEBUG && mm_debug_should_fail(section.cpu);

@@ -59,7 +59,7 @@ size_t mm_take_spare_at(struct mm_cpu *cpu, struct mm_page *page)
 }
 
 /* False if the bin is empty. */
-OUT_OF_LINE static bool release_from_bin(struct mm_cpu *cpu, unsigned bin)
+SYNC_NOINLINE static bool release_from_bin(struct mm_cpu *cpu, unsigned bin)
 {
     struct mm_page *const first = cpu->spares[bin];
     if (first != NULL)

@@ -86,8 +86,8 @@ static bool must_be_spared(const struct mm_zone *tier)
     return mm_machine.spares_low && tier->low && is_half_used(tier);
 }
 
-OUT_OF_LINE static struct mm_page *take_by_distance(struct mm_cpu *cpu, const struct mm_need *need,
-                                                    bool gently)
+SYNC_NOINLINE static struct mm_page *take_by_distance(struct mm_cpu *cpu,
+                                                      const struct mm_need *need, bool gently)
 {
     struct mm_page *first = NULL;
     for (unsigned i = 0; first == NULL && i < cpu->tier_count; i++) {
@@ -115,7 +115,7 @@ struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
  * The first round over the tiers is gentle: it makes no search, and leaves half of the low memory.
  * So a node's low memory comes before other nodes' high memory, but cannot be used up before it.
  */
-OUT_OF_LINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
+SYNC_NOINLINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
 {
     const bool plain =
         need->align == 1 && need->end_pfn == UINT64_MAX && !(need->flags & MM_PLACEMENT_FLAGS);
@@ -129,7 +129,7 @@ OUT_OF_LINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_ne
     return first;
 }
 
-OUT_OF_LINE struct mm_page *mm_take_generously(struct mm_cpu *cpu, size_t n)
+SYNC_NOINLINE struct mm_page *mm_take_generously(struct mm_cpu *cpu, size_t n)
 {
     struct mm_zone *const tier = mm_machine.zones[cpu->tiers[0]];
     if (must_be_spared(tier))

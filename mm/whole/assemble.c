@@ -11,7 +11,7 @@ static uint8_t node_distances[MM_MAX_NODES][MM_MAX_NODES];
 void *mm_carve(struct mm_arena *arena, size_t bytes)
 {
     const uintptr_t start = arena->next;
-    arena->next += align_up(bytes, CACHE_LINE);
+    arena->next += align_up(bytes, SYNC_CACHE_LINE);
     return (void *)start;
 }
 

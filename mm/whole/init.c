@@ -216,7 +216,7 @@ const char *mm_init(const struct mm_config *config)
     struct mm_config complete = *config;
     if (complete.zone_count == 0) {
         complete.zones = default_zones;
-        complete.zone_count = COUNT_OF(default_zones);
+        complete.zone_count = SYNC_COUNT_OF(default_zones);
     }
     const char *error = check_config(&complete);
     if (error != NULL)

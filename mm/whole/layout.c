@@ -49,7 +49,7 @@ bool mm_next_extent(const struct mm_config *config, size_t *cursor, struct mm_ex
 
 static size_t descriptor_bytes(struct mm_extent span)
 {
-    return align_up(length(span) * sizeof(struct mm_page), CACHE_LINE);
+    return align_up(length(span) * sizeof(struct mm_page), SYNC_CACHE_LINE);
 }
 
 static size_t huge_count(struct mm_extent span)

@@ -82,6 +82,7 @@ static void add_zone(struct mm_zone_stats *stats, const struct mm_zone *zone)
     stats->free_pages += sync_load64(&zone->free_pages);
     stats->lock.acquired += zone->lock.acquired;
     stats->lock.contended += zone->lock.contended;
+    stats->requests += zone->requests;
     for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
         add_pool(stats, &zone->pools.of[mobility], zone->pools.huge_blocks[mobility]);
     for (unsigned id = 0; id < sync_cpu_count(); id++)

@@ -64,8 +64,8 @@ static void set_mobility(struct mm_pools *pools, struct mm_huge *huge, unsigned 
 }
 
 /* Hands the 2 MiB block around `pfn`, with all that is free in it, to another pool. */
-OUT_OF_LINE static void convert(struct mm_pools *pools, const struct mm_bank *bank, uint64_t pfn,
-                                unsigned mobility)
+SYNC_NOINLINE static void convert(struct mm_pools *pools, const struct mm_bank *bank, uint64_t pfn,
+                                  unsigned mobility)
 {
     const struct mm_span start = {bank, 0, align_down(pfn, MM_HUGE_PAGES)};
     for (struct mm_span gap = start; next_gap(&gap, mm_huge_end(pfn));)
@@ -94,7 +94,7 @@ void mm_pools_give(struct mm_pools *pools, struct mm_span span)
 }
 
 /* Returns its first page, or NULL if there is none. */
-OUT_OF_LINE static struct mm_page *adopt_free_block(struct mm_pools *pools, unsigned mobility)
+SYNC_NOINLINE static struct mm_page *adopt_free_block(struct mm_pools *pools, unsigned mobility)
 {
     struct mm_pool *const source = &pools->of[MM_MOBILITY_UNMOVABLE];
     if (source->whole_huge == 0)
@@ -110,8 +110,8 @@ OUT_OF_LINE static struct mm_page *adopt_free_block(struct mm_pools *pools, unsi
  * A page that cannot move spoils a block of another mobility, so it takes over the block with the
  * largest gap, and its like will follow it there. A movable page does no harm, and only borrows.
  */
-OUT_OF_LINE static struct mm_pool *pool_to_rob(struct mm_pools *pools, const struct mm_ask *ask,
-                                               unsigned victim)
+SYNC_NOINLINE static struct mm_pool *pool_to_rob(struct mm_pools *pools, const struct mm_ask *ask,
+                                                 unsigned victim)
 {
     struct mm_pool *const pool = &pools->of[victim];
     const size_t largest = pool->policy->largest(pool);
@@ -128,7 +128,7 @@ OUT_OF_LINE static struct mm_pool *pool_to_rob(struct mm_pools *pools, const str
  * Buddy leaves a tail behind each run that is no power of two, too short for another like it. So
  * such a run moves down over the free frames just before it.
  */
-OUT_OF_LINE static struct mm_span close_up(struct mm_pools *pools, struct mm_span run)
+SYNC_NOINLINE static struct mm_span close_up(struct mm_pools *pools, struct mm_span run)
 {
     const struct mm_bank *const bank = run.bank;
     if (mm_huge_of(bank, run.pfn)->zone == MM_MIXED_ZONES)
@@ -194,8 +194,8 @@ static bool begin_filling(struct mm_pools *pools, const struct mm_ask *ask)
     return true;
 }
 
-OUT_OF_LINE static struct mm_run fill_on(struct mm_pools *pools, const struct mm_ask *ask,
-                                         size_t copies)
+SYNC_NOINLINE static struct mm_run fill_on(struct mm_pools *pools, const struct mm_ask *ask,
+                                           size_t copies)
 {
     do {
         const struct mm_span block = filled_block(pools, *ask->filling);

@@ -12,7 +12,7 @@ static unsigned zone_id_at(const struct mm_bank *bank, uint64_t pfn)
 struct mm_zone *mm_cut_at_zone(struct mm_span *span)
 {
     const uint32_t whole = mm_huge_of(span->bank, span->pfn)->zone;
-    if (LIKELY(whole != MM_MIXED_ZONES && span->end <= mm_huge_end(span->pfn)))
+    if (SYNC_LIKELY(whole != MM_MIXED_ZONES && span->end <= mm_huge_end(span->pfn)))
         return mm_machine.zones[whole];
     const unsigned id = zone_id_at(span->bank, span->pfn);
     uint64_t pfn = span->pfn;
@@ -34,7 +34,7 @@ uint64_t mm_allowed_end(struct mm_span span, unsigned flags)
     return span.end;
 }
 
-OUT_OF_LINE void mm_zones_give(struct mm_span span)
+SYNC_NOINLINE void mm_zones_give(struct mm_span span)
 {
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;

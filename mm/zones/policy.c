@@ -8,7 +8,7 @@ static const struct mm_policy *const policies[] = {
 
 const struct mm_policy *mm_policy_of(enum mm_policy_id id)
 {
-    return (size_t)id < COUNT_OF(policies) ? policies[id] : NULL;
+    return (size_t)id < SYNC_COUNT_OF(policies) ? policies[id] : NULL;
 }
 
 const char *mm_policy_name(enum mm_policy_id policy)

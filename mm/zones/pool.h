@@ -59,7 +59,7 @@ extern const struct mm_policy mm_best_fit;
 static inline struct mm_span mm_pool_span(const struct mm_pool *pool, struct mm_run run)
 {
     const struct mm_bank *const bank = mm_bank_of_page(pool->banks, run.first);
-    if (UNLIKELY(bank == NULL))
+    if (SYNC_UNLIKELY(bank == NULL))
         mm_not_a_descriptor(run.first);
     return mm_span_in(bank, run);
 }

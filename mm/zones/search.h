@@ -32,7 +32,7 @@ static inline struct mm_need mm_need_of(size_t pages, unsigned flags)
                             .effort = MM_EFFORT_NORMAL};
 }
 
-ALWAYS_INLINE unsigned mm_hint_of(unsigned flags)
+SYNC_INLINE unsigned mm_hint_of(unsigned flags)
 {
     return (flags & MM_HINT_FLAGS) / MM_MOVABLE;
 }

@@ -59,17 +59,18 @@ static bool may_have(const struct mm_zone *zone, const struct mm_ask *ask)
     return offered >= pages || (offered ^ pages) < offered;
 }
 
-FLATTEN struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
+SYNC_FLATTEN struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
 {
     if (!may_have(zone, ask))
         return NULL;
     sync_lock(&zone->lock);
+    zone->requests++;
     const struct mm_run run = mm_pools_take(&zone->pools, ask, 1);
     publish_and_unlock(zone, -run.pages);
     return run.first;
 }
 
-FLATTEN void mm_zone_give(struct mm_zone *zone, struct mm_span span)
+SYNC_FLATTEN void mm_zone_give(struct mm_zone *zone, struct mm_span span)
 {
     sync_lock(&zone->lock);
     mm_pools_give(&zone->pools, span);
@@ -79,6 +80,7 @@ FLATTEN void mm_zone_give(struct mm_zone *zone, struct mm_span span)
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span)
 {
     sync_lock(&zone->lock);
+    zone->requests++;
     const bool is_free = mm_next_frame(span, false) == span.end;
     if (is_free)
         mm_pools_carve(&zone->pools, span);
@@ -144,6 +146,7 @@ size_t mm_zone_take_batch(struct mm_zone *zone, struct mm_ask ask, struct mm_pag
         return 0;
     size_t missing = count;
     sync_lock(&zone->lock);
+    zone->requests++;
     while (missing != 0) {
         const struct mm_run run = take_for_batch(zone, &ask, missing);
         if (run.pages == 0)

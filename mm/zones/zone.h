@@ -19,11 +19,12 @@ struct mm_zone {
     size_t pcp_planned;  /* the zone's pages that those were made for */
 
     /* Written under the lock. Failing requests read them as hints, away from the lock's line. */
-    _Alignas(CACHE_LINE) struct sync_u64 free_pages;
+    _Alignas(SYNC_CACHE_LINE) struct sync_u64 free_pages;
     struct sync_u64 orders; /* each mobility's mm_pool.orders, side by side */
 
-    _Alignas(CACHE_LINE) struct sync_lock lock;
-    struct mm_pools pools; /* guarded by the lock */
+    _Alignas(SYNC_CACHE_LINE) struct sync_lock lock;
+    uint64_t requests;     /* guarded by the lock */
+    struct mm_pools pools; /* likewise */
 };
 
 /* A private zone needs only its own `banks`; no page is ever touched. */

@@ -12,7 +12,7 @@
 static struct mm_page *take_page(unsigned flags)
 {
     struct mm_page *const page = mm_alloc_pages(1, flags);
-    if (UNLIKELY(page == NULL))
+    if (SYNC_UNLIKELY(page == NULL))
         bench_out_of_memory(&bench_pages);
     return page;
 }
@@ -83,7 +83,7 @@ static void compare_steps(const char *name, size_t (*measured)(struct bench_lane
         struct bench_player players[] = {player_of("measured", &ours, cpus),
                                          player_of("baseline", &other, cpus)};
         bench_start_machine(4 * GIB, cpus, "");
-        bench_compare(label, players, COUNT_OF(players), bench_rounds);
+        bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
         bench_stop_machine();
     }
 }

@@ -181,7 +181,7 @@ static uint64_t time_turn(struct bench_player *player, const struct bench_schedu
             .player = player,
             .start = start,
             .end = start + schedule->timed,
-            .stack_shift = (size_t)round * 23 * CACHE_LINE % MM_PAGE_SIZE,
+            .stack_shift = (size_t)round * 23 * SYNC_CACHE_LINE % MM_PAGE_SIZE,
         };
         take_turn(&turn);
     } while (turn.done[0].timed_work == 0);

@@ -112,7 +112,7 @@ static void measure(const char *label, enum mm_policy_id policy,
     };
     lay_out(&fields[0]);
     lay_out(&fields[1]);
-    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
     clear(&fields[0]);
     clear(&fields[1]);
     bench_textbook_stop();
@@ -133,13 +133,13 @@ static void grow(enum mm_policy_id policy, const char *name, size_t (*step)(stru
 void bench_growth(void)
 {
     static const enum mm_policy_id policies[] = {MM_FIRST_FIT, MM_BEST_FIT};
-    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
         grow(policies[i], "past", step_past);
         grow(policies[i], "among", step_among);
     }
     for (size_t count = FEWEST; count <= MOST; count *= 10) {
         char label[BENCH_LABEL_SIZE];
-        for (size_t i = 0; i < COUNT_OF(policies); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
             if (bench_row(label, "growth/%s/aligned/%zu", mm_policy_name(policies[i]), count))
                 bench_aligned_search(label, policies[i], count);
         }

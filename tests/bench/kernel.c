@@ -177,7 +177,7 @@ static void time_throughput(const char *label, const struct bench_workload *work
          .workload = workload,
          .cpus = hartwood_count_online()},
     };
-    bench_contest(label, players, COUNT_OF(players),
+    bench_contest(label, players, SYNC_COUNT_OF(players),
                   hartwood_count_online() <= 2 ? &few_harts : &many_harts);
 }
 

@@ -24,7 +24,7 @@ static struct bench_choice next_choice(struct bench_lane *lane)
 static void *take(const struct bench_lane *lane, size_t size)
 {
     size_t *const object = lane->allocator.allocate(size, 0);
-    if (UNLIKELY(object == NULL))
+    if (SYNC_UNLIKELY(object == NULL))
         bench_out_of_memory(&lane->allocator);
     *object = size;
     return object;
@@ -112,9 +112,9 @@ static size_t step_realloc(struct bench_lane *lane)
                 continue;
             const size_t grown = min_size(size + size / 4, final_sizes[i]);
             char *const buffer = lane->allocator.resize(lane->slots[i], grown, 0);
-            if (UNLIKELY(buffer == NULL))
+            if (SYNC_UNLIKELY(buffer == NULL))
                 bench_out_of_memory(&lane->allocator);
-            if (UNLIKELY(*(const size_t *)buffer != BUFFER_START))
+            if (SYNC_UNLIKELY(*(const size_t *)buffer != BUFFER_START))
                 sync_panic("bench: %s changed a growing object", lane->allocator.name);
             memset(buffer + size, 1, grown - size);
             lane->slots[i] = buffer;

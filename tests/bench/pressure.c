@@ -35,9 +35,9 @@ static void measure(const char *label)
         size_t (*step)(struct bench_lane *lane);
     } neighbours[] = {
         {"quiet", step_quiet}, {"without", step_without_try}, {"with", step_with_try}};
-    struct bench_workload workloads[COUNT_OF(neighbours)];
-    struct bench_player players[COUNT_OF(neighbours)];
-    for (size_t i = 0; i < COUNT_OF(neighbours); i++) {
+    struct bench_workload workloads[SYNC_COUNT_OF(neighbours)];
+    struct bench_player players[SYNC_COUNT_OF(neighbours)];
+    for (size_t i = 0; i < SYNC_COUNT_OF(neighbours); i++) {
         workloads[i] = *bystander;
         workloads[i].step = neighbours[i].step;
         players[i] =
@@ -48,14 +48,14 @@ static void measure(const char *label)
     }
     bench_start_machine(GIB, 2, "");
     bench_fragment_machine(0);
-    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
     bench_stop_machine();
 }
 
 void bench_pressure(void)
 {
     static const char *const names[] = {"pair-64", "bulk-mixed", "pair-page", "bulk-pages"};
-    for (size_t i = 0; i < COUNT_OF(names); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(names); i++) {
         char label[BENCH_LABEL_SIZE];
         bystander = bench_workload_named(names[i]);
         if (bench_row(label, "pressure/%s", names[i]))

@@ -25,7 +25,7 @@ static void time_steps(const char *label, size_t (*step)(struct bench_lane *))
         {.allocator = bench_pages, .workload = &workload, .cpus = 1},
         bench_unit(1),
     };
-    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
 }
 
 /* Every hole is long enough, but only the free memory behind them all is aligned. */

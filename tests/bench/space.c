@@ -164,8 +164,8 @@ void bench_start_up(void)
     if (!bench_row(label, "start-up/default"))
         return;
     for (unsigned round = 0; round < bench_rounds; round++) {
-        for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-            const char *const size = sizes[(i + round) % COUNT_OF(sizes)];
+        for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
+            const char *const size = sizes[(i + round) % SYNC_COUNT_OF(sizes)];
             const struct sim_config config = {.mem_bytes = strtoul(size, NULL, 10) * GIB,
                                               .cpus = 4};
             const uint64_t start = hartwood_nanoseconds();

@@ -13,7 +13,7 @@ static void time_objects(const char *label, const struct bench_workload *work, u
     for (unsigned i = 0; i <= BENCH_PEERS; i++)
         players[i] =
             (struct bench_player){.allocator = bench_contender(i), .workload = work, .cpus = cpus};
-    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
 }
 
 static void time_object_workloads(const struct bench_workload *workloads)
@@ -51,7 +51,7 @@ static void time_textbook(const char *label, enum mm_policy_id policy,
     };
     players[1].allocator.name = "textbook-unit";
     /* In fewer rounds of its own, since one step can take it most of a second. */
-    bench_compare(label, players, COUNT_OF(players), 1 + bench_rounds / 8);
+    bench_compare(label, players, SYNC_COUNT_OF(players), 1 + bench_rounds / 8);
     bench_textbook_stop();
 }
 
@@ -69,7 +69,7 @@ static void time_pages(const char *name, const struct bench_workload *work, cons
         {.allocator = bench_pages, .workload = work, .cpus = cpus},
         bench_unit(cpus),
     };
-    bench_compare(label, players, COUNT_OF(players), bench_rounds);
+    bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
     if (trace == NULL && work->flags == 0)
         time_textbook(label, policy, work, cpus);
     bench_stop_machine();

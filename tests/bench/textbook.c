@@ -6,7 +6,7 @@
 #define FIRST_PFN ((uint64_t)1 << (MM_ORDERS - 1)) /* aligned for any block, and never NULL */
 
 static struct {
-    _Alignas(2 * CACHE_LINE) struct sync_lock lock; /* guards the rest */
+    _Alignas(2 * SYNC_CACHE_LINE) struct sync_lock lock; /* guards the rest */
     struct model model;
     size_t pages;
     struct model_block blocks[4 * GIB / MM_PAGE_SIZE / 2];
@@ -32,7 +32,7 @@ struct bench_allocator bench_textbook_start(enum mm_policy_id policy, size_t pag
 {
     textbook.lock = (struct sync_lock)SYNC_LOCK_INIT("textbook", SYNC_RANK_CALLER);
     textbook.pages = pages;
-    model_init(&textbook.model, policy, textbook.blocks, COUNT_OF(textbook.blocks));
+    model_init(&textbook.model, policy, textbook.blocks, SYNC_COUNT_OF(textbook.blocks));
     model_free(&textbook.model, FIRST_PFN, pages);
     return (struct bench_allocator){.name = "textbook", .allocate = allocate, .release = release};
 }

@@ -26,20 +26,20 @@ static struct {
     struct bench_workload workload;
 } loaded;
 
-ALWAYS_INLINE size_t make_calls(struct bench_lane *lane, bool pages)
+SYNC_INLINE size_t make_calls(struct bench_lane *lane, bool pages)
 {
     const struct bench_allocator allocator = lane->allocator;
     void **const slots = lane->slots;
     for (const struct call *call = loaded.calls, *end = call + loaded.count; call != end; call++) {
         if (call->frees) {
             void *block = slots[call->slot];
-            if (pages && UNLIKELY(call->argument != 0))
+            if (pages && SYNC_UNLIKELY(call->argument != 0))
                 block = mm_pfn_to_page(mm_page_to_pfn(block) + call->argument);
             allocator.release(block, call->size);
             continue;
         }
         char *const block = slots[call->slot] = allocator.allocate(call->size, call->argument);
-        if (UNLIKELY(block == NULL))
+        if (SYNC_UNLIKELY(block == NULL))
             bench_out_of_memory(&allocator);
         if (!pages)
             *block = 1;

@@ -56,7 +56,7 @@ struct loop {
 };
 
 /* `count` is a power of two, so the stretch of the script never wraps. */
-ALWAYS_INLINE struct loop begin(struct bench_lane *lane, size_t count)
+SYNC_INLINE struct loop begin(struct bench_lane *lane, size_t count)
 {
     const size_t first = align_up(lane->cursor, count) % BENCH_SCRIPT_LENGTH;
     lane->cursor = first + count;
@@ -69,18 +69,18 @@ ALWAYS_INLINE struct loop begin(struct bench_lane *lane, size_t count)
                          lane};
 }
 
-ALWAYS_INLINE void *take(const struct loop *loop, size_t i, enum use use)
+SYNC_INLINE void *take(const struct loop *loop, size_t i, enum use use)
 {
     void *const block = loop->allocate(use == MIXED ? loop->script[i].size : loop->size,
                                        use == UNTOUCHED ? loop->flags : 0);
-    if (UNLIKELY(block == NULL))
+    if (SYNC_UNLIKELY(block == NULL))
         bench_out_of_memory(&loop->lane->allocator);
     if (use != UNTOUCHED)
         *(uint64_t *)block = STAMP;
     return block;
 }
 
-ALWAYS_INLINE size_t pair(struct bench_lane *lane, enum use use)
+SYNC_INLINE size_t pair(struct bench_lane *lane, enum use use)
 {
     const struct loop loop = begin(lane, STEP);
     for (size_t i = 0; i < STEP; i++)
@@ -88,7 +88,7 @@ ALWAYS_INLINE size_t pair(struct bench_lane *lane, enum use use)
     return STEP;
 }
 
-ALWAYS_INLINE size_t bulk(struct bench_lane *lane, enum use use)
+SYNC_INLINE size_t bulk(struct bench_lane *lane, enum use use)
 {
     const size_t count = lane->slot_count;
     const struct loop loop = begin(lane, count);
@@ -99,7 +99,7 @@ ALWAYS_INLINE size_t bulk(struct bench_lane *lane, enum use use)
     return count;
 }
 
-ALWAYS_INLINE size_t replace(struct bench_lane *lane, enum use use)
+SYNC_INLINE size_t replace(struct bench_lane *lane, enum use use)
 {
     const struct loop loop = begin(lane, STEP);
     for (size_t i = 0; i < STEP; i++) {
@@ -111,7 +111,7 @@ ALWAYS_INLINE size_t replace(struct bench_lane *lane, enum use use)
 }
 
 /* The slots are a ring of batches, so that the two CPUs seldom share a counter's cache line. */
-ALWAYS_INLINE size_t produce(struct bench_lane *lane, enum use use)
+SYNC_INLINE size_t produce(struct bench_lane *lane, enum use use)
 {
     const struct loop loop = begin(lane, STEP);
     uint32_t produced = sync_load(&lane->produced);
@@ -142,7 +142,7 @@ void bench_consume(struct bench_lane *producer)
             return;
         void *const *const batch = ring + (size_t)(consumed / 2 % HANDOFF_RING) * HANDOFF_BATCH;
         for (size_t i = 0; i < HANDOFF_BATCH; i++) {
-            if (UNLIKELY(*(const uint64_t *)batch[i] != STAMP))
+            if (SYNC_UNLIKELY(*(const uint64_t *)batch[i] != STAMP))
                 sync_panic("bench: %s changed a live object", producer->allocator.name);
             release(batch[i], 0);
         }
@@ -170,7 +170,7 @@ void bench_empty(struct bench_lane *lane)
 
 /* Aligned, so that a change elsewhere in the program does not move the loops within a line. */
 #define DEFINE_STEP(name, loop, use)                                                               \
-    __attribute__((aligned(CACHE_LINE))) static size_t name(struct bench_lane *lane)               \
+    __attribute__((aligned(SYNC_CACHE_LINE))) static size_t name(struct bench_lane *lane)          \
     {                                                                                              \
         return loop(lane, use);                                                                    \
     }
@@ -221,7 +221,7 @@ const struct bench_workload *bench_workload_named(const char *name)
 {
     const struct bench_workload *const lists[] = {bench_object_workloads, bench_page_workloads,
                                                   bench_flagged_workloads};
-    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(lists); i++) {
         for (const struct bench_workload *work = lists[i]; work->name != NULL; work++) {
             if (text_equal(work->name, name))
                 return work;

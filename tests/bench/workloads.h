@@ -74,8 +74,8 @@ struct bench_lane {
     size_t cursor;
     uint64_t random; /* for choices that are too many for the script */
     /* Batches of a handoff, on the producer's lane. Each has one writer, and lines of its own. */
-    _Alignas(2 * CACHE_LINE) struct sync_u32 produced;
-    _Alignas(2 * CACHE_LINE) struct sync_u32 consumed;
+    _Alignas(2 * SYNC_CACHE_LINE) struct sync_u32 produced;
+    _Alignas(2 * SYNC_CACHE_LINE) struct sync_u32 consumed;
 };
 
 /* Allocate and free the slots of a BENCH_RESIDENT workload. */

@@ -32,7 +32,7 @@ static void require(bool holds, const char *text, int line)
 static const char *start(struct mm_config config)
 {
     config.cpu_areas = areas;
-    config.cpus = config.cpus != 0 ? config.cpus : COUNT_OF(areas);
+    config.cpus = config.cpus != 0 ? config.cpus : SYNC_COUNT_OF(areas);
     config.direct_map_offset += (uintptr_t)memory;
     return mm_init(&config);
 }

@@ -94,7 +94,7 @@ static void begin(const char *name, unsigned unit)
     EXPECT(fdt_begin_node(tree, full) == 0);
     put("noise", "abcdefghijk", below(12));
     if (below(3) == 0)
-        put_string("status", statuses[below(COUNT_OF(statuses))]);
+        put_string("status", statuses[below(SYNC_COUNT_OF(statuses))]);
 }
 
 static void write_memory(struct cells cells, unsigned unit)
@@ -143,7 +143,7 @@ static void write_cpus(void)
         put_number("reg", ((uint64_t)below(200) << (16 * cells)) + unit, cells);
         put_number("numa-node-id", below(MM_MAX_NODES), 1);
         if (below(5))
-            put_string("mmu-type", mmus[below(COUNT_OF(mmus))]);
+            put_string("mmu-type", mmus[below(SYNC_COUNT_OF(mmus))]);
         fdt_end_node(tree);
     }
     fdt_end_node(tree);
@@ -257,7 +257,7 @@ static void mark_tree(uint64_t cap)
     if (in_memory)
         mark(initrd, initrd_end - initrd, RESERVED);
 
-    for (uint64_t i = 0, seen = 0; i < COUNT_OF(grains) && cap != 0; i++)
+    for (uint64_t i = 0, seen = 0; i < SYNC_COUNT_OF(grains) && cap != 0; i++)
         if ((grains[i] & MEMORY) != 0 && (seen += GRAIN) > cap)
             grains[i] |= OVER_CAP;
 }
@@ -269,7 +269,7 @@ static void compare_ranges(const struct mm_range *ranges, size_t count, unsigned
 {
     struct mm_range expected[GRAINS / GRAINS_PER_PAGE];
     size_t found = 0;
-    for (size_t first = 0; first < COUNT_OF(grains); first += GRAINS_PER_PAGE) {
+    for (size_t first = 0; first < SYNC_COUNT_OF(grains); first += GRAINS_PER_PAGE) {
         const unsigned node = grains[first] >> NODE_SHIFT;
         bool whole = true;
         for (size_t i = first; i < first + GRAINS_PER_PAGE; i++)

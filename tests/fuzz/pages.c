@@ -32,7 +32,7 @@ static struct model *model_of(unsigned zone)
 {
     static struct model_block storage[MOST_PAGES];
     static struct model model;
-    model_init(&model, zones[zone].policy, storage, COUNT_OF(storage));
+    model_init(&model, zones[zone].policy, storage, SYNC_COUNT_OF(storage));
     for (uint64_t pfn = zones[zone].first_pfn, start = pfn; pfn <= zones[zone].end_pfn; pfn++) {
         if (pfn != zones[zone].end_pfn && is_free[pfn - FIRST_PFN] &&
             zone_at[pfn - FIRST_PFN] == (int)zone)

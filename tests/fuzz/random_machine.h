@@ -50,7 +50,7 @@ static inline bool start_machine(struct fuzz_input *input)
     }
     HARTWOOD_PORT_EXPOSE(memory, bytes);
 
-    const size_t layout = take(input, 1) % COUNT_OF(layouts), shape = take(input, 1);
+    const size_t layout = take(input, 1) % SYNC_COUNT_OF(layouts), shape = take(input, 1);
     config = (struct mm_config){
         .ranges = ranges,
         .range_count = 1 + shape / 2 % MOST_RANGES,
@@ -134,8 +134,8 @@ static inline struct source take_source(struct fuzz_input *input)
     static const unsigned efforts[] = {0,         0,         0,      0,
                                        MM_INSIST, MM_INSIST, MM_TRY, MM_TRY | MM_INSIST};
     const unsigned word = (unsigned)take(input, 2);
-    const unsigned flags = (word % 2 != 0 ? MM_ZERO : 0) | hints[word / 64 % COUNT_OF(hints)] |
-                           efforts[word / 256 % COUNT_OF(efforts)];
+    const unsigned flags = (word % 2 != 0 ? MM_ZERO : 0) | hints[word / 64 % SYNC_COUNT_OF(hints)] |
+                           efforts[word / 256 % SYNC_COUNT_OF(efforts)];
     const int choice = (int)(word / 2 % 32);
     if (choice >= 25)
         return (struct source){flags | MM_ZONE(choice - 25), choice - 25, SCAN_ANY};

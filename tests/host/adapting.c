@@ -142,7 +142,7 @@ static void headroom_is_not_worth_a_worse_place(const char *options)
 {
     const struct mm_range ranges[] = {frame_range(OWN_FIRST, OWN_FRAMES / 2, 1),
                                       frame_range(BORDER_PFN, OWN_FRAMES / 2, 0)};
-    own_start((struct mm_config){ranges, .range_count = COUNT_OF(ranges)}, options);
+    own_start((struct mm_config){ranges, .range_count = SYNC_COUNT_OF(ranges)}, options);
     const size_t pages = 32; /* few enough for this small machine to seek headroom */
     struct mm_page *const gap = mm_alloc_pages(pages, 0);
     struct buffer buffer = {.mark = 1};
@@ -204,7 +204,7 @@ int main(int argc, char **argv)
 {
     static const char *const machines[] = {"zones=buddy", "zones=first-fit", "zones=best-fit"};
     const bool threads_only = argc == 2 && strcmp(argv[1], "threads") == 0;
-    for (size_t i = 0; i < COUNT_OF(machines); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(machines); i++) {
         objects_grow_on_any_cpu(machines[i]);
         if (threads_only)
             continue;
@@ -213,7 +213,7 @@ int main(int argc, char **argv)
         headroom_is_free_memory(machines[i]);
         spares_waste_a_quarter_at_most(machines[i]);
     }
-    for (size_t i = 0; !threads_only && i < COUNT_OF(machines); i++)
+    for (size_t i = 0; !threads_only && i < SYNC_COUNT_OF(machines); i++)
         headroom_is_not_worth_a_worse_place(machines[i]);
     sim_stop();
     return 0;

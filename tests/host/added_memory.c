@@ -19,7 +19,7 @@ static void start(const char *options)
     static const uint8_t cpu_nodes[OWN_CPUS] = {0, 0, 0, NEW_NODE};
     const struct mm_range ranges[] = {frame_range(HOLE + HOLE_PAGES, TOP - HOLE - HOLE_PAGES, 0),
                                       frame_range(BASE, HOLE - BASE, 0)};
-    own_start((struct mm_config){ranges, COUNT_OF(ranges), .cpu_nodes = cpu_nodes}, options);
+    own_start((struct mm_config){ranges, SYNC_COUNT_OF(ranges), .cpu_nodes = cpu_nodes}, options);
 }
 
 /* Every page that it gives lies in the range, on its node. */
@@ -86,7 +86,7 @@ static void allocate_at_home(unsigned cpu, void *cache)
 {
     void *const objects[] = {mm_kmalloc(64, 0), mm_cache_alloc(cache, 0), mm_kmalloc(20000, 0)};
     struct mm_page *const page = mm_alloc_pages(1, MM_MOVABLE);
-    for (size_t i = 0; i < COUNT_OF(objects); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++)
         REQUIRE((pfn_of_address(objects[i]) >= TOP) == (cpu == 3));
     REQUIRE(page != NULL && (mm_page_to_pfn(page) >= TOP) == (cpu == 3));
     mm_kfree(objects[0]);
@@ -140,7 +140,7 @@ static void add_sliver_under_full_magazines(const char *options)
     for (unsigned round = 0; round < 16; round++) {
         if (round == 15)
             own_add(frame_range(HOLE, 1, 0));
-        const size_t count = round < 15 ? 1000 : COUNT_OF(objects);
+        const size_t count = round < 15 ? 1000 : SYNC_COUNT_OF(objects);
         for (size_t i = 0; i < count; i++)
             REQUIRE((objects[i] = mm_kmalloc(8, 0)) != NULL);
         for (size_t i = 0; i < count; i++)
@@ -307,7 +307,7 @@ int main(void)
     static const char *const machines[] = {"", "zones=buddy pcp=off", "zones=best-fit"};
     const char *const too_early = mm_add_memory(&(struct mm_range){0, 1 << 20, 0});
     REQUIRE(too_early != NULL && strstr(too_early, "mm_init") != NULL);
-    for (size_t i = 0; i < COUNT_OF(machines); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(machines); i++) {
         add_everywhere(machines[i]);
         fill_hole(machines[i]);
         add_node(machines[i]);

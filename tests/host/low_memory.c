@@ -93,7 +93,7 @@ static void high_memory_added_later(const char *options)
 static void two_nodes(const char *options, size_t kind)
 {
     const struct mm_range ranges[] = {frame_range(LOW, SIDE, 0), frame_range(BORDER_PFN, SIDE, 1)};
-    own_start((struct mm_config){ranges, .range_count = COUNT_OF(ranges)}, options);
+    own_start((struct mm_config){ranges, .range_count = SYNC_COUNT_OF(ranges)}, options);
     const size_t low = free_from(LOW);
     REQUIRE(take(kind) < BORDER_PFN);
     while (free_from(BORDER_PFN) > SIDE / 8) {
@@ -122,12 +122,12 @@ static void first_fit_without_page_caches(void)
 int main(void)
 {
     static const char *const machines[] = {"", "zones=buddy", "zones=first-fit", "zones=best-fit"};
-    for (size_t i = 0; i < COUNT_OF(machines); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(machines); i++) {
         one_node(machines[i]);
         high_memory_added_later(machines[i]);
     }
     for (size_t kind = 0; kind < KINDS; kind++)
-        two_nodes(machines[kind % COUNT_OF(machines)], kind);
+        two_nodes(machines[kind % SYNC_COUNT_OF(machines)], kind);
     first_fit_without_page_caches();
     sim_stop();
     return 0;

@@ -43,7 +43,7 @@ static void walk_outward(unsigned cpu, void *unused)
     for (size_t rank = 0; rank < NODES; rank++) {
         const unsigned node = expected_order[cpu_nodes[cpu]][rank];
         const size_t sizes[] = {40, 3 * MM_PAGE_SIZE};
-        for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
             void *const object = mm_kmalloc(sizes[i], 0);
             CHECK(object != NULL && node_of(object) == node);
             mm_kfree(object);

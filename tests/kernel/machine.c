@@ -38,7 +38,7 @@ static void allocate_nearby(unsigned cpu, void *unused)
     }
 
     const size_t sizes[] = {64, 3 * PAGE_SIZE};
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
         void *const block = mm_kmalloc(sizes[i], 0);
         CHECK(node_of(block) < MM_MAX_NODES && distances[node_of(block)] <= nearest);
         mm_kfree(block);

@@ -40,14 +40,14 @@ void test_compaction(void)
     vm_become_mover();
     void *areas[48];
     const size_t size = 32 * PAGE_SIZE;
-    for (size_t i = 0; i < COUNT_OF(areas); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(areas); i++) {
         areas[i] = vmalloc(size, 0);
         if (!CHECK(areas[i] != NULL))
             return;
         pattern_write(areas[i], size, i << 32);
         CHECK(mm_block_mobility(pfn_at(areas[i])) == MM_MOBILITY_MOVABLE);
     }
-    for (size_t i = 0; i < COUNT_OF(areas); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(areas); i++) {
         if (i % 12 != 0)
             vfree(areas[i]);
         else
@@ -55,7 +55,7 @@ void test_compaction(void)
     }
     const uint64_t moved = machine_stats().moved_pages;
     CHECK(mm_compact(SIZE_MAX) >= 1 && machine_stats().moved_pages > moved);
-    for (size_t i = 0; i < COUNT_OF(areas); i += 12) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(areas); i += 12) {
         CHECK(pattern_holds(areas[i], size, i << 32) && !riscv_try_write(areas[i], 0));
         vfree(areas[i]);
     }
@@ -113,7 +113,7 @@ static struct {
     uint64_t (*pages)[WORDS_PER_PAGE];
     struct {
         uint64_t value;
-    } __attribute__((aligned(CACHE_LINE))) rounds[HARTWOOD_MAX_CPUS];
+    } __attribute__((aligned(SYNC_CACHE_LINE))) rounds[HARTWOOD_MAX_CPUS];
     struct sync_u32 arrived, stop;
 } shared;
 

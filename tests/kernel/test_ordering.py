@@ -56,7 +56,7 @@ def compile_inlines(folder, edit=("", "")):
     assert re.search(edit[0], header)
     (folder / "sync").mkdir()
     (folder / "sync/atomic.h").write_text(re.sub(*edit, header))
-    names = re.findall(r"ALWAYS_INLINE \w+ (\w+)\(", header + (ROOT / "sync/gate.h").read_text())
+    names = re.findall(r"SYNC_INLINE \w+ (\w+)\(", header + (ROOT / "sync/gate.h").read_text())
     source = folder / "inlines.c"
     source.write_text(f'#include "sync/gate.h"\nvoid *const all[] = {{{", ".join(names)}}};\n')
     flags = "-O2 -march=rv64imac -mabi=lp64 -ffreestanding -I. -Isync/include -Iarch/riscv/port"

@@ -37,14 +37,14 @@ void test_vmalloc(void)
     vfree(NULL);
 
     const size_t sizes[] = {8, PAGE_SIZE, PAGE_SIZE + 8, 2 * MIB + 8};
-    void *blocks[COUNT_OF(sizes)];
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+    void *blocks[SYNC_COUNT_OF(sizes)];
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
         blocks[i] = vmalloc(sizes[i], 0);
         if (!CHECK(blocks[i] != NULL))
             return;
         fill(blocks[i], sizes[i], i);
     }
-    for (size_t i = 0; i < COUNT_OF(sizes); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++)
         CHECK(is_filled(blocks[i], sizes[i], i) && is_guarded(blocks[i], sizes[i]));
 
     /* The gap is used again, by a request that fits it and by no larger one. */
@@ -58,7 +58,7 @@ void test_vmalloc(void)
     if (CHECK(blocks[1] == gap))
         CHECK(__builtin_memcmp(gap, zeros, PAGE_SIZE) == 0);
 
-    for (size_t i = 0; i < COUNT_OF(sizes); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++)
         vfree(blocks[i]);
     CHECK(free_pages_after_drain() == free_before);
 }

@@ -30,7 +30,7 @@ static void expect_check(bool expected, const char *when)
 
 void break_remember(void *field, size_t size)
 {
-    if (undo_count == COUNT_OF(undo) || size > sizeof(undo->bytes))
+    if (undo_count == SYNC_COUNT_OF(undo) || size > sizeof(undo->bytes))
         abort();
     if (undo_count == 0)
         expect_check(true, "before");
@@ -56,7 +56,7 @@ static int try_breakage(const struct breakage *breakage, const char *options)
 int main(int argc, char **argv)
 {
     const struct breakage *const lists[] = {page_breakages, object_breakages};
-    for (size_t i = 0; argc == 3 && i < COUNT_OF(lists); i++) {
+    for (size_t i = 0; argc == 3 && i < SYNC_COUNT_OF(lists); i++) {
         for (const struct breakage *breakage = lists[i]; breakage->name != NULL; breakage++) {
             if (strcmp(breakage->name, argv[1]) == 0)
                 return try_breakage(breakage, argv[2]);

@@ -144,7 +144,7 @@ static const struct {
 
 int main(int argc, char **argv)
 {
-    for (size_t i = 0; argc == 2 && i < COUNT_OF(cases); i++) {
+    for (size_t i = 0; argc == 2 && i < SYNC_COUNT_OF(cases); i++) {
         if (strcmp(argv[1], cases[i].name) != 0)
             continue;
         if (sim_start(&(struct sim_config){.mem_bytes = 4 << 20, .cpus = CPUS}) != 0)

@@ -207,9 +207,9 @@ int main(int argc, char **argv)
     } mistakes[] = {
         {"plain", plain},   {"cleared", cleared},           {"zeroed-link", zeroed_link},
         {"racing", racing}, {"during-check", during_check}, {"control", control}};
-    for (size_t i = 0; argc == 4 && i < COUNT_OF(mistakes) * COUNT_OF(memories); i++) {
-        memory = (enum memory)(i % COUNT_OF(memories));
-        if (strcmp(argv[1], mistakes[i / COUNT_OF(memories)].name) != 0 ||
+    for (size_t i = 0; argc == 4 && i < SYNC_COUNT_OF(mistakes) * SYNC_COUNT_OF(memories); i++) {
+        memory = (enum memory)(i % SYNC_COUNT_OF(memories));
+        if (strcmp(argv[1], mistakes[i / SYNC_COUNT_OF(memories)].name) != 0 ||
             strcmp(argv[2], memories[memory]) != 0)
             continue;
         if (sim_start(&(struct sim_config){.mem_bytes = MEMORY_BYTES, .cpus = CPUS}) != 0)
@@ -219,7 +219,7 @@ int main(int argc, char **argv)
         object_bytes = (size_t)GRAIN << random_below(7);
         cache = mm_cache_create("widget", object_bytes, 0, NULL);
         sync_barrier_init(&meeting, CPUS);
-        mistakes[i / COUNT_OF(memories)].commit();
+        mistakes[i / SYNC_COUNT_OF(memories)].commit();
         take_everything();
         return 0;
     }

@@ -33,7 +33,7 @@ static void partial_writes(void)
     start(&(struct fake_firmware){.debug_console = true,
                                   .legacy_console = true,
                                   .write_limits = limits,
-                                  .write_limit_count = COUNT_OF(limits)});
+                                  .write_limit_count = SYNC_COUNT_OF(limits)});
     /* Longer than the layer's buffer, with a newline at each place in it. */
     char text[701] = "", expected[1024] = "";
     for (size_t i = 0, length = 0; i + 1 < sizeof(text); i++) {
@@ -121,14 +121,14 @@ static void first_version(void)
 static void sparse_hart_ids(void)
 {
     static const uint64_t ids[] = {1, 63, 64, 65, 128, 129, 4000, 1UL << 40, 7, UINT64_MAX - 1};
-    struct fake_hart harts[COUNT_OF(ids) + 1] = {[COUNT_OF(ids)] = {.id = 66}};
-    for (size_t i = 0; i < COUNT_OF(ids); i++)
+    struct fake_hart harts[SYNC_COUNT_OF(ids) + 1] = {[SYNC_COUNT_OF(ids)] = {.id = 66}};
+    for (size_t i = 0; i < SYNC_COUNT_OF(ids); i++)
         harts[i].id = ids[i];
-    start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = COUNT_OF(harts)});
+    start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = SYNC_COUNT_OF(harts)});
 
-    EXPECT(sbi_send_ipi(ids, COUNT_OF(ids)) == 0 && fake.mask_calls == 7);
-    EXPECT(sbi_flush_tlbs(ids, COUNT_OF(ids)) == 0);
-    for (size_t i = 0; i < COUNT_OF(harts); i++)
+    EXPECT(sbi_send_ipi(ids, SYNC_COUNT_OF(ids)) == 0 && fake.mask_calls == 7);
+    EXPECT(sbi_flush_tlbs(ids, SYNC_COUNT_OF(ids)) == 0);
+    for (size_t i = 0; i < SYNC_COUNT_OF(harts); i++)
         EXPECT(harts[i].ipis == (harts[i].id != 66) && harts[i].full_flushes == harts[i].ipis);
 
     /* An error is reported, and does not keep the call from the harts after it. */
@@ -138,7 +138,7 @@ static void sparse_hart_ids(void)
 static void failed_start(void)
 {
     struct fake_hart harts[] = {{.id = 70, .start_error = -1}, {.id = 200}};
-    start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = COUNT_OF(harts)});
+    start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = SYNC_COUNT_OF(harts)});
     EXPECT(strcmp(sbi_error_text(sbi_hart_start(70, 0x80200000)), "failed") == 0);
     EXPECT(strcmp(sbi_error_text(sbi_hart_start(71, 0x80200000)), "invalid parameter") == 0);
     EXPECT(sbi_hart_is_stopped(70) && !sbi_hart_is_stopped(71));
@@ -168,7 +168,7 @@ int main(int argc, char **argv)
         {"sparse-hart-ids", sparse_hart_ids},
         {"failed-start", failed_start},
     };
-    for (size_t i = 0; argc == 2 && i < COUNT_OF(cases); i++) {
+    for (size_t i = 0; argc == 2 && i < SYNC_COUNT_OF(cases); i++) {
         if (strcmp(argv[1], cases[i].name) == 0) {
             cases[i].run();
             return 0;

@@ -258,7 +258,7 @@ static void fail_without_moves(const struct plot *plot)
 static void insist_on_runs(const struct plot *plot)
 {
     static const size_t lengths[] = {7, BLOCK_FRAMES, BLOCK_FRAMES + 100};
-    for (size_t i = 0; i < COUNT_OF(lengths); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++) {
         populate(plot, (block_counts){256, 256, 256, 256}, NULL);
         if (i == 0)
             fail_without_moves(plot);

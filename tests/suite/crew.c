@@ -110,7 +110,7 @@ static void add_work(struct worker *to, const struct worker *from)
 {
     to->operations += from->operations;
     to->latency.calls += from->latency.calls;
-    for (size_t i = 0; i < COUNT_OF(to->latency.buckets); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(to->latency.buckets); i++)
         to->latency.buckets[i] += from->latency.buckets[i];
 }
 

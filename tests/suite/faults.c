@@ -26,7 +26,7 @@ static bool use_named_cache(void)
     struct mm_cache *const cache = mm_cache_create("faults", 3000, 64, construct);
     uint8_t *objects[20];
     size_t count = 0;
-    while (cache != NULL && count < COUNT_OF(objects) &&
+    while (cache != NULL && count < SYNC_COUNT_OF(objects) &&
            (objects[count] = mm_cache_alloc(cache, 0)) != NULL)
         count++;
     for (size_t i = 0; i < count; i++) {
@@ -34,7 +34,7 @@ static bool use_named_cache(void)
         mm_cache_free(cache, objects[i]);
     }
     CHECK(mm_cache_destroy(cache));
-    return count == COUNT_OF(objects);
+    return count == SYNC_COUNT_OF(objects);
 }
 
 /* From nothing, between classes, and to a large object. Only growing can fail. */
@@ -44,7 +44,7 @@ static bool resize(void)
     uint8_t *object = NULL;
     size_t size = 0;
     size_t step = 0;
-    for (; step < COUNT_OF(sizes); step++) {
+    for (; step < SYNC_COUNT_OF(sizes); step++) {
         uint8_t *const resized = mm_krealloc(object, sizes[step], 0);
         if (resized == NULL)
             break;
@@ -55,7 +55,7 @@ static bool resize(void)
     }
     CHECK(mm_ksize(object) >= size && bytes_are(object, size, FILLING));
     mm_kfree(object);
-    return step == COUNT_OF(sizes);
+    return step == SYNC_COUNT_OF(sizes);
 }
 
 static bool take_objects(void)
@@ -69,7 +69,7 @@ static bool take_objects(void)
         mm_kmalloc_aligned(40, 2 * MM_PAGE_SIZE, 0),
     };
     bool got_all = true;
-    for (size_t i = 0; i < COUNT_OF(objects); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++) {
         got_all &= objects[i] != NULL;
         mm_kfree(objects[i]);
     }
@@ -108,7 +108,7 @@ static void fail_each_allocation(void)
         return;
     }
     const size_t before = free_pages_at_rest();
-    for (const struct task *task = tasks; task != tasks + COUNT_OF(tasks); task++) {
+    for (const struct task *task = tasks; task != tasks + SYNC_COUNT_OF(tasks); task++) {
         for (size_t n = 1; n <= task->allocations + 1; n++) {
             const bool spared = n > task->allocations;
             mm_fail_nth(n);
@@ -129,9 +129,9 @@ static void run_short_at_each_page(void)
     const uint64_t spare_pfn = mm_page_to_pfn(spare);
     struct hoard *const hoard = hoard_all_but(0);
 
-    bool finished[COUNT_OF(tasks)] = {false};
+    bool finished[SYNC_COUNT_OF(tasks)] = {false};
     for (size_t free = 0; free < SPARE_PAGES; free++) {
-        for (size_t i = 0; i < COUNT_OF(tasks); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(tasks); i++) {
             if (finished[i])
                 continue;
             finished[i] = tasks[i].run();
@@ -140,7 +140,7 @@ static void run_short_at_each_page(void)
         }
         mm_free_pages(mm_pfn_to_page(spare_pfn + free), 1);
     }
-    for (size_t i = 0; i < COUNT_OF(tasks); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(tasks); i++)
         CHECK(finished[i]);
 
     hoard_free(hoard);

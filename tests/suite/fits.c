@@ -174,7 +174,7 @@ static void request(struct game *game)
 {
     static const unsigned hints[] = {0, MM_MOVABLE, MM_RECLAIMABLE};
     const struct wish wish = any_wish(game);
-    const unsigned hint = hints[random_below(&game->random, COUNT_OF(hints))];
+    const unsigned hint = hints[random_below(&game->random, SYNC_COUNT_OF(hints))];
     const struct mm_page *const first = ask(wish, hint);
     if (!CHECK(is_served_rightly(game, wish, first)))
         sync_printf(

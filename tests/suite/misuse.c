@@ -22,7 +22,7 @@ void misuse_on_other_cpu(hartwood_job *job, void *arg)
 bool suite_commit_misuse(const char *kind)
 {
     const struct test *const lists[] = {page_misuses, object_misuses, damage_misuses, lock_misuses};
-    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(lists); i++) {
         for (const struct test *misuse = lists[i]; misuse->name != NULL; misuse++) {
             if (text_equal(kind, misuse->name)) {
                 misuse->run();

@@ -51,7 +51,7 @@ static void lock_in_constructor(void)
 static void lock_too_many(void)
 {
     static struct sync_lock nested[SYNC_MAX_HELD_LOCKS + 1];
-    for (unsigned i = 0; i < COUNT_OF(nested); i++) {
+    for (unsigned i = 0; i < SYNC_COUNT_OF(nested); i++) {
         nested[i] = (struct sync_lock)SYNC_LOCK_INIT("nested", SYNC_RANK_CALLER + i);
         sync_lock_irq(&nested[i]);
     }

@@ -14,7 +14,7 @@ static void refuse_bad_requests(void)
     CHECK(mm_cache_create(NULL, 8, 0, NULL) == NULL && mm_cache_create("", 8, 0, NULL) == NULL);
     const size_t sizes[] = {0, MM_CACHE_OBJECT_MAX + 1, ((size_t)1 << 32) + 8, SIZE_MAX};
     const size_t alignments[] = {3, 24, 2 * MM_PAGE_SIZE, SIZE_MAX};
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
         CHECK(mm_cache_create("bad", sizes[i], 0, NULL) == NULL);
         CHECK(mm_cache_create("bad", 8, alignments[i], NULL) == NULL);
     }
@@ -37,7 +37,7 @@ static void use_shape(size_t size, size_t align)
         return;
     void *objects[5] = {NULL};
     for (unsigned flags = 0; flags <= MM_ZERO; flags += MM_ZERO) {
-        for (size_t i = 0; i < COUNT_OF(objects); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++) {
             objects[i] = mm_cache_alloc(cache, flags);
             if (!CHECK(objects[i] != NULL))
                 return;
@@ -45,7 +45,7 @@ static void use_shape(size_t size, size_t align)
             CHECK(flags == 0 || bytes_are(objects[i], size, 0));
             __builtin_memset(objects[i], (int)i + 1, size);
         }
-        for (size_t i = 0; i < COUNT_OF(objects); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++) {
             CHECK(bytes_are(objects[i], size, (uint8_t)(i + 1)));
             mm_cache_free(cache, objects[i]);
         }
@@ -58,8 +58,8 @@ static void use_every_shape(void)
 {
     const size_t sizes[] = {1, 8, 12, 100, 2049, 4096, 5000, MM_CACHE_OBJECT_MAX};
     const size_t alignments[] = {0, 1, 64, MM_PAGE_SIZE};
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
-        for (size_t j = 0; j < COUNT_OF(alignments); j++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
+        for (size_t j = 0; j < SYNC_COUNT_OF(alignments); j++)
             use_shape(sizes[i], alignments[j]);
     }
 }
@@ -143,9 +143,9 @@ static void keep_many_apart(void)
 {
     struct random random = random_stream(0);
     struct mm_cache *caches[12] = {NULL};
-    void *objects[COUNT_OF(caches)] = {NULL};
-    for (size_t step = 0; step < 60 + COUNT_OF(caches); step++) {
-        const size_t i = step < 60 ? random_below(&random, COUNT_OF(caches)) : step - 60;
+    void *objects[SYNC_COUNT_OF(caches)] = {NULL};
+    for (size_t step = 0; step < 60 + SYNC_COUNT_OF(caches); step++) {
+        const size_t i = step < 60 ? random_below(&random, SYNC_COUNT_OF(caches)) : step - 60;
         if (objects[i] != NULL) {
             CHECK(pattern_holds(objects[i], 32, i << 32));
             mm_cache_free(caches[i], objects[i]);

@@ -24,13 +24,13 @@ static void serve_every_size(void)
     for (size_t size = 1; size <= MM_PAGE_SIZE + 16 && !suite_has_failed(); size++) {
         void *const pair[] = {mm_kmalloc(size, 0), mm_kmalloc(size, 0)};
         const size_t align = size <= 8 ? 8 : is_power_of_two(size) ? size : 16;
-        for (size_t i = 0; i < COUNT_OF(pair) && CHECK(pair[i] != NULL); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(pair) && CHECK(pair[i] != NULL); i++) {
             const size_t usable = mm_ksize(pair[i]);
             CHECK((uintptr_t)pair[i] % align == 0 && usable >= size);
             CHECK(size <= 64 || size > MM_PAGE_SIZE || 4 * (usable - size) < size);
             pattern_write(pair[i], usable, i << 32);
         }
-        for (size_t i = 0; i < COUNT_OF(pair); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(pair); i++) {
             CHECK(pattern_holds(pair[i], mm_ksize(pair[i]), i << 32));
             mm_kfree(pair[i]);
         }
@@ -61,7 +61,7 @@ static void refuse_bad_requests(void)
                             SIZE_MAX - MM_PAGE_SIZE,
                             SIZE_MAX - 7,
                             SIZE_MAX};
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
         CHECK(mm_kmalloc(sizes[i], 0) == NULL && mm_kmalloc_aligned(sizes[i], 64, 0) == NULL);
         CHECK(mm_kcalloc(1, sizes[i], 0) == NULL && mm_krealloc(NULL, sizes[i], 0) == NULL);
     }
@@ -80,14 +80,14 @@ static void refuse_bad_requests(void)
 static void align(void)
 {
     for (size_t alignment = 1; alignment <= 8 * MM_PAGE_SIZE; alignment *= 2) {
-        for (size_t i = 0; i < COUNT_OF(sample_sizes); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(sample_sizes); i++) {
             void *objects[3];
-            for (size_t j = 0; j < COUNT_OF(objects); j++) {
+            for (size_t j = 0; j < SYNC_COUNT_OF(objects); j++) {
                 objects[j] = mm_kmalloc_aligned(sample_sizes[i], alignment, 0);
                 CHECK((uintptr_t)objects[j] % alignment == 0);
                 CHECK(mm_ksize(objects[j]) >= sample_sizes[i]);
             }
-            for (size_t j = 0; j < COUNT_OF(objects); j++)
+            for (size_t j = 0; j < SYNC_COUNT_OF(objects); j++)
                 mm_kfree(objects[j]);
         }
     }
@@ -96,7 +96,7 @@ static void align(void)
 /* Each allocation gets the memory that the one before it dirtied. */
 static void zero(void)
 {
-    for (size_t i = 0; i < COUNT_OF(sample_sizes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sample_sizes); i++) {
         const size_t size = sample_sizes[i];
         for (unsigned way = 0; way < 4; way++) {
             void *const object = way == 1   ? mm_kcalloc(size, 1, 0)

@@ -21,10 +21,10 @@ static void refuse_bad_requests(void)
     const struct mm_stats stats = machine_stats();
     const size_t lengths[] = {0, stats.total_pages + 1, (size_t)1 << 32,
                               SIZE_MAX / MM_PAGE_SIZE + 2, SIZE_MAX};
-    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++)
         CHECK(!mm_alloc_pages(lengths[i], 0) && !mm_alloc_pages_aligned(lengths[i], 2, 0));
     const size_t alignments[] = {0, 3, 24, (size_t)1 << 63, SIZE_MAX};
-    for (size_t i = 0; i < COUNT_OF(alignments); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(alignments); i++)
         CHECK(mm_alloc_pages_aligned(1, alignments[i], 0) == NULL);
     CHECK(mm_alloc_pages(1, MM_ZONE(stats.zones)) == NULL);
     CHECK(mm_alloc_pages(1, MM_NODE(MM_MAX_NODES)) == NULL);
@@ -78,7 +78,7 @@ static void free_neighbours_at_once(void)
     mm_free_pages(first, 8);
     const size_t lengths[] = {4, 1, 2, 1};
     size_t taken = 0;
-    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++)
         taken += CHECK(mm_alloc_pages(lengths[i], 0) != NULL) ? lengths[i] : 0;
     if (taken == 8)
         mm_free_pages(first, 8);

@@ -34,14 +34,14 @@ static bool rig_open(struct rig *rig, enum mm_policy_id policy, uint64_t first_p
     for (size_t i = 0; i < huge_count; i++)
         huge[i] = (struct mm_huge){.zone = MM_MIXED_ZONES};
     rig->banks = (struct mm_banks){.largest = {first_pfn, count, pages, huge, NULL}};
-    for (size_t id = 0; id < COUNT_OF(rig->zones); id++)
+    for (size_t id = 0; id < SYNC_COUNT_OF(rig->zones); id++)
         mm_zone_init(&rig->zones[id], (uint8_t)id, policy, &rig->banks, true);
     return true;
 }
 
 static void rig_close(const struct rig *rig)
 {
-    for (size_t id = 0; id < COUNT_OF(rig->zones); id++) {
+    for (size_t id = 0; id < SYNC_COUNT_OF(rig->zones); id++) {
         const struct mm_pool *const pool = rig->zones[id].pools.of;
         CHECK(pool->policy->check(pool) == NULL);
     }
@@ -221,7 +221,7 @@ static void six_two_three(void)
 
 static void use_every_page(void)
 {
-    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
         struct rig rig;
         if (!rig_open(&rig, policies[i], 1001, 61))
             return;
@@ -239,7 +239,7 @@ static void use_every_page(void)
 
 static void merge_across_ranges(void)
 {
-    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
         struct rig rig;
         if (!rig_open(&rig, policies[i], 64, 64))
             return;
@@ -255,7 +255,7 @@ static void merge_across_ranges(void)
 /* The two zones are each other's buddies. Each frees while the other is free. */
 static void never_merge_across_zones(void)
 {
-    for (size_t i = 0; i < COUNT_OF(policies); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
         struct rig rig;
         if (!rig_open(&rig, policies[i], 64, 64))
             return;

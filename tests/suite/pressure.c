@@ -247,7 +247,7 @@ static size_t shrink_in_vain(size_t pages, void *unused)
 static void ask_the_impossible(unsigned flags, const struct mm_stats *machine, uint64_t lowest_pfn)
 {
     const unsigned places[] = {MM_ZONE(machine->zones), MM_NODE(MM_MAX_NODES)};
-    for (size_t i = 0; i < COUNT_OF(places); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(places); i++) {
         CHECK(mm_alloc_pages(1, flags | places[i]) == NULL);
         CHECK(mm_kmalloc(64, flags | places[i]) == NULL);
     }

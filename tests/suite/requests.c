@@ -114,7 +114,7 @@ static void take_batches(const struct plot *plot)
 {
     const unsigned flags[] = {0, MM_ZERO, MM_MOVABLE, MM_RECLAIMABLE | MM_ZERO,
                               MM_ZONE(plot->zone)};
-    for (size_t i = 0; i < COUNT_OF(flags); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(flags); i++) {
         check_batch(batch_pages, BATCH, flags[i]);
         check_batch(batch_pages, i, flags[i]);
     }
@@ -125,9 +125,9 @@ static void take_batches(const struct plot *plot)
     hartwood_run_on(last_online_cpu(), cache_pages, NULL);
     size_t count = 0;
     for (size_t i = 0; i < 100; i++)
-        count += mm_alloc_page_batch(batch_pages + count, 2, flags[i % COUNT_OF(flags)]);
+        count += mm_alloc_page_batch(batch_pages + count, 2, flags[i % SYNC_COUNT_OF(flags)]);
     batch_pages[plot->pages] = plot_page(plot, 0);
-    count += mm_alloc_page_batch(batch_pages + count, COUNT_OF(batch_pages) - count, 0);
+    count += mm_alloc_page_batch(batch_pages + count, SYNC_COUNT_OF(batch_pages) - count, 0);
     CHECK(count == plot->pages && batch_pages[count] == plot_page(plot, 0));
     hartwood_run_on(last_online_cpu(), free_batch_of_all, &count);
 }
@@ -221,7 +221,7 @@ static void large_zone_numbers(void)
     _Static_assert((MM_ZONE(4095) & MM_NODE(4095)) == 0 && MM_ZONE(4095) != 0, "still constants");
     static const volatile uint64_t numbers[] = {4094,       4095,       4096,       8191,
                                                 1ULL << 24, 1ULL << 32, UINT32_MAX, UINT64_MAX};
-    for (size_t i = 0; i < COUNT_OF(numbers); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(numbers); i++) {
         const unsigned zone = MM_ZONE(numbers[i]), node = MM_NODE(numbers[i]);
         CHECK(zone == MM_ZONE(4095) && node == MM_NODE(4095));
         CHECK(mm_alloc_pages(1, zone) == NULL && mm_alloc_pages(1, node) == NULL);

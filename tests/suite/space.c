@@ -115,7 +115,7 @@ static void whole_pages_stay_aligned(void)
     for (size_t pages = 1; pages <= 16; pages++) {
         void *const objects[] = {mm_kmalloc(pages * MM_PAGE_SIZE, 0),
                                  mm_kmalloc(pages * MM_PAGE_SIZE, 0)};
-        for (size_t i = 0; i < COUNT_OF(objects); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++) {
             CHECK(objects[i] != NULL && (uintptr_t)objects[i] % MM_PAGE_SIZE == 0);
             mm_kfree(objects[i]);
         }

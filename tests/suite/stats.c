@@ -87,9 +87,9 @@ static void describe_cache(void)
     CHECK(cache_stats("counted").pages == 0);
     const struct mm_traffic before = cpu_stats(0).objects;
     void *objects[150];
-    for (size_t i = 0; i < COUNT_OF(objects); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(objects); i++)
         objects[i] = mm_cache_alloc(cache, 0);
-    for (size_t i = 100; i < COUNT_OF(objects); i++)
+    for (size_t i = 100; i < SYNC_COUNT_OF(objects); i++)
         mm_cache_free(cache, objects[i]);
 
     const struct mm_cache_stats stats = cache_stats("counted");
@@ -99,9 +99,9 @@ static void describe_cache(void)
     CHECK(stats.pages == stats.slabs * stats.pages_per_slab);
     CHECK(stats.waste_bytes == stats.pages * MM_PAGE_SIZE - (size_t)100 * 120);
     const struct mm_traffic after = cpu_stats(0).objects;
-    CHECK(after.allocations == before.allocations + COUNT_OF(objects));
+    CHECK(after.allocations == before.allocations + SYNC_COUNT_OF(objects));
     CHECK(after.refills > before.refills);
-    CHECK(after.hits - before.hits == COUNT_OF(objects) - (after.refills - before.refills));
+    CHECK(after.hits - before.hits == SYNC_COUNT_OF(objects) - (after.refills - before.refills));
 
     for (size_t i = 0; i < 100; i++)
         mm_cache_free(cache, objects[i]);

@@ -100,8 +100,8 @@ bool suite_selects(const struct test *test)
 /* The suite's tests and then the caller's, by number. NULL past the last. */
 static const struct test *test_at(unsigned index, const struct test *own_tests)
 {
-    for (size_t i = 0; i <= COUNT_OF(lists); i++) {
-        const struct test *test = i < COUNT_OF(lists) ? lists[i] : own_tests;
+    for (size_t i = 0; i <= SYNC_COUNT_OF(lists); i++) {
+        const struct test *test = i < SYNC_COUNT_OF(lists) ? lists[i] : own_tests;
         for (; test != NULL && test->name != NULL; test++) {
             if (index-- == 0)
                 return test;

@@ -10,7 +10,7 @@ static void follow_the_option(void)
         {MM_BUDDY, 50}, {MM_BEST_FIT, 25}, {MM_FIRST_FIT, 25}};
     const struct hartwood_options *const options = suite_options();
     const struct mm_zone_share *const shares = options->zone_count != 0 ? options->zones : usual;
-    const unsigned count = options->zone_count != 0 ? options->zone_count : COUNT_OF(usual);
+    const unsigned count = options->zone_count != 0 ? options->zone_count : SYNC_COUNT_OF(usual);
 
     for (unsigned first = 0, zones = machine_stats().zones; first < zones; first += count) {
         size_t node_pages = 0;
@@ -37,10 +37,10 @@ static void serve_by_zone_and_node(void)
             continue;
         const unsigned choices[] = {MM_ZONE(zone), MM_ZONE(zone) | MM_NODE(stats.node),
                                     MM_NODE(stats.node)};
-        for (size_t i = 0; i < COUNT_OF(choices); i++) {
+        for (size_t i = 0; i < SYNC_COUNT_OF(choices); i++) {
             mm_kfree(mm_kmalloc(100, 0)); /* a cached object must not be the answer */
             void *const objects[] = {mm_kmalloc(100, choices[i]), mm_kmalloc(5000, choices[i])};
-            for (size_t j = 0; j < COUNT_OF(objects) && CHECK(objects[j] != NULL); j++) {
+            for (size_t j = 0; j < SYNC_COUNT_OF(objects) && CHECK(objects[j] != NULL); j++) {
                 const unsigned found = zone_of_object(objects[j]);
                 CHECK(i == 2 ? zone_stats(found).node == stats.node : found == zone);
                 mm_kfree(objects[j]);
@@ -97,14 +97,14 @@ static void place_in_zone(unsigned zone)
     struct hoard *rest = NULL;
     hoard_take(&rest, stats.free_pages - 20, MM_ZONE(zone));
     const size_t starts[] = {0, 8, 12, 20}, lengths[] = {n + 4, n, n + 1};
-    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++)
         mm_free_pages(page_after(first, starts[i]), lengths[i]);
     mm_drain();
 
     struct mm_page *const taken = mm_alloc_pages(n, MM_ZONE(zone));
     CHECK(taken == page_after(first, stats.policy == MM_FIRST_FIT ? starts[0] : starts[1]));
     mm_free_pages(taken, taken != NULL ? n : 0);
-    for (size_t i = 0; i < COUNT_OF(lengths); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++)
         mm_free_pages(page_after(first, starts[i] + lengths[i]),
                       starts[i + 1] - starts[i] - lengths[i]);
     hoard_free(rest);

@@ -31,9 +31,10 @@ struct verdict {
     struct rules rules;
     struct object_finding findings[8];
     size_t count;
-    size_t good[COUNT_OF(sizes)], good_count; /* sizes that are served, and show no fault so far */
-    size_t largest;                           /* that is served */
-    size_t refused;                           /* the next size after that, or 0 */
+    size_t good[SYNC_COUNT_OF(sizes)],
+        good_count; /* sizes that are served, and show no fault so far */
+    size_t largest; /* that is served */
+    size_t refused; /* the next size after that, or 0 */
     bool refuses_by_panic;
     size_t kept_pages;
     struct backtrace long_copy;
@@ -71,7 +72,7 @@ static void add(struct verdict *verdict, size_t size)
         }
         return;
     }
-    if (verdict->count < COUNT_OF(verdict->findings))
+    if (verdict->count < SYNC_COUNT_OF(verdict->findings))
         verdict->findings[verdict->count++] =
             (struct object_finding){outcome_copy(), size, size, false};
 }
@@ -107,7 +108,7 @@ static void find_largest(struct verdict *verdict)
 {
     struct rules lenient = verdict->rules;
     lenient.may_refuse = lenient.any_alignment = true;
-    for (size_t i = 0; i < COUNT_OF(sizes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes); i++) {
         if (!is_tried(verdict, sizes[i]))
             continue;
         watch_impatient |= objects_run(&lenient, play_one_request, &sizes[i]) == ENDLESS;
@@ -131,7 +132,7 @@ static void find_largest(struct verdict *verdict)
 
 static void try_sizes(struct verdict *verdict)
 {
-    for (size_t i = 0; i < COUNT_OF(sizes) && sizes[i] <= verdict->largest; i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(sizes) && sizes[i] <= verdict->largest; i++) {
         const size_t *const size = &sizes[i];
         if (!is_tried(verdict, *size) || !try_scenario(verdict, play_fill_and_empty, size, *size))
             continue;
@@ -142,7 +143,7 @@ static void try_sizes(struct verdict *verdict)
         if (reuses || (outcome->fault != LOST && outcome->fault != NOT_REUSED))
             try_scenario(verdict, play_without_pages, size, *size);
     }
-    if (verdict->largest == sizes[COUNT_OF(sizes) - 1] && verdict->count == 0) {
+    if (verdict->largest == sizes[SYNC_COUNT_OF(sizes) - 1] && verdict->count == 0) {
         struct rules lenient = verdict->rules;
         lenient.may_refuse = true;
         objects_run(&lenient, play_one_request, &(size_t){TOO_LARGE});
@@ -157,7 +158,7 @@ static void try_mixtures(struct verdict *verdict)
     const size_t step = verdict->count != 0                             ? 0
                         : verdict->rules.subject->make_cache[0] != '\0' ? CACHE_STEP
                                                                         : 1;
-    for (size_t i = 0; i < COUNT_OF(lengths) && verdict->good_count != 0; i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(lengths) && verdict->good_count != 0; i++) {
         const struct mixture mixture = {verdict->good, verdict->good_count, step, lengths[i],
                                         i + 1};
         if (!try_scenario(verdict, play_mixture, &mixture, 0))

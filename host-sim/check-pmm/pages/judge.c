@@ -45,7 +45,7 @@ static bool is_side_issue(enum cause cause)
 static void add(struct verdict *verdict, struct finding finding)
 {
     const enum fault fault = finding.outcome->fault;
-    bool known = verdict->count == COUNT_OF(verdict->findings);
+    bool known = verdict->count == SYNC_COUNT_OF(verdict->findings);
     for (size_t i = 0; i < verdict->count; i++) {
         const struct finding *const earlier = &verdict->findings[i];
         known |= earlier->cause == finding.cause &&
@@ -188,7 +188,7 @@ static void find_causes(struct verdict *verdict, const struct layout *home)
                               RAGGED,   UNALIGNED, SELF_LINKS, REFS};
     /* Only a buddy cares about sizes and alignment. */
     unsigned working = verdict->buddy ? 0 : SPLIT_BUDDY | ANY_SIZE | RAGGED | UNALIGNED;
-    for (size_t i = 0; i < COUNT_OF(order); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(order); i++) {
         const unsigned feature = order[i];
         if (feature != COUNTING && ((working | verdict->broken) & feature) != 0)
             continue;
@@ -212,7 +212,7 @@ static bool blame_side_issue(struct verdict *verdict, struct outcome *found,
 {
     const unsigned features = ALL_FEATURES & ~verdict->broken;
     const unsigned suspects[] = {SELF_LINKS, REFS};
-    for (size_t i = 0; i < COUNT_OF(suspects); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(suspects); i++) {
         const struct goal goal = {features, suspects[i], verdict->buddy};
         const struct plan plan = {found->calls, found->call_count};
         if ((features & suspects[i]) &&
@@ -294,7 +294,7 @@ static void judge_calls(struct verdict *verdict, const char *variable)
 
     bool good = home.layout.usable && judge_range(verdict, &home.layout);
     const struct range others[] = {aligned, odd};
-    for (size_t i = 0; i < COUNT_OF(others) && good && verdict->blocking == 0; i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(others) && good && verdict->blocking == 0; i++) {
         struct survey survey = survey_range(others[i], verdict->buddy);
         add_survey(verdict, &survey);
         good = survey.layout.usable && judge_range(verdict, &survey.layout);

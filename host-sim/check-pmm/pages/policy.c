@@ -71,8 +71,8 @@ static void play(const void *layout_pointer)
     const struct layout *const layout = layout_pointer;
     /* Holes between single pages. Making them needs no merge, so most faulty managers get by. */
     const size_t holes[] = {6, 2, 3, 9, 4};
-    size_t ids[COUNT_OF(holes)];
-    for (size_t i = 0; i < COUNT_OF(holes); i++) {
+    size_t ids[SYNC_COUNT_OF(holes)];
+    for (size_t i = 0; i < SYNC_COUNT_OF(holes); i++) {
         ids[i] = watched_alloc(layout, holes[i]);
         watched_alloc(layout, 1);
     }
@@ -80,12 +80,12 @@ static void play(const void *layout_pointer)
     struct block rest = {0};
     if (layout->any_run && model_next_run(&rest) && rest.count > 7)
         watched_alloc(layout, rest.count - 7);
-    for (size_t i = 0; i < COUNT_OF(holes); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(holes); i++) {
         if (ids[i] != NO_PAGE)
             model_free(ids[i]);
     }
     const size_t requests[] = {2, 3, 7, 1};
-    for (size_t i = 0; i < COUNT_OF(requests); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(requests); i++)
         watched_alloc(layout, requests[i]);
     watch_finish();
 }

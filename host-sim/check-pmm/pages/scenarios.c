@@ -195,7 +195,7 @@ static void perform(const void *performance_pointer)
 enum fault run_scenarios(const struct layout *layout, unsigned features, bool thorough)
 {
     bool cut_short = false;
-    for (size_t i = 0; i < COUNT_OF(scenarios) && (thorough || !scenarios[i].is_long); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(scenarios) && (thorough || !scenarios[i].is_long); i++) {
         const struct performance performance = {&scenarios[i], layout->capacity};
         if (model_run(layout, features, perform, &performance) != NO_FAULT)
             return outcome->fault;

@@ -113,7 +113,7 @@ struct outcome *shrink(struct outcome *found, const struct layout *layout, struc
     if (first_length <= QUICK)
         found = shrink_calls(found, layout, goal);
     const size_t counts[] = {2, 3, 4, 8, 16, 64};
-    for (size_t i = 0; i < COUNT_OF(counts) && found->call_count > SHORT; i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(counts) && found->call_count > SHORT; i++) {
         /* The range must stay of the kind that the fault is blamed on. */
         if ((is_power_of_two(counts[i]) ? goal.culprit == RAGGED : !(goal.features & RAGGED)) ||
             (goal.culprit == UNALIGNED && layout->range.first % power_below(counts[i]) == 0))

@@ -56,7 +56,7 @@ static void catch_signals(void)
     const struct sigaction action = {.sa_sigaction = on_signal,
                                      .sa_flags = SA_SIGINFO | SA_ONSTACK};
     const int numbers[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGALRM};
-    for (size_t i = 0; i < COUNT_OF(numbers); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(numbers); i++)
         sigaction(numbers[i], &action, NULL);
     alarm(TRIAL_SECONDS);
 }

@@ -38,7 +38,7 @@ static _Unwind_Reason_Code record_frame(struct _Unwind_Context *context, void *t
     const uintptr_t address = _Unwind_GetIPInfo(context, &interrupted);
     /* The symbolizer takes each for a return address, and looks just before it. */
     trace->frames[trace->count++] = address + (interrupted ? sizeof(uint16_t) : 0);
-    return trace->count < COUNT_OF(trace->frames) ? _URC_NO_REASON : _URC_END_OF_STACK;
+    return trace->count < SYNC_COUNT_OF(trace->frames) ? _URC_NO_REASON : _URC_END_OF_STACK;
 }
 
 /* ucore/list.h calls it before it links an entry to itself. Returns whether to leave that out. */
@@ -139,7 +139,7 @@ void watch_add_steps(unsigned count)
 
 /* The loop is in the outermost function that still takes steps, and not in a helper that it calls.
  */
-static OUT_OF_LINE void sample_loop(void)
+static SYNC_NOINLINE void sample_loop(void)
 {
     static unsigned samples;
     static struct backtrace outermost;

@@ -36,7 +36,7 @@ static const char *own_line(const char *frame)
         return NULL;
     /* The student's copy of a course header may be in use, but a fault in it is its caller's. */
     const char *const others[] = {"<", "list.h:", "memlayout.h:", "mmu.h:", "pmm.h:"};
-    for (size_t i = 0; i < COUNT_OF(others); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(others); i++) {
         if (strncmp(name, others[i], strlen(others[i])) == 0)
             return NULL;
     }

@@ -37,7 +37,7 @@ static void choose_range(void)
         {FIRST - SPARE, FIRST - 4, 0},
         {FIRST + PAGES + 4, FIRST + PAGES + SPARE, 1},
     };
-    const unsigned place = schedule_choose(COUNT_OF(places));
+    const unsigned place = schedule_choose(SYNC_COUNT_OF(places));
     added = (struct mm_range){(MACHINE_FIRST_PFN + places[place].first) * MM_PAGE_SIZE,
                               (MACHINE_FIRST_PFN + places[place].end) * MM_PAGE_SIZE,
                               places[place].node};
@@ -219,7 +219,7 @@ static size_t shrink(size_t pages, void *arg)
 
 static void prepare_shrinker(void)
 {
-    while (hoarded < COUNT_OF(hoard))
+    while (hoarded < SYNC_COUNT_OF(hoard))
         hoard[hoarded++] = take_pages(1, 0);
     ballast_take(0);
     mm_set_shrinker(shrink, hoard);

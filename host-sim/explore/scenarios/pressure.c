@@ -65,13 +65,13 @@ static void prepare_escalation(void)
         fill_depot();
     cpus_act_as(0);
     ballast_take(0);
-    for (size_t i = 0; i < COUNT_OF(useless); i++)
+    for (size_t i = 0; i < SYNC_COUNT_OF(useless); i++)
         useless[i] = hold_pages(ballast_detach(ROW - 4 - 2 * i), 1);
 }
 
 static void choose_place(void)
 {
-    place = &places[schedule_choose(COUNT_OF(places) - HARTWOOD_DEBUG)];
+    place = &places[schedule_choose(SYNC_COUNT_OF(places) - HARTWOOD_DEBUG)];
     only_tries = schedule_choose(2) != 0;
     if (!place->is_in_depot) {
         mm_drain();
@@ -93,7 +93,7 @@ static void run_escalation(unsigned cpu)
 {
     if (cpu == 0)
         reward = try_pages(place->is_in_depot ? 1 : 2, only_tries ? MM_TRY : 0);
-    for (size_t i = 0; cpu == 1 && i < COUNT_OF(useless); i++)
+    for (size_t i = 0; cpu == 1 && i < SYNC_COUNT_OF(useless); i++)
         give_back(useless[i]);
 }
 

@@ -26,11 +26,11 @@ static struct holding *take_something(void)
     if (schedule_choose(6) == 0)
         return (may_run_out ? try_from : take_from)(named, NAMED_SIZE);
     static const unsigned choices[8] = {MM_NODE(0), MM_RECLAIMABLE, MM_MOVABLE, MM_INSIST};
-    const unsigned flags = choices[schedule_choose(COUNT_OF(choices))];
-    const unsigned kind = schedule_choose(COUNT_OF(sizes) + 3);
-    if (kind < COUNT_OF(sizes))
+    const unsigned flags = choices[schedule_choose(SYNC_COUNT_OF(choices))];
+    const unsigned kind = schedule_choose(SYNC_COUNT_OF(sizes) + 3);
+    if (kind < SYNC_COUNT_OF(sizes))
         return (may_run_out ? try_object : take_object)(sizes[kind], flags & ~MM_MOVABLE);
-    const size_t n = kind == COUNT_OF(sizes) ? 2 + schedule_choose(3) : 1;
+    const size_t n = kind == SYNC_COUNT_OF(sizes) ? 2 + schedule_choose(3) : 1;
     return (may_run_out ? try_pages : take_pages)(n, flags);
 }
 

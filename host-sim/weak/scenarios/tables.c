@@ -19,7 +19,7 @@ static struct sv39_space space;
 
 static void *take_table(void)
 {
-    EXPECT(tables_taken < COUNT_OF(tables));
+    EXPECT(tables_taken < SYNC_COUNT_OF(tables));
     uint64_t *const table = tables[tables_taken++];
     memory_write(table, sizeof(*tables));
     for (size_t i = 0; i < SV39_ENTRIES; i++)
@@ -64,7 +64,7 @@ static void run_page_tables(unsigned cpu)
 
 static void verify_page_tables(void)
 {
-    EXPECT(walk(SMALL_AT) == SMALL_PHYSICAL && tables_taken == COUNT_OF(tables));
+    EXPECT(walk(SMALL_AT) == SMALL_PHYSICAL && tables_taken == SYNC_COUNT_OF(tables));
 }
 
 const struct scenario page_tables = {

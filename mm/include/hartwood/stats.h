@@ -54,6 +54,7 @@ struct mm_zone_stats {
     unsigned fragmentation;   /* thousandths of free_pages that no aligned 2 MiB block covers */
     struct mm_lock_stats lock;
     size_t huge_blocks[MM_MOBILITIES]; /* the aligned 2 MiB blocks that lie wholly in the zone */
+    uint64_t requests; /* times it was asked for pages under its lock; a batch counts once */
 };
 
 struct mm_traffic {

@@ -47,7 +47,7 @@ static size_t tables_taken;
 
 static void *take_table(void)
 {
-    return tables_taken < COUNT_OF(pool) ? pool[tables_taken++] : NULL;
+    return tables_taken < SYNC_COUNT_OF(pool) ? pool[tables_taken++] : NULL;
 }
 
 struct leaves {
@@ -106,7 +106,7 @@ static void early_window(void)
     static struct riscv_window window;
     sv39_ram_type = RAM_TYPE;
     direct_map_offset = DIRECT_MAP_START;
-    for (size_t i = 0; i < COUNT_OF(ranges); i++) {
+    for (size_t i = 0; i < SYNC_COUNT_OF(ranges); i++) {
         riscv_move_window(&window, ranges[i][0], ranges[i][1]);
         EXPECT(maps_exactly(window.root, align_down(ranges[i][0], PAGE_SIZE),
                             align_up(ranges[i][1], PAGE_SIZE)));
@@ -123,7 +123,7 @@ int main(int argc, char **argv)
         {"thead-entries", thead_entries},
         {"early-window", early_window},
     };
-    for (size_t i = 0; argc == 2 && i < COUNT_OF(cases); i++) {
+    for (size_t i = 0; argc == 2 && i < SYNC_COUNT_OF(cases); i++) {
         if (strcmp(argv[1], cases[i].name) == 0) {
             cases[i].run();
             return 0;
