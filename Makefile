@@ -63,7 +63,7 @@ TEST_NEEDS :=   # built before the tests run
 KERNEL_LINT :=  # C files that are linted for RISC-V; all others are linted for the host
 
 include host-sim/host.mk
-include $(wildcard kernel/*.mk host-sim/*/*.mk tests/*/*.mk)
+include $(wildcard kernel/*.mk host-sim/*/*.mk tools/*/*.mk tests/*/*.mk)
 include $(wildcard .ci/install.mk) tests/tests.mk .ci/lint.mk
 
 help: ## list the targets

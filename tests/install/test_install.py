@@ -194,7 +194,7 @@ def make_ucore(copied, sources, folder):
         shutil.copy(copied / "kernel" / "ucore" / name, folder)
     shutil.copy(HERE / "ucore" / "main.c", folder)
     shutil.copy(ROOT / "kernel/base/string.c", folder)
-    (folder / "libs").symlink_to(ROOT / "host-sim" / "check-pmm" / "ucore")
+    (folder / "libs").symlink_to(ROOT / "tools" / "check-pmm" / "ucore")
     (folder / "Makefile").write_text(
         f"kernel = kernel\nKOBJS = main.o hartwood_pmm.o string.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc -Ilibs -I.\n"
@@ -288,7 +288,7 @@ def test_adapter_for_ucore_needs_only_what_a_lab_has(prefix, tmp_path):
 def check_ucore_recipe(copied, sources, tmp_path):
     for name in ("hartwood_pmm.c", "hartwood_pmm.h", "hartwood_bridge.h"):
         shutil.copy(copied / "kernel" / "ucore" / name, tmp_path)
-    (tmp_path / "libs").symlink_to(ROOT / "host-sim" / "check-pmm" / "ucore")
+    (tmp_path / "libs").symlink_to(ROOT / "tools" / "check-pmm" / "ucore")
     (tmp_path / "Makefile").write_text(
         f"kernel = kernel.o\nKOBJS = hartwood_pmm.o\nCC = {CROSS}gcc\n"
         "CFLAGS = -mcmodel=medany -std=gnu99 -Wall -Werror -O2 -fno-builtin -nostdinc "

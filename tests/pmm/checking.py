@@ -34,7 +34,7 @@ def check(
     if through_make or variables:
         result = make("check-pmm", f"PMM={path}", *(f"{name}={value}" for name, value in variables.items()))
     else:
-        script = ROOT / "host-sim" / "check-pmm" / "check_pmm.py"
+        script = ROOT / "tools" / "check-pmm" / "check_pmm.py"
         result = run(sys.executable, "-B", script, *ARCHIVES, env={"PMM_FILE": str(path), "PMM_START": "."})
     output: str = result.stdout
     assert (result.returncode == 0) == passes, output + result.stderr

@@ -290,7 +290,7 @@ def test_file_saved_as_utf_16(tmp_path):
 
 @slow
 def test_additions_to_memlayout_are_used(tmp_path):
-    ours = (ROOT / "host-sim" / "check-pmm" / "ucore" / "memlayout.h").read_text()
+    ours = (ROOT / "tools" / "check-pmm" / "ucore" / "memlayout.h").read_text()
     (tmp_path / "memlayout.h").write_text(ours.replace("int ref;", "int ref; long order[3];"))
     edits = [("block->property = order", "block->order[2] = order"), ("buddy->property", "buddy->order[2]")]
     assert "your own memlayout.h" in check(write(tmp_path, "buddy", edits), passes=True)
