@@ -13,8 +13,9 @@ struct sync_cpu {
     const struct sync_lock *held[SYNC_MAX_HELD_LOCKS]; /* this CPU only; debug builds */
     unsigned held_count;
     unsigned id;
-    struct sync_u64 locks_taken; /* written by this CPU only */
-    struct sync_u32 ticket;      /* likewise; nonzero while it waits for its turn to pause */
+    struct sync_u64 locks_taken;     /* written by this CPU only */
+    struct sync_u64 locks_contended; /* likewise; those that it had to wait for */
+    struct sync_u32 ticket;          /* likewise; nonzero while it waits for its turn to pause */
     /* The gate; see sync/gate.h. Last, to share a cache line with what the fast paths read next. */
     struct sync_u64 inside;
     struct sync_u64 closed;

@@ -46,16 +46,18 @@ static void note_releasing(struct sync_cpu *cpu, const struct sync_lock *lock)
     cpu->held[i] = cpu->held[--cpu->held_count];
 }
 
-SYNC_NOINLINE static void wait_for(struct sync_lock *lock, uint32_t self)
+SYNC_NOINLINE static void wait_for(struct sync_lock *lock, struct sync_cpu *cpu)
 {
+    const uint32_t self = cpu->id + 1;
     if (sync_load(&lock->holder) == self)
-        sync_panic("lock %s: taken recursively by cpu %u", lock->name, (unsigned)self - 1);
+        sync_panic("lock %s: taken recursively by cpu %u", lock->name, cpu->id);
     unsigned long spins = 0;
     do {
         while (sync_load(&lock->holder) != 0)
             hartwood_port_relax(spins++);
     } while (sync_compare_swap(&lock->holder, 0, self) != 0);
     lock->contended++;
+    sync_store64(&cpu->locks_contended, sync_load64(&cpu->locks_contended) + 1);
 }
 
 void sync_lock(struct sync_lock *lock)
@@ -65,7 +67,7 @@ void sync_lock(struct sync_lock *lock)
         note_taking(cpu, lock);
     /* The swap acquires what the last holder's sync_unlock released. */
     if (sync_compare_swap(&lock->holder, 0, cpu->id + 1) != 0)
-        wait_for(lock, cpu->id + 1);
+        wait_for(lock, cpu);
     lock->acquired++;
     sync_store64(&cpu->locks_taken, sync_load64(&cpu->locks_taken) + 1);
 }

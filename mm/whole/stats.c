@@ -139,6 +139,7 @@ bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats)
         .objects = traffic(&source->objects),
         .remote_frees = source->remote_frees,
         .locks_taken = sync_load64(&source->sync.locks_taken),
+        .locks_contended = sync_load64(&source->sync.locks_contended),
     };
     stats->pages.cached = mm_count_cached_pages(source);
     stats->objects.cached = HARTWOOD_DEBUG ? source->freed_objects->count : 0;

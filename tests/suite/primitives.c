@@ -73,12 +73,22 @@ static void count_under_lock(unsigned cpu, void *arg)
     }
 }
 
+static uint64_t waits_of_all_cpus(void)
+{
+    uint64_t waits = 0;
+    for (unsigned cpu = 0; cpu < machine_stats().cpus; cpu++)
+        waits += cpu_stats(cpu).locks_contended;
+    return waits;
+}
+
 static void spinlock(void)
 {
+    const uint64_t waits = waits_of_all_cpus();
     struct guarded guarded = {.lock = SYNC_LOCK_INIT("test", SYNC_RANK_CALLER)};
     hartwood_run_on_all(count_under_lock, &guarded);
     CHECK(guarded.count == (uint64_t)TURNS * online_cpus());
     CHECK(guarded.lock.acquired == guarded.count && guarded.lock.contended <= guarded.count);
+    CHECK(waits_of_all_cpus() - waits >= guarded.lock.contended);
 }
 
 struct meeting {

@@ -71,6 +71,7 @@ struct mm_cpu_stats {
     struct mm_traffic objects;
     uint64_t remote_frees; /* objects passed on to the depot or to a slab this CPU does not own */
     uint64_t locks_taken;  /* spinlocks of any kind, including one for each pause */
+    uint64_t locks_contended; /* those of locks_taken that it had to wait for */
 };
 
 struct mm_cache_stats {
