@@ -17,6 +17,8 @@ from pathlib import Path
 # From the top down. A folder that is not named here belongs to the nearest one around it.
 LAYERS = """
     tools
+    tests/weak
+    tests/explore
     host-sim/cli
     host-sim
     tests
@@ -42,7 +44,7 @@ LAYERS = """
     sync/include
 """.split()
 
-CHECKED = ("arch", "host-sim", "kernel", "mm", "sync", "tools")
+CHECKED = ("arch", "host-sim", "kernel", "mm", "sync", "tests/explore", "tests/weak", "tools/check-pmm")
 PUBLIC_HEADERS = ("mm/include", "sync/include", "host-sim/include")
 
 COMMENT_OR_LITERAL = re.compile(r"""/\*.*?\*/|//[^\n]*|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'""", re.S)
@@ -72,7 +74,8 @@ def scope_of(path: str) -> str:
     """Calls are followed within a scope. Between scopes, only the port's hooks and those of
     kernel/lib/machine.h can be called upward without an include, and that is what they are for."""
     parts = path.split("/")
-    return "/".join(parts[: 2 if parts[0] in ("host-sim", "tools") or parts[1] == "lib" else 1])
+    holds_programs = parts[0] in ("host-sim", "tests", "tools")
+    return "/".join(parts[: 2 if holds_programs or parts[1] == "lib" else 1])
 
 
 def names_in(tokens: list[str]) -> set[str]:

@@ -1,7 +1,7 @@
 # `make lint` covers every C, Python and shell file. `make lint/FILE.c` checks one C file.
 # A .mk file gives a folder extra flags with `lint/FOLDER/%: LINT_FLAGS += ...`.
 
-SOURCE_FOLDERS := $(wildcard arch kernel mm sync tests host-sim tools docs)
+SOURCE_FOLDERS := $(wildcard arch kernel mm sync tests tools host-sim docs)
 find_sources = $(sort $(shell find $(SOURCE_FOLDERS) -name '$1'))
 C_FILES := $(call find_sources,*.c)
 H_FILES := $(call find_sources,*.h)

@@ -3,7 +3,7 @@
 
 CROSS ?= riscv64-unknown-elf-
 
-KERNEL_BENCH_SOURCES := $(addprefix tests/bench/,kernel.c contest.c workloads.c)
+KERNEL_BENCH_SOURCES := $(addprefix tools/bench/,kernel.c contest.c workloads.c)
 KERNEL_OWN_SOURCES := $(wildcard arch/riscv/*.c $(addsuffix /*.c,kernel kernel/base kernel/smp kernel/vm) \
                         tests/kernel/*.c)
 KERNEL_SOURCES := $(wildcard arch/riscv/*.S) $(KERNEL_OWN_SOURCES) $(CORE_SOURCES) \
@@ -60,7 +60,7 @@ $(foreach name,$(RUNNER_VARIABLES),$(if $(value $(name)),\
     $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
 
 # With exec, the signal that make passes on reaches the runner, which then ends QEMU.
-RUN_QEMU = CROSS=$(CROSS) exec $(PYTHON) -B kernel/qemu.py $(KERNEL_FOLDER)
+RUN_QEMU = CROSS=$(CROSS) exec $(PYTHON) -B tools/qemu.py $(KERNEL_FOLDER)
 
 .PHONY: qemu monitor gdb soak-kernel
 qemu monitor gdb soak-kernel: $(BUILD)/kernel.elf $(BUILD)/Image | need-qemu need-python

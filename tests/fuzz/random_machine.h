@@ -1,6 +1,6 @@
 /*
  * An allocator whose ranges, nodes, zones and CPUs come from the input. One thread plays each CPU
- * in turn, so an input always does the same; races are the business of host-sim/explore/.
+ * in turn, so an input always does the same; races are the business of tests/explore/.
  */
 #ifndef TESTS_FUZZ_RANDOM_MACHINE_H
 #define TESTS_FUZZ_RANDOM_MACHINE_H

@@ -44,7 +44,7 @@ def test_failed_run_fails_the_target(target):
 
 
 def test_tsan_reports_a_race_without_the_zone_lock(tmp_path):
-    for part in ("mm", "sync", "kernel", "host-sim", "tests", ".ci"):
+    for part in ("mm", "sync", "kernel", "host-sim", "tests", "tools", ".ci"):
         shutil.copytree(ROOT / part, tmp_path / part)
     shutil.copy2(ROOT / "Makefile", tmp_path)
     shutil.copytree(BUILD / "tsan-gcc", tmp_path / "build/tsan-gcc")  # so only one file compiles

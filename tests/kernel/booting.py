@@ -72,7 +72,7 @@ class Machine:
         settings = {"ARGS": args, "SMP": str(smp), "MEM": mem, "MACHINE": machine}
         settings |= {"QEMU_FLAGS": shlex.join(map(str, flags)), "TIMEOUT": str(timeout or "")}
         folder = BUILD / ("kernel-debug" if debug else "kernel")
-        runner = [sys.executable, "-B", ROOT / "kernel/qemu.py", folder]
+        runner = [sys.executable, "-B", ROOT / "tools/qemu.py", folder]
         self.start(runner, settings, (timeout or 600) + 10)
 
     def start(self, command: Sequence[object], settings: dict[str, str], timeout: int) -> None:

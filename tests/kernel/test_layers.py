@@ -33,6 +33,9 @@ def check(folder, files):
         ("kernel", "tests/suite"),
         ("host-sim/lib", "host-sim/replay"),
         ("host-sim/replay", "host-sim/cli"),
+        ("host-sim/cli", "tests/explore"),
+        ("tests/explore", "tests/weak"),
+        ("kernel", "tools/check-pmm"),
     ],
 )
 def test_includes_point_down(tmp_path, lower, upper):

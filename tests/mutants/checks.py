@@ -14,7 +14,7 @@ from pathlib import Path
 from mutant import Mutant
 
 ROOT = Path(__file__).resolve().parents[2]
-PARTS = (".ci", "Makefile", "arch", "host-sim", "kernel", "mm", "sync", "tests")
+PARTS = (".ci", "Makefile", "arch", "host-sim", "kernel", "mm", "sync", "tests", "tools")
 CHECK_SECONDS = 120  # many times what any check needs
 BUILD_SECONDS = 600
 HOST_CFLAGS = "-O0"  # each mutant compiles all of mm/ again, and most then fail at once

@@ -1,3 +1,0 @@
-#include "host-sim/explore/scenarios/list.h"
-
-const struct scenario *const scenarios[] = {ALLOCATOR_SCENARIOS(SCENARIO_ENTRY) NULL};

@@ -1,0 +1,24 @@
+/* The scenarios for mm/ and sync/, which run on both strong and weak memory. */
+#ifndef TESTS_EXPLORE_SCENARIOS_LIST_H
+#define TESTS_EXPLORE_SCENARIOS_LIST_H
+
+#include "tests/explore/scenario.h"
+
+/* clang-format off */
+#define ALLOCATOR_SCENARIOS(X)                                                                     \
+    X(remote_free) X(depot) X(slab_emptied) X(cache_destroyed)                                     \
+    X(drain_fast_path) X(two_out_of_memory) X(cpu_offline) X(pause_again) \
+    X(pauses_in_turn) X(interrupts)            \
+    X(zone_batches) X(page_references) X(reference_checked) X(last_holder)                                       \
+    X(double_free) X(second_free) \
+    X(claim_moves) X(compaction) X(escalation) X(last_resort) \
+    X(memory_added) X(placed_requests) X(batches) X(shrinker) \
+    X(mixed) X(scarce)
+/* clang-format on */
+
+#define SCENARIO_DECLARATION(name) extern const struct scenario name;
+#define SCENARIO_ENTRY(name)       &(name),
+
+ALLOCATOR_SCENARIOS(SCENARIO_DECLARATION)
+
+#endif
