@@ -1,6 +1,8 @@
 /* Fields are found by name, because kernels differ in which they print and in what order. */
 #include "host-sim/replay/fields.h"
 
+#include "sync/base.h"
+
 #define ZERO_SIZE_PTR 16 /* what Linux's kmalloc(0) returns */
 
 /* Linux's bits, for a recorder that prints the flags as a number. */
@@ -10,7 +12,7 @@
 struct fields {
     /* Each has a .start of NULL if it is absent. */
     struct text ptr, name, bytes_req, bytes_alloc, page, pfn, order, migratetype, gfp_flags;
-    struct text other;
+    struct text call_site, other;
 };
 
 static struct text *field_of(struct fields *fields, struct text *word)
@@ -24,6 +26,7 @@ static struct text *field_of(struct fields *fields, struct text *word)
            : take(word, "gfp_flags=")   ? &fields->gfp_flags
            : take(word, "pfn=")         ? &fields->pfn
            : take(word, "order=")       ? &fields->order
+           : take(word, "call_site=")   ? &fields->call_site
                                         : &fields->other;
 }
 
@@ -38,7 +41,7 @@ static const char *split_fields(struct text rest, struct fields *fields)
         in_name = starts_with(word, "name=");
         const bool is_padded = equals(word, "ptr="); /* as before "(null)" */
         struct text *const field = field_of(fields, &word);
-        if (field != &fields->other && field->start != NULL)
+        if (field != &fields->other && field != &fields->call_site && field->start != NULL)
             return "two events run together";
         *field = is_padded ? take_word(&rest) : word;
     }
@@ -76,6 +79,48 @@ static enum trace_mobility page_mobility(const struct fields *fields)
     if (has_number(fields->gfp_flags, 16, &number))
         return mobility_of(number & GFP_MOVABLE, number & GFP_RECLAIMABLE);
     return named;
+}
+
+static bool is_one_of(struct text word, const char *const *names, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (equals(word, names[i]))
+            return true;
+    return false;
+}
+
+/* Each file system has its own cache of inodes. Those that live in memory alone stay for good. */
+static bool is_of_inodes(struct text name)
+{
+    static const char *const lasting[] = {"hugetlbfs_", "jbd2_", "lsm_", "mqueue_", "shmem_"};
+    for (size_t i = 0; i < SYNC_COUNT_OF(lasting); i++)
+        if (starts_with(name, lasting[i]))
+            return false;
+    return ends_with(name, "inode_cache") || ends_with(name, "_inode");
+}
+
+/*
+ * Linux marks a cache as reclaimable when it makes it, so an event's flags do not show that. The
+ * cache's name does, and where the kernel prints none, so does the function that allocates from it.
+ */
+static bool cache_is_reclaimable(const struct fields *fields)
+{
+    static const char *const caches[] = {
+        "buffer_head", "dentry", "dquot", "extent_status", "radix_tree_node", "xfs_buf", "xfs_ili",
+    };
+    static const char *const callers[] = {
+        "__d_alloc", "alloc_buffer_head",   "radix_tree_node_alloc", "xas_alloc",
+        "xas_nomem", "xfs_inode_item_init", "xfs_inode_alloc",
+    };
+    if (fields->name.start != NULL)
+        return is_one_of(fields->name, caches, SYNC_COUNT_OF(caches)) || is_of_inodes(fields->name);
+    struct text caller = fields->call_site;
+    if (caller.start == NULL)
+        return false;
+    take(&caller, "(");
+    caller = take_identifier(&caller);
+    return is_one_of(caller, callers, SYNC_COUNT_OF(callers)) ||
+           (ends_with(caller, "alloc_inode") && is_of_inodes(caller));
 }
 
 /* A decimal pfn= that is page= less a round kernel address: see "host-sim/replay/offsets.h". */
@@ -137,8 +182,9 @@ static const char *read_object(const struct fields *fields, struct trace_line *l
     if (bytes > TRACE_MAX_BYTES)
         return "bytes_req= is above 1 GiB";
     line->size = (uint32_t)bytes;
-    if (named_mobility(fields->gfp_flags) == TRACE_RECLAIMABLE) /* no object can move */
-        line->mobility = TRACE_RECLAIMABLE;
+    if (named_mobility(fields->gfp_flags) == TRACE_RECLAIMABLE ||
+        (line->event == TRACE_CACHE_ALLOC && cache_is_reclaimable(fields)))
+        line->mobility = TRACE_RECLAIMABLE; /* no object can move */
     if (fields->name.start != NULL) {
         line->name = fields->name.start;
         line->name_length = length_of(fields->name);

@@ -35,11 +35,6 @@ const char *trace_event_name(enum trace_event_kind event)
     return events[event].name;
 }
 
-static bool is_in_name(char c)
-{
-    return c == '_' || isalnum((unsigned char)c);
-}
-
 bool trace_names_event(const char *bytes, size_t length)
 {
     for (size_t i = 0; i < SYNC_COUNT_OF(events); i++) {

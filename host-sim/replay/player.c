@@ -56,7 +56,10 @@ static void *alloc_pages(struct player *player, const struct step *step, struct 
 {
     const unsigned flags = player->flags[step->mobility];
     struct mm_page *first;
-    TIMED(latency, first = mm_alloc_pages(step->size, flags));
+    if (step->size == 1)
+        TIMED(latency, first = mm_alloc_pages(1, flags));
+    else /* Linux aligns a run to its length, and its callers rely on that */
+        TIMED(latency, first = mm_alloc_pages_aligned(step->size, step->size, flags));
     if (first == NULL)
         return NULL;
     if (step->size == 1 && (flags & MM_MOVABLE) != 0)

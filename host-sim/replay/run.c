@@ -1,7 +1,6 @@
 #include "host-sim/replay/run.h"
 
 #include "host-sim/replay/warm.h"
-#include "mm/frames/cpu.h"
 
 #include <hartwood/sim.h>
 
@@ -17,7 +16,6 @@ struct stage {
     const struct machine_choice *machine;
     struct player player;
     size_t total_pages;
-    uint64_t page_allocations[HARTWOOD_MAX_CPUS]; /* as note_peak last saw them */
 };
 
 static void start(struct stage *stage)
@@ -42,18 +40,10 @@ static void stop(struct stage *stage)
     sim_stop();
 }
 
-/*
- * Only a step that takes pages can raise the peak. The public counters cost a pause, and its system
- * call would be most of the run time, so this CPU's are read in place.
- */
-static void note_peak(struct stage *stage, unsigned cpu)
+/* The estimate costs no pause, and is exact because this thread is every CPU. */
+static void note_peak(struct stage *stage)
 {
-    const struct mm_counters *const pages = &mm_this_cpu()->pages;
-    if (pages->hits + pages->misses == stage->page_allocations[cpu])
-        return;
-    stage->page_allocations[cpu] = pages->hits + pages->misses;
-
-    const uint64_t used = (stage->total_pages - mm_nr_free_pages()) * MM_PAGE_SIZE;
+    const uint64_t used = (stage->total_pages - mm_estimate_free_pages()) * MM_PAGE_SIZE;
     if (used > stage->run->peak_bytes) {
         stage->run->peak_bytes = used;
         stage->run->waste_bytes = used - stage->player.requested_bytes;
@@ -68,7 +58,7 @@ static void play(struct stage *stage, bool is_rehearsal)
         for (struct step step; cursor_next(&cursor, frame->events, &step);) {
             player_take(&stage->player, &step);
             if (!is_rehearsal && (step.kind == STEP_ALLOC_PAGES || step.kind == STEP_ALLOC_OBJECT))
-                note_peak(stage, step.cpu);
+                note_peak(stage);
         }
         if (frame->is_marked && stage->machine->player.compact)
             mm_compact(stage->total_pages / HUGE_PAGES);

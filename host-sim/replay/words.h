@@ -21,6 +21,12 @@ static inline bool starts_with(struct text text, const char *prefix)
     return length_of(text) >= strlen(prefix) && memcmp(text.start, prefix, strlen(prefix)) == 0;
 }
 
+static inline bool ends_with(struct text text, const char *suffix)
+{
+    return length_of(text) >= strlen(suffix) &&
+           memcmp(text.end - strlen(suffix), suffix, strlen(suffix)) == 0;
+}
+
 static inline bool take(struct text *text, const char *prefix)
 {
     if (!starts_with(*text, prefix))
@@ -59,6 +65,20 @@ static inline struct text take_word(struct text *text)
         word.end++;
     text->start = word.end;
     return word;
+}
+
+static inline bool is_in_name(char c)
+{
+    return c == '_' || isalnum((unsigned char)c);
+}
+
+/* Empty if the text starts with anything else. */
+static inline struct text take_identifier(struct text *text)
+{
+    const char *const start = text->start;
+    while (text->start < text->end && is_in_name(*text->start))
+        text->start++;
+    return (struct text){start, text->start};
 }
 
 /* False if there is no digit, or on overflow. */

@@ -41,6 +41,7 @@ def test_hints_keep_blocks_whole(replay):
 
 def test_ignoring_hints_is_the_same_as_having_none(replay, sample):
     bare = re.sub(r"(migratetype|gfp_flags)=\S+", "", sample)
+    bare = re.sub(r"name=\S+", r"\g<0>.", bare)  # no longer the name of a reclaimable cache
     assert placement(replay(sample, "--no-hints")) == placement(replay(bare))
 
 
@@ -93,3 +94,31 @@ def test_a_generated_trace_is_whole_and_follows_its_seed(replay, workload):
     assert [m["text"] for m in report["trace"]["markers"]] == ["start", "busy", "full", "dropped"]
     assert report["warnings"] == "" and report["linux"]["peak_bytes"] == 300 << 20
     assert report["trace"]["missed_frees"] == report["policies"][0]["unmatched_frees"] == 0
+
+
+@pytest.mark.parametrize(
+    "fields, is_reclaimable",
+    [
+        ("call_site=f+0x1 name=dentry", True),
+        ("name=inode_cache", True),
+        ("name=ext4_inode_cache", True),
+        ("name=xfs_inode", True),
+        ("call_site=__d_alloc+0x2b/0x210", True),
+        ("call_site=(ext4_alloc_inode.isra.0+0x2b)", True),
+        ("call_site=__d_alloc+0x2b name=filp", False),
+        ("name=lsm_inode_cache", False),
+        ("name=shmem_inode_cache", False),
+        ("call_site=shmem_alloc_inode+0x1", False),
+        ("call_site=security_inode_alloc+0x1", False),
+        ("call_site=ffffffff81234567", False),
+    ],
+)
+def test_dentries_and_inodes_are_reclaimable(replay, fields, is_reclaimable):
+    def objects(words):
+        line = START + "kmem_cache_alloc: {} ptr={:#x} bytes_req=192 bytes_alloc=192\n"
+        trace = "".join(line.format(words, 192 * i) for i in range(1, 200))
+        return placement(replay(alloc(1, 0) + trace, "zones=buddy", "mem=64M"))
+
+    told, plain = objects("name=a gfp_flags=__GFP_RECLAIMABLE"), objects("name=a")
+    assert told != plain
+    assert objects(fields) == (told if is_reclaimable else plain)

@@ -54,6 +54,16 @@ def test_map_of_a_large_machine_is_bounded_and_shows_holes(replay, tmp_path):
     assert len(cells) <= 16384 and "AaA" in cells
 
 
+@pytest.mark.parametrize("pcp", ["on", "off"])
+def test_a_run_is_aligned_to_its_length(replay, tmp_path, pcp):
+    line = START + "mm_page_alloc: pfn={} order={} migratetype={}\n"
+    trace = "".join(line.format(64 * i, 0, 0) + line.format(64 * i + 32, 5, 1) for i in range(1, 40))
+    replay(trace, f"pcp={pcp}", "--no-hints", "--html", tmp_path / "page.html")
+    for policy in data_of(tmp_path / "page.html")["policies"]:
+        runs = list(re.finditer("M{32}", cells_of(policy["frames"][-1])))
+        assert [run.start() % 32 for run in runs] == [0] * 39
+
+
 def marker(text):
     return f"  sh-1 [000] ..... 1.000000: tracing_mark_write: {text}\n"
 

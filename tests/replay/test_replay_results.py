@@ -140,10 +140,10 @@ def test_peak_is_exact_between_samples(replay):
 
 
 def test_policies_place_differently(replay):
-    """With holes of 6 and 2 pages, a request for 2 closes a hole only under best-fit."""
-    holes = [(16, 2), (20, 1), (24, 1)]
-    trace = pages("alloc", 16, 4) + "".join(pages("free", *hole) for hole in holes)
-    _, first_fit, best_fit = replay(trace + pages("alloc", 64, 1), "pcp=off")["policies"]
+    """With holes of 6 pages and of 1, a request for 1 closes a hole only under best-fit."""
+    trace = "".join(pages("alloc", pfn) for pfn in range(16, 32))
+    trace += "".join(pages("free", *hole) for hole in [(16, 2), (20, 1), (24, 0)])
+    _, first_fit, best_fit, *_ = replay(trace + pages("alloc", 64), "pcp=off")["policies"]
     assert (first_fit["free_blocks_end"], best_fit["free_blocks_end"]) == (3, 2)
 
 
