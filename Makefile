@@ -46,7 +46,8 @@ WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-pr
 COMMON_CFLAGS := -std=c11 -g -fno-strict-aliasing $(WARNINGS) -I. -Imm/include -Isync/include
 
 CORE_SOURCES   := $(wildcard sync/*.c mm/*.c)
-SHARED_SOURCES := $(wildcard kernel/lib/*.c kernel/discover/*.c kernel/monitor/*.c tests/suite/*.c)
+SHARED_SOURCES := $(wildcard kernel/lib/*.c kernel/discover/*.c kernel/monitor/*.c \
+                    tests/suite/*.c tests/stress/*.c)
 
 # `| need-NAME` stops a target with the package to install, if the tool NAME is missing.
 need-%: FORCE

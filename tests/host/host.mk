@@ -7,7 +7,7 @@ SANITIZE = tests/host/sanitize.sh $(BUILD)
 # $(call suite_program,VARIANT,NAME,SOURCE): the suite with another main function.
 define suite_program
 $(BUILD)/$1/$2: $(call objects,$1,$3 host-sim/cli/machine.c kernel/lib/latency.c \
-                  $(wildcard tests/suite/*.c)) $(BUILD)/$1/libhartwood-sim.a
+                  $(wildcard tests/suite/*.c tests/stress/*.c)) $(BUILD)/$1/libhartwood-sim.a
 	$(Q)$$(LINK_$1) $$^ -o $$@
 endef
 $(foreach variant,host tsan-gcc tsan-clang,\

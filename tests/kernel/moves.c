@@ -5,7 +5,7 @@
 #include "kernel/vm/move.h"
 #include "sync/print.h"
 #include "tests/kernel/tests.h"
-#include "tests/suite/crew.h"
+#include "tests/stress/crew.h"
 
 #define BLOCK_PAGES    512
 #define WORDS_PER_PAGE (PAGE_SIZE / sizeof(uint64_t))

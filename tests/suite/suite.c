@@ -3,7 +3,7 @@
 #include "kernel/lib/text.h"
 #include "sync/atomic.h"
 #include "sync/print.h"
-#include "tests/suite/crew.h"
+#include "tests/stress/crew.h"
 #include "tests/suite/lists.h"
 
 #include <hartwood/mm.h>

@@ -1,8 +1,8 @@
 /* The stress driver: a worker for each online CPU, the clock, the progress lines and the table. */
-#ifndef TESTS_SUITE_CREW_H
-#define TESTS_SUITE_CREW_H
+#ifndef TESTS_STRESS_CREW_H
+#define TESTS_STRESS_CREW_H
 
-#include "tests/suite/worker.h"
+#include "tests/stress/worker.h"
 
 struct crew {
     struct worker *workers[HARTWOOD_MAX_CPUS]; /* by CPU; NULL if it is offline */

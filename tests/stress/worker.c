@@ -1,4 +1,4 @@
-#include "tests/suite/worker.h"
+#include "tests/stress/worker.h"
 
 #include "kernel/lib/machine.h"
 #include "sync/print.h"

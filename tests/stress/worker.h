@@ -1,6 +1,6 @@
 /* One CPU's part in a stress test: the blocks that it holds, and its random steps. */
-#ifndef TESTS_SUITE_WORKER_H
-#define TESTS_SUITE_WORKER_H
+#ifndef TESTS_STRESS_WORKER_H
+#define TESTS_STRESS_WORKER_H
 
 #include "kernel/lib/latency.h"
 #include "sync/atomic.h"

@@ -1,5 +1,5 @@
 /* Every CPU allocates, uses and frees movable pages, while all of them move those pages about. */
-#include "tests/suite/moves.h"
+#include "tests/stress/moves.h"
 
 #include "kernel/lib/machine.h"
 #include "sync/cpu.h"

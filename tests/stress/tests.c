@@ -2,9 +2,9 @@
 #include "kernel/lib/machine.h"
 #include "mm/frames/quarantine.h"
 #include "sync/cpu.h"
-#include "tests/suite/exhaust.h"
+#include "tests/stress/exhaust.h"
+#include "tests/stress/moves.h"
 #include "tests/suite/lists.h"
-#include "tests/suite/moves.h"
 
 #define DEFAULT_SECONDS 3
 #define STEPS_PER_TICK  8

@@ -1,5 +1,5 @@
 /* All CPUs run out of memory together, again and again, and no request may fail too early. */
-#include "tests/suite/exhaust.h"
+#include "tests/stress/exhaust.h"
 
 #include "kernel/lib/machine.h"
 #include "tests/suite/suite.h"

@@ -1,7 +1,7 @@
-#ifndef TESTS_SUITE_EXHAUST_H
-#define TESTS_SUITE_EXHAUST_H
+#ifndef TESTS_STRESS_EXHAUST_H
+#define TESTS_STRESS_EXHAUST_H
 
-#include "tests/suite/crew.h"
+#include "tests/stress/crew.h"
 
 /* The body of stress.exhaust, for CPU 0. Returns when the crew's time is up. */
 void exhaust_together(struct crew *crew);

@@ -1,4 +1,4 @@
-#include "tests/suite/crew.h"
+#include "tests/stress/crew.h"
 
 #include "kernel/lib/machine.h"
 #include "sync/cpu.h"
