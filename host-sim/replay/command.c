@@ -111,23 +111,54 @@ static uint64_t default_memory(const struct trace *trace)
     return min_size(align_up(trace->peak_demand * 3 / 2 + slack, 2 * MIB), 65536 * MIB);
 }
 
-static void name_runs(struct report *report, const struct hartwood_options *options)
+static unsigned policy_count(void)
 {
-    report->run_count = options->zone_count == 0 ? MAX_RUNS : 1;
+    unsigned count = MM_BUDDY + 1;
+    while (mm_policy_name((enum mm_policy_id)count) != NULL)
+        count++;
+    return count;
+}
+
+static void name_run(struct run *run, unsigned index, const struct hartwood_options *options)
+{
     if (options->zone_count <= 1) {
-        for (unsigned run = 0; run < report->run_count; run++) {
-            const enum mm_policy_id policy =
-                options->zone_count == 0 ? (enum mm_policy_id)run : options->zones[0].policy;
-            sync_format(report->runs[run].zones, sizeof(report->runs[run].zones), "%s",
-                        mm_policy_name(policy));
-        }
+        const enum mm_policy_id policy =
+            options->zone_count == 0 ? (enum mm_policy_id)index : options->zones[0].policy;
+        sync_format(run->zones, sizeof(run->zones), "%s", mm_policy_name(policy));
         return;
     }
-    char *const name = report->runs[0].zones;
     for (size_t i = 0, length = 0; i < options->zone_count; i++)
-        length += sync_format(name + length, sizeof(report->runs[0].zones) - length, "%s%s:%u",
+        length += sync_format(run->zones + length, sizeof(run->zones) - length, "%s%s:%u",
                               i == 0 ? "" : ",", mm_policy_name(options->zones[i].policy),
                               options->zones[i].percent);
+}
+
+static bool went_well(const struct run *run)
+{
+    if (run->lost_pages != 0 || !run->is_consistent)
+        replay_warn("%s: the allocator is at fault: %" PRIu64
+                    " pages did not come back, and mm_check %s",
+                    run->zones, run->lost_pages, run->is_consistent ? "held" : "failed");
+    if (run->wrong_moves != 0)
+        replay_warn("%s: the allocator is at fault: it offered the mover %" PRIu64
+                    " pages that were not movable or had the wrong owner",
+                    run->zones, run->wrong_moves);
+    return run->lost_pages == 0 && run->is_consistent && run->wrong_moves == 0;
+}
+
+/* Makes the report's `run_count` runs. Sets the status to 1 if the allocator is at fault in one. */
+static struct run *run_all(const struct report *report, const struct hartwood_options *options,
+                           const struct machine_choice *machine, int *status)
+{
+    struct run *const runs = replay_resize(NULL, report->run_count, sizeof(*runs));
+    memset(runs, 0, report->run_count * sizeof(*runs));
+    for (unsigned i = 0; i < report->run_count; i++) {
+        name_run(&runs[i], i, options);
+        run_trace(&runs[i], &report->trace, machine);
+        if (!went_well(&runs[i]))
+            *status = 1;
+    }
+    return runs;
 }
 
 int command_replay(int argc, char *const *argv)
@@ -157,25 +188,17 @@ int command_replay(int argc, char *const *argv)
         .with_maps = request.page_path != NULL,
         .player = request.player,
     };
-    name_runs(&report, &request.options);
+    report.run_count = request.options.zone_count == 0 ? policy_count() : 1;
     int status = 0;
-    for (struct run *run = report.runs; run < report.runs + report.run_count; run++) {
-        run_trace(run, &report.trace, &report.machine);
-        if (run->lost_pages != 0 || !run->is_consistent) {
-            replay_warn("%s: the allocator is at fault: %" PRIu64
-                        " pages did not come back, and mm_check %s",
-                        run->zones, run->lost_pages, run->is_consistent ? "held" : "failed");
-            status = 1;
-        }
-        if (run->wrong_moves != 0) {
-            replay_warn("%s: the allocator is at fault: it offered the mover %" PRIu64
-                        " pages that were not movable or had the wrong owner",
-                        run->zones, run->wrong_moves);
-            status = 1;
-        }
+    report.runs = run_all(&report, &request.options, &report.machine, &status);
+    /* Hints and page caches do most of the placing, and so hide how the policies differ. */
+    if (report.run_count > 1 && report.machine.page_caches) {
+        const struct machine_choice plain = {.memory_bytes = report.machine.memory_bytes,
+                                             .with_maps = report.machine.with_maps};
+        report.alone = run_all(&report, &request.options, &plain, &status);
     }
-    report.mentioned_pages =
-        run_as_linux(&report.linux_run, &report.trace, report.machine.with_maps);
+    report.mentioned_pages = run_as_linux(&report.linux_run, &report.trace,
+                                          report.runs->total_pages, report.machine.with_maps);
     replay_erase_progress();
 
     if (request.json)

@@ -2,6 +2,9 @@
 
 #include "sync/base.h"
 
+#include <inttypes.h>
+#include <string.h>
+
 static uint64_t thousandths(uint64_t part, uint64_t whole)
 {
     return whole == 0 ? NO_VALUE : (part * 1000 + whole / 2) / whole;
@@ -34,24 +37,23 @@ struct figures figures_of(const struct report *report, const struct run *run)
     const uint64_t mean = thousandths(sum, 1000 * samples);
     const struct frame *const end = &run->frames[run->frame_count - 1];
 
-#define FIGURE(label, key, unit, value)                                                            \
+#define FIGURE_OF(subject, label, key, unit, value)                                                \
     {                                                                                              \
-        label, key, UNIT_##unit, false, value                                                      \
+        label, key, UNIT_##unit, OF_##subject, value                                               \
     }
-#define PLACEMENT(label, key, unit, value)                                                         \
-    {                                                                                              \
-        label, key, UNIT_##unit, true, value                                                       \
-    }
+#define FIGURE(...)    FIGURE_OF(ALLOCATOR, __VA_ARGS__)
+#define USE(...)       FIGURE_OF(USE, __VA_ARGS__)
+#define PLACEMENT(...) FIGURE_OF(FREE_MEMORY, __VA_ARGS__)
 #define TIME(label, key, call, percent)                                                            \
     FIGURE(label ", p" #percent, key "_p" #percent "_ns", NANOSECONDS,                             \
            percentile(run, call, percent))
 
     return (struct figures){{
-        PLACEMENT("events read", "events", COUNT, end->events),
+        USE("events read", "events", COUNT, end->events),
         FIGURE("unmatched frees", "unmatched_frees", COUNT, trace->unmatched_frees),
         FIGURE("failures", "failures", COUNT, run->failures),
         FIGURE("pages not given back", "lost_pages", COUNT, run->lost_pages),
-        PLACEMENT("peak memory", "peak_bytes", BYTES, run->peak_bytes),
+        USE("peak memory", "peak_bytes", BYTES, run->peak_bytes),
         FIGURE("waste at the peak", "waste_bytes", BYTES, run->waste_bytes),
         PLACEMENT("fragmentation, mean", "fragmentation_mean", THOUSANDTHS, mean),
         PLACEMENT("fragmentation, worst", "fragmentation_worst", THOUSANDTHS, worst),
@@ -76,4 +78,44 @@ struct figures figures_of(const struct report *report, const struct run *run)
         FIGURE("of each, reading the clock", "clock_ns", NANOSECONDS,
                latency_percentile(&run->clock, 500)),
     }};
+}
+
+struct figure figure_of(const struct report *report, const struct run *run, const char *key)
+{
+    const struct figures figures = figures_of(report, run);
+    for (size_t i = 0; i < FIGURE_COUNT; i++)
+        if (strcmp(figures.list[i].key, key) == 0)
+            return figures.list[i];
+    replay_fail("no figure is called %s", key);
+}
+
+static struct cell format_count(uint64_t value)
+{
+    char digits[24];
+    const int length = snprintf(digits, sizeof(digits), "%" PRIu64, value);
+    struct cell cell = {0};
+    for (int from = 0, to = 0; from < length; from++) {
+        if (from != 0 && (length - from) % 3 == 0)
+            cell.text[to++] = ',';
+        cell.text[to++] = digits[from];
+    }
+    return cell;
+}
+
+struct cell format_figure(enum unit unit, uint64_t value)
+{
+    struct cell cell = {"-"};
+    if (value == NO_VALUE)
+        return cell;
+    if (unit == UNIT_COUNT)
+        return format_count(value);
+    if (unit == UNIT_NANOSECONDS)
+        snprintf(cell.text, sizeof(cell.text), "%" PRIu64 " ns", value);
+    else if (unit == UNIT_THOUSANDTHS)
+        snprintf(cell.text, sizeof(cell.text), "%.1f%%", (double)value / 10);
+    else if (value < 1 << 20)
+        snprintf(cell.text, sizeof(cell.text), "%.1f KiB", (double)value / (1 << 10));
+    else
+        snprintf(cell.text, sizeof(cell.text), "%.2f MiB", (double)value / (1 << 20));
+    return cell;
 }

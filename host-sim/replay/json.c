@@ -85,6 +85,8 @@ static void write_trace(struct json *json, const struct trace *trace)
     number(json, "missed_frees", trace->missed_frees);
     number(json, "live_pages_end", trace->live_pages);
     number(json, "live_objects_end", trace->live_objects);
+    number(json, "linux_moved_pages", trace->moved_pages);
+    number(json, "linux_moved_pages_freed", trace->moved_pages_freed);
     number(json, "damaged_lines", trace->damaged_lines);
     number(json, "lost_events", trace->lost_events);
     number(json, "events_without_cpu", trace->events_without_cpu);
@@ -139,7 +141,7 @@ static void write_members(struct json *json, const struct report *report, const 
     const struct figures figures = figures_of(report, run);
     for (const struct figure *figure = figures.list; figure < figures.list + FIGURE_COUNT;
          figure++) {
-        if (run == &report->linux_run && !figure->is_of_placement)
+        if (run == &report->linux_run && figure->subject == OF_ALLOCATOR)
             continue;
         if (figure->value == NO_VALUE)
             literal(json, figure->key, "null");
@@ -179,6 +181,7 @@ static void write_linux(struct json *json, const struct report *report, bool for
     }
     begin(json, "linux", '{');
     number(json, "mentioned_bytes", report->mentioned_pages * MM_PAGE_SIZE);
+    boolean(json, "comparable", linux_is_comparable(report));
     write_members(json, report, &report->linux_run);
     if (for_page)
         write_frames(json, &report->linux_run);
@@ -203,6 +206,15 @@ void write_json(FILE *out, const struct report *report, bool for_page)
         write_run(&json, report, &report->runs[run], for_page);
     end(&json, ']');
     write_linux(&json, report, for_page);
+    begin(&json, "alone", '[');
+    for (unsigned run = 0; report->alone != NULL && run < report->run_count; run++)
+        write_run(&json, report, &report->alone[run], for_page);
+    end(&json, ']');
+    const struct findings findings = findings_of(report);
+    begin(&json, "findings", '[');
+    for (unsigned i = 0; i < findings.count; i++)
+        string(&json, NULL, findings.sentences[i]);
+    end(&json, ']');
     end(&json, '}');
     fputc('\n', out);
 }

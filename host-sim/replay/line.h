@@ -50,6 +50,7 @@ struct trace_line {
     /* EVENT only */
     enum trace_event_kind event;
     enum trace_mobility mobility;
+    bool is_by_compactor; /* the task is one of Linux's kcompactd threads */
     bool has_cpu;
     unsigned cpu;          /* 0 if the line does not say */
     uint64_t address;      /* a frame number or a pointer; 0 if there is no memory behind it */

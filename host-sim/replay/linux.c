@@ -2,6 +2,9 @@
  * A page's first event tells what it was before: free if it is allocated, in use if it is freed. A
  * page with no event may be free, in use all along or no memory at all. It counts as none of them,
  * so a 2 MiB block that has one is never whole. Blocks with no event at all are not even kept.
+ *
+ * What the simulated machine has beyond the mentioned pages is added as one free stretch. Without
+ * it, Linux would seem to have no whole block left whenever the trace is at its peak.
  */
 #include "host-sim/replay/linux.h"
 
@@ -25,7 +28,8 @@ struct memory {
     struct block *blocks;
     size_t count, capacity;
     struct live_table indexes; /* by the block's number plus one */
-    uint64_t known_pages, used_pages;
+    uint64_t known_pages, used_pages, added_pages;
+    uint64_t moved_pages; /* in use too, in holes that seem free */
 };
 
 static struct block *block_of(struct memory *memory, uint64_t pfn)
@@ -113,11 +117,17 @@ static void count_runs(struct block *block)
     }
 }
 
+static uint64_t used_bytes(const struct memory *memory)
+{
+    return (memory->used_pages + memory->moved_pages) * MM_PAGE_SIZE;
+}
+
 static void measure(struct memory *memory, struct run *run, struct frame *frame)
 {
-    uint64_t open_run = 0, longest = 0; /* the first reaches the end of the previous block */
-    run->free_pages = memory->known_pages - memory->used_pages;
-    run->huge_free_pages = 0;
+    uint64_t open_run = 0; /* the free run that reaches the previous block's end */
+    uint64_t longest = memory->added_pages;
+    run->huge_free_pages = align_down(memory->added_pages, HUGE_PAGES);
+    frame->free_blocks = memory->added_pages != 0;
     for (size_t i = 0; i < memory->count; i++) {
         struct block *const block = &memory->blocks[i];
         if (block->is_stale)
@@ -130,7 +140,10 @@ static void measure(struct memory *memory, struct run *run, struct frame *frame)
         run->huge_free_pages += is_whole ? HUGE_PAGES : 0;
         open_run = is_whole ? open_run + HUGE_PAGES : block->last_run;
     }
-    frame->used_bytes = frame->requested_bytes = memory->used_pages * MM_PAGE_SIZE;
+    const uint64_t in_holes =
+        memory->known_pages + memory->added_pages - memory->used_pages - run->huge_free_pages;
+    run->free_pages = run->huge_free_pages + in_holes - min_size(in_holes, memory->moved_pages);
+    frame->used_bytes = frame->requested_bytes = used_bytes(memory);
     frame->largest_free_bytes = longest * MM_PAGE_SIZE;
     frame->fragmentation =
         1000 * (run->free_pages - run->huge_free_pages) / max_size(run->free_pages, 1);
@@ -138,10 +151,12 @@ static void measure(struct memory *memory, struct run *run, struct frame *frame)
 
 static void draw(const struct memory *memory, struct frame *frame)
 {
-    uint8_t *const colours = replay_resize(NULL, memory->count, HUGE_PAGES);
+    const size_t mentioned = memory->count * HUGE_PAGES;
+    uint8_t *const colours = replay_resize(NULL, mentioned + memory->added_pages, 1);
     for (size_t i = 0; i < memory->count; i++)
         memcpy(colours + i * HUGE_PAGES, memory->blocks[i].colours, HUGE_PAGES);
-    frame->map = map_draw(colours, memory->count * HUGE_PAGES);
+    memset(colours + mentioned, MAP_FREE, memory->added_pages);
+    frame->map = map_draw(colours, mentioned + memory->added_pages);
     free(colours);
 }
 
@@ -153,7 +168,9 @@ static void play(struct memory *memory, struct run *run, const struct trace *tra
     for (struct frame *frame = run->frames; frame < run->frames + run->frame_count; frame++) {
         for (struct step step; cursor_next(&cursor, frame->events, &step);) {
             visit_pages(memory, &step, apply);
-            run->peak_bytes = max_size(run->peak_bytes, memory->used_pages * MM_PAGE_SIZE);
+            if (step.kind == STEP_LINUX_MOVED)
+                memory->moved_pages = step.size;
+            run->peak_bytes = max_size(run->peak_bytes, used_bytes(memory));
         }
         measure(memory, run, frame);
         run->peak_bytes = max_size(run->peak_bytes, frame->used_bytes);
@@ -162,10 +179,12 @@ static void play(struct memory *memory, struct run *run, const struct trace *tra
     }
 }
 
-uint64_t run_as_linux(struct run *run, const struct trace *trace, bool with_maps)
+uint64_t run_as_linux(struct run *run, const struct trace *trace, uint64_t total_pages,
+                      bool with_maps)
 {
     struct memory memory = {0};
     find_start(&memory, trace);
+    memory.added_pages = total_pages - min_size(total_pages, memory.known_pages);
     if (memory.count != 0)
         play(&memory, run, trace, with_maps);
     free(memory.blocks);

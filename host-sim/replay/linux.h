@@ -6,8 +6,10 @@
 
 /*
  * Fills in the peak, the free pages and the frames of an empty run. Returns how many pages the
- * trace mentions; if none, the run stays empty.
+ * trace mentions; if none, the run stays empty. If they are fewer than `total_pages`, the
+ * difference counts as free, so that the figures can be compared with those of such a machine.
  */
-uint64_t run_as_linux(struct run *run, const struct trace *trace, bool with_maps);
+uint64_t run_as_linux(struct run *run, const struct trace *trace, uint64_t total_pages,
+                      bool with_maps);
 
 #endif

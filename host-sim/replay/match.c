@@ -1,6 +1,9 @@
 /*
  * A trace is a window. A free of something allocated before it is counted and dropped. An address
  * that is allocated while it is live was freed unseen, so the old allocation is freed first.
+ *
+ * When Linux compacts memory, it traces the free of a page's old frame but no allocation of the new
+ * one. So a block that kcompactd frees stays live, until a free of its size matches nothing else.
  */
 #include "host-sim/replay/match.h"
 
@@ -87,6 +90,65 @@ static void alloc_pages(struct matcher *matcher, const struct trace_line *line)
     matcher->demand += (uint64_t)line->size * MM_PAGE_SIZE;
     matcher->trace->page_allocations[line->mobility]++;
     emit(matcher, (struct step){.kind = STEP_ALLOC_PAGES, .slot = slot, .size = line->size});
+}
+
+static uint64_t moved_key(unsigned order, uint64_t place_in_queue)
+{
+    return (place_in_queue + 1) * (TRACE_MAX_ORDER + 1) + order;
+}
+
+/* False, with nothing changed, unless the frames are one live piece of one allocation. */
+static bool keep_moved(struct matcher *matcher, const struct trace_line *line)
+{
+    const struct live_entry *const found = live_find(&matcher->pages, line->address);
+    if (found == NULL)
+        return false;
+    struct live_entry first = *found, taken;
+    for (uint32_t i = 1; i < line->size; i++) {
+        const struct live_entry *const page = live_find(&matcher->pages, line->address + i);
+        if (page == NULL || page->slot != first.slot)
+            return false;
+    }
+    for (uint32_t i = 0; i < line->size; i++)
+        live_take(&matcher->pages, line->address + i, &taken);
+    const unsigned order = floor_log2(line->size);
+    first.address = moved_key(order, matcher->moved_in[order]++);
+    live_add(&matcher->moved, first);
+    matcher->trace->moved_pages += line->size;
+    return true;
+}
+
+/* The trace cannot tell which block went where, so the one that moved first goes first. */
+static bool free_moved(struct matcher *matcher, unsigned order)
+{
+    struct live_entry first;
+    if (!live_take(&matcher->moved, moved_key(order, matcher->moved_out[order]), &first))
+        return false;
+    matcher->moved_out[order]++;
+    free_run(matcher, (struct step){.kind = STEP_FREE_PAGES,
+                                    .slot = first.slot,
+                                    .offset = first.offset,
+                                    .size = 1U << order});
+    return true;
+}
+
+static uint64_t moved_and_live(const struct trace *trace)
+{
+    return trace->moved_pages - trace->moved_pages_freed;
+}
+
+/* False if the event concerns nothing that the trace allocated. */
+static bool match_page_free(struct matcher *matcher, const struct trace_line *line)
+{
+    /* Its other frees are of frames that it did not use, or of pages that it moves once more. */
+    if (line->is_by_compactor)
+        return keep_moved(matcher, line) || free_pages(matcher, line->address, line->size);
+    if (free_pages(matcher, line->address, line->size))
+        return true;
+    if (!free_moved(matcher, floor_log2(line->size)))
+        return false;
+    matcher->trace->moved_pages_freed += line->size;
+    return true;
 }
 
 static void emit_placement(struct matcher *matcher, enum step_kind kind,
@@ -203,8 +265,12 @@ static void match_event(struct matcher *matcher, const struct trace_line *line)
         alloc_pages(matcher, line);
         emit_placement(matcher, STEP_LINUX_ALLOC, line);
     } else if (line->event == TRACE_PAGE_FREE) {
-        trace->unmatched_frees += !free_pages(matcher, line->address, line->size);
+        const uint64_t moved = moved_and_live(trace);
+        trace->unmatched_frees += !match_page_free(matcher, line);
         emit_placement(matcher, STEP_LINUX_FREE, line);
+        if (moved_and_live(trace) != moved)
+            emit(matcher,
+                 (struct step){.kind = STEP_LINUX_MOVED, .size = (uint32_t)moved_and_live(trace)});
     } else if (line->event == TRACE_KMALLOC || line->event == TRACE_CACHE_ALLOC) {
         trace->missed_frees += free_object(matcher, line->address);
         alloc_object(matcher, line);
@@ -241,7 +307,7 @@ void match_finish(struct matcher *matcher)
         replay_warn("the trace has over %u caches; the others' objects go to kmalloc",
                     TRACE_MAX_CACHES);
 
-    matcher->trace->live_pages = matcher->pages.count;
+    matcher->trace->live_pages = matcher->pages.count + moved_and_live(matcher->trace);
     matcher->trace->live_objects = matcher->objects.count;
     emit(matcher, (struct step){.kind = STEP_END_OF_TRACE});
     for (size_t i = 0; i < matcher->pages.capacity; i++) {
@@ -252,11 +318,15 @@ void match_finish(struct matcher *matcher)
                                             .offset = page.offset,
                                             .size = 1});
     }
+    for (unsigned order = 0; order <= TRACE_MAX_ORDER; order++)
+        while (free_moved(matcher, order))
+            continue;
     for (size_t i = 0; i < matcher->objects.capacity; i++)
         if (matcher->objects.entries[i].address != 0)
             free_slot(matcher, matcher->objects.entries[i].slot);
 
     free(matcher->pages.entries);
+    free(matcher->moved.entries);
     free(matcher->objects.entries);
     free(matcher->cache_indexes.entries);
     free(matcher->slots);

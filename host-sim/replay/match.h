@@ -18,6 +18,9 @@ struct matcher {
     struct trace *trace;
     struct live_table pages; /* one entry a page, since blocks are freed in any pieces */
     struct live_table objects;
+    /* Blocks that Linux has moved to an unknown frame: a queue for each order, by moved_key. */
+    struct live_table moved;
+    uint64_t moved_in[TRACE_MAX_ORDER + 1], moved_out[TRACE_MAX_ORDER + 1];
     struct live_table cache_indexes; /* by a hash of the name and size */
     struct allocation *slots;
     size_t slot_capacity;

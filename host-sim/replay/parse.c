@@ -109,6 +109,15 @@ static bool is_untimed_name(struct text word)
            (islower((unsigned char)*word.start) && skip_past(&name, ":") && length_of(name) > 1);
 }
 
+/* The line's task is "kcompactd0", which ftrace's latency layout cuts to "kcompact". */
+static bool is_compactor(struct text text)
+{
+    uint64_t node;
+    if (take(&text, "kcompactd") && take_number(&text, 10, &node))
+        return take(&text, "-") || take(&text, " ");
+    return starts_with(text, "kcompact-");
+}
+
 /* Lines */
 
 static enum trace_line_kind damaged(struct trace_line *line, const char *damage)
@@ -267,6 +276,7 @@ enum trace_line_kind trace_parse_line(const char *bytes, size_t length, struct t
     skip_blanks(&text);
     if (length_of(text) == 0)
         return TRACE_LINE_OTHER;
+    line->is_by_compactor = is_compactor(text);
 
     uint64_t cpu;
     struct text word = find_record(text, TASK_NAME_MAX, &cpu);

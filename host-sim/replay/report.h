@@ -5,16 +5,21 @@
 #include "host-sim/replay/input.h"
 #include "host-sim/replay/run.h"
 
-#define MAX_RUNS 3
-
 struct report {
     struct trace trace;
     struct machine_choice machine;
     unsigned run_count;
-    struct run runs[MAX_RUNS];
+    struct run *runs;         /* one for each policy, unless zones= chose */
+    struct run *alone;        /* NULL, or the same again with no hints and no page caches */
     struct run linux_run;     /* where Linux itself put the pages */
     uint64_t mentioned_pages; /* by the trace; if none, there is no linux_run */
 };
+
+/* If so, Linux's run was measured in as much memory as the others had. */
+static inline bool linux_is_comparable(const struct report *report)
+{
+    return report->mentioned_pages != 0 && report->mentioned_pages <= report->runs->total_pages;
+}
 
 /* Figures: each is a row of the table and a member of the JSON. */
 
@@ -25,11 +30,18 @@ enum unit {
     UNIT_NANOSECONDS
 };
 
+/* What a figure is of. Linux's own run has no figures of the allocator. */
+enum subject {
+    OF_ALLOCATOR,
+    OF_USE,
+    OF_FREE_MEMORY, /* so it depends on how much memory there is */
+};
+
 struct figure {
     const char *label, *key;
     enum unit unit;
-    bool is_of_placement; /* so Linux's own run has it too */
-    uint64_t value;       /* NO_VALUE if there was nothing to measure */
+    enum subject subject;
+    uint64_t value; /* NO_VALUE if there was nothing to measure */
 };
 
 #define NO_VALUE     UINT64_MAX
@@ -40,8 +52,24 @@ struct figures {
 };
 
 struct figures figures_of(const struct report *report, const struct run *run);
+struct figure figure_of(const struct report *report, const struct run *run, const char *key);
 
-/* The trace's counts, then the figures. Those can be had alone, as the rows of an HTML table. */
+struct cell {
+    char text[32];
+};
+
+struct cell format_figure(enum unit unit, uint64_t value);
+
+#define SENTENCE_SIZE 512
+
+struct findings {
+    unsigned count;
+    char sentences[3][SENTENCE_SIZE]; /* of our own words alone */
+};
+
+struct findings findings_of(const struct report *report);
+
+/* Findings, the trace's counts, then the figures, which can also be had as rows of HTML. */
 void write_table(FILE *out, const struct report *report);
 void write_figures(FILE *out, const struct report *report, bool as_html);
 

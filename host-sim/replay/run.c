@@ -15,7 +15,6 @@ struct stage {
     const struct trace *trace;
     const struct machine_choice *machine;
     struct player player;
-    size_t total_pages;
 };
 
 static void start(struct stage *stage)
@@ -30,7 +29,7 @@ static void start(struct stage *stage)
                     machine->memory_bytes >> 10, cpus);
     struct mm_stats stats;
     mm_get_stats(&stats);
-    stage->total_pages = stats.total_pages;
+    stage->run->total_pages = stats.total_pages;
     player_start(&stage->player, stage->trace, machine->player);
 }
 
@@ -43,7 +42,7 @@ static void stop(struct stage *stage)
 /* The estimate costs no pause, and is exact because this thread is every CPU. */
 static void note_peak(struct stage *stage)
 {
-    const uint64_t used = (stage->total_pages - mm_estimate_free_pages()) * MM_PAGE_SIZE;
+    const uint64_t used = (stage->run->total_pages - mm_estimate_free_pages()) * MM_PAGE_SIZE;
     if (used > stage->run->peak_bytes) {
         stage->run->peak_bytes = used;
         stage->run->waste_bytes = used - stage->player.requested_bytes;
@@ -61,7 +60,7 @@ static void play(struct stage *stage, bool is_rehearsal)
                 note_peak(stage);
         }
         if (frame->is_marked && stage->machine->player.compact)
-            mm_compact(stage->total_pages / HUGE_PAGES);
+            mm_compact(stage->run->total_pages / HUGE_PAGES);
         if (is_rehearsal)
             continue;
         frame->requested_bytes = stage->player.requested_bytes;
@@ -117,7 +116,7 @@ static void clean_up(struct stage *stage)
         mm_cache_destroy(stage->player.caches[cache]);
     mm_drain();
     run->is_consistent &= mm_check();
-    run->lost_pages = stage->total_pages - mm_nr_free_pages();
+    run->lost_pages = stage->run->total_pages - mm_nr_free_pages();
 }
 
 void run_trace(struct run *run, const struct trace *trace, const struct machine_choice *machine)

@@ -17,6 +17,7 @@ struct machine_choice {
 struct run {
     char zones[256]; /* the value of zones=, and the run's name */
 
+    uint64_t total_pages; /* that can be allocated */
     uint64_t failures;
     uint64_t moved_pages, wrong_moves;    /* the second as in struct player */
     uint64_t peak_bytes;                  /* in pages that are not free */

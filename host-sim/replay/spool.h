@@ -16,6 +16,7 @@ enum step_kind {
     STEP_FREE_OBJECT,
     STEP_LINUX_ALLOC, /* where Linux itself put the pages */
     STEP_LINUX_FREE,
+    STEP_LINUX_MOVED,  /* from now on, `size` pages lie in frames that the trace does not name */
     STEP_NOTHING,      /* an event that asks nothing of the allocator */
     STEP_END_OF_TRACE, /* the steps after it free what the trace left live */
 };

@@ -2,46 +2,32 @@
 
 #include "sync/base.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 #include <string.h>
 
 #define LABEL_WIDTH 28
 #define CELL_WIDTH  12
-#define MAX_COLUMNS (MAX_RUNS + 1)
+#define TEXT_WIDTH  88
 
-struct cell {
-    char text[32];
-};
+/* Breaks the text into lines at its spaces, but keeps a number with its unit. */
+static void write_paragraph(FILE *out, const char *text)
+{
+    while (strlen(text) > TEXT_WIDTH) {
+        size_t length = TEXT_WIDTH;
+        while (length != 0 && (text[length] != ' ' || isdigit((unsigned char)text[length - 1])))
+            length--;
+        if (length == 0)
+            break;
+        fprintf(out, "%.*s\n", (int)length, text);
+        text += length + 1;
+    }
+    fprintf(out, "%s\n", text);
+}
 
 static struct cell format_count(uint64_t value)
 {
-    char digits[24];
-    const int length = snprintf(digits, sizeof(digits), "%" PRIu64, value);
-    struct cell cell = {0};
-    for (int from = 0, to = 0; from < length; from++) {
-        if (from != 0 && (length - from) % 3 == 0)
-            cell.text[to++] = ',';
-        cell.text[to++] = digits[from];
-    }
-    return cell;
-}
-
-static struct cell format(enum unit unit, uint64_t value)
-{
-    struct cell cell = {"-"};
-    if (value == NO_VALUE)
-        return cell;
-    if (unit == UNIT_COUNT)
-        return format_count(value);
-    if (unit == UNIT_NANOSECONDS)
-        snprintf(cell.text, sizeof(cell.text), "%" PRIu64 " ns", value);
-    else if (unit == UNIT_THOUSANDTHS)
-        snprintf(cell.text, sizeof(cell.text), "%.1f%%", (double)value / 10);
-    else if (value < 1 << 20)
-        snprintf(cell.text, sizeof(cell.text), "%.1f KiB", (double)value / (1 << 10));
-    else
-        snprintf(cell.text, sizeof(cell.text), "%.2f MiB", (double)value / (1 << 20));
-    return cell;
+    return format_figure(UNIT_COUNT, value);
 }
 
 static void write_count(FILE *out, const char *label, uint64_t value)
@@ -54,6 +40,11 @@ static void write_trace(FILE *out, const struct report *report)
     const struct trace *const trace = &report->trace;
     fprintf(out, "%s: %s event%s on %u CPU%s\n", trace->name, format_count(trace->events).text,
             trace->events == 1 ? "" : "s", trace->cpus, trace->cpus == 1 ? "" : "s");
+    const struct findings findings = findings_of(report);
+    fputc('\n', out);
+    for (unsigned i = 0; i < findings.count; i++)
+        write_paragraph(out, findings.sentences[i]);
+    fputc('\n', out);
     for (enum trace_event_kind event = 0; event < TRACE_EVENT_KINDS; event++)
         write_count(out, trace_event_name(event), trace->events_by_kind[event]);
     write_count(out, "events with no memory", trace->null_events);
@@ -62,6 +53,8 @@ static void write_trace(FILE *out, const struct report *report)
     write_count(out, "objects live at the end", trace->live_objects);
     write_count(out, "damaged lines", trace->damaged_lines);
     write_count(out, "events lost, at least", trace->lost_events);
+    write_count(out, "pages that Linux moved", trace->moved_pages);
+    write_count(out, "of those, freed later", trace->moved_pages_freed);
 }
 
 /* The policies, and then Linux if the trace has any page. */
@@ -76,21 +69,51 @@ static const struct run *run_in(const struct report *report, unsigned column)
 }
 
 /* Labels, figures and the names of runs are all our own words, so none needs escaping. */
-static void write_row(FILE *out, const struct report *report, const char *label,
-                      const char *const *cells, bool as_html)
+struct row {
+    FILE *out;
+    bool as_html;
+    int column_end, written; /* characters; a long label takes its room from the first cell */
+};
+
+static void begin_row(struct row *row, const char *prefix, const char *label)
 {
-    if (as_html)
-        fprintf(out, "<tr><th>%s", label);
+    row->written =
+        fprintf(row->out, "%s%s%s", row->as_html ? "\n<tr><th>" : "\n", prefix, label) - 1;
+    row->column_end = LABEL_WIDTH - 2;
+}
+
+static void write_cell(struct row *row, const struct run *run, const char *text)
+{
+    row->column_end += 2 + (int)max_size(CELL_WIDTH, strlen(run->zones));
+    if (row->as_html)
+        fprintf(row->out, "<td>%s", text);
     else
-        fprintf(out, "%-*s", LABEL_WIDTH, label);
-    for (unsigned run = 0; run < column_count(report); run++) {
-        const int width = (int)max_size(CELL_WIDTH, strlen(run_in(report, run)->zones));
-        if (as_html)
-            fprintf(out, "<td>%s", cells[run]);
-        else
-            fprintf(out, "%*s", width + (run == 0 ? 0 : 2), cells[run]);
+        row->written += fprintf(row->out, "%*s", row->column_end - row->written, text);
+}
+
+static bool is_shown(const struct report *report, const struct run *run, enum subject subject)
+{
+    return run != &report->linux_run || subject == OF_USE ||
+           (subject == OF_FREE_MEMORY && linux_is_comparable(report));
+}
+
+/* The prefix keeps these rows apart from the others, for a program that goes by labels. */
+static void write_alone(struct row *row, const struct report *report)
+{
+    static const char *const keys[] = {"failures", "fragmentation_mean", "free_blocks_end",
+                                       "largest_free_bytes_end", "huge_share_end"};
+    const struct run *const end = report->alone + report->run_count;
+    fputc('\n', row->out);
+    begin_row(row, "alone: ", "no hints, pcp=off");
+    for (const struct run *run = report->alone; run < end; run++)
+        write_cell(row, run, run->zones);
+    for (size_t i = 0; i < SYNC_COUNT_OF(keys); i++) {
+        begin_row(row, "alone: ", figure_of(report, report->alone, keys[i]).label);
+        for (const struct run *run = report->alone; run < end; run++) {
+            const struct figure figure = figure_of(report, run, keys[i]);
+            write_cell(row, run, format_figure(figure.unit, figure.value).text);
+        }
     }
-    fputc('\n', out);
 }
 
 void write_figures(FILE *out, const struct report *report, bool as_html)
@@ -101,23 +124,38 @@ void write_figures(FILE *out, const struct report *report, bool as_html)
     snprintf(machine, sizeof(machine), "mem=%" PRIu64 "%c pcp=%s", memory >> (in_mib ? 20 : 10),
              in_mib ? 'M' : 'K', report->machine.page_caches ? "on" : "off");
 
-    struct figures figures[MAX_COLUMNS] = {0};
-    const char *texts[MAX_COLUMNS] = {0};
-    for (unsigned run = 0; run < column_count(report); run++) {
-        figures[run] = figures_of(report, run_in(report, run));
-        texts[run] = run_in(report, run)->zones;
-    }
-    write_row(out, report, machine, texts, as_html);
-    for (unsigned row = 0; row < FIGURE_COUNT; row++) {
-        struct cell cells[MAX_COLUMNS];
-        for (unsigned run = 0; run < column_count(report); run++) {
-            const struct figure *const figure = &figures[run].list[row];
-            const bool is_known = run < report->run_count || figure->is_of_placement;
-            cells[run] = format(figure->unit, is_known ? figure->value : NO_VALUE);
-            texts[run] = cells[run].text;
+    struct row row = {.out = out, .as_html = as_html};
+    begin_row(&row, "", machine);
+    for (unsigned column = 0; column < column_count(report); column++)
+        write_cell(&row, run_in(report, column), run_in(report, column)->zones);
+    for (unsigned i = 0; i < FIGURE_COUNT; i++) {
+        begin_row(&row, "", figures_of(report, report->runs).list[i].label);
+        for (unsigned column = 0; column < column_count(report); column++) {
+            const struct run *const run = run_in(report, column);
+            const struct figure figure = figures_of(report, run).list[i];
+            const uint64_t value = is_shown(report, run, figure.subject) ? figure.value : NO_VALUE;
+            write_cell(&row, run, format_figure(figure.unit, value).text);
         }
-        write_row(out, report, figures[0].list[row].label, texts, as_html);
     }
+    if (report->alone != NULL)
+        write_alone(&row, report);
+    fputc('\n', out);
+}
+
+static void explain_linux(FILE *out, const struct report *report)
+{
+    fprintf(out, "\nLinux's column covers the %s that page events mention",
+            format_figure(UNIT_BYTES, report->mentioned_pages * MM_PAGE_SIZE).text);
+    if (linux_is_comparable(report))
+        fprintf(out,
+                ", and %s more\nthat count as free, so that every column has the same memory.\n",
+                format_figure(UNIT_BYTES,
+                              (report->runs->total_pages - report->mentioned_pages) * MM_PAGE_SIZE)
+                    .text);
+    else
+        fputs(". That is more than the\nothers have, so its free memory is not compared with "
+              "theirs. Raise mem= to compare it.\n",
+              out);
 }
 
 void write_table(FILE *out, const struct report *report)
@@ -127,11 +165,7 @@ void write_table(FILE *out, const struct report *report)
         fputs("The allocator was not told what is movable or reclaimable.\n", out);
     if (report->machine.player.compact)
         fputs("Memory was compacted at each marker and at the end.\n", out);
-    fputc('\n', out);
     write_figures(out, report, false);
     if (report->mentioned_pages != 0)
-        fprintf(out,
-                "\nLinux's column covers the %s that page events mention. The trace cannot know\n"
-                "whether other frames are free, so they count as neither free nor in use.\n",
-                format(UNIT_BYTES, report->mentioned_pages * MM_PAGE_SIZE).text);
+        explain_linux(out, report);
 }

@@ -35,6 +35,8 @@ struct trace {
     unsigned descriptor_bytes;   /* if pfn= counted bytes, what it was divided by; else 0 */
     uint64_t unmatched_frees;    /* events that free nothing that the trace allocated */
     uint64_t missed_frees;       /* allocations of an address that was still live */
+    uint64_t moved_pages;        /* by Linux's compaction, and so kept live */
+    uint64_t moved_pages_freed;  /* those of them for which a later free was found */
     uint64_t null_events;        /* frees of NULL, and allocations that were empty or failed */
     uint64_t live_pages, live_objects; /* at the end */
     uint64_t peak_demand;              /* bytes, with each size rounded up as allocators do */

@@ -19,9 +19,9 @@ def sample():
 def replay():
     """Pipes a trace in. Gives the JSON, with standard error added as "warnings"."""
 
-    def replay_trace(trace, *words, checked=False):
+    def replay_trace(trace, *words, checked=False, piped=True):
         program = BUILD / "asan" / "hartwood-sim" if checked else SIM
-        result = run(program, "replay", "-", "--json", *words, stdin=trace)
+        result = run(program, "replay", *["-"] * piped, "--json", *words, stdin=trace)
         assert result.returncode == 0, result.stderr
         return {**json.loads(result.stdout), "warnings": result.stderr}
 

@@ -21,13 +21,13 @@ def readme_command() -> str:
 
 
 def picture_of(page: Path) -> bytes:
-    """The page as it opens, down to the key of its curves."""
+    """The page as it opens, down to the last of its maps."""
     with open_browser() as browser:
         browser.get(page.as_uri())
-        key = browser.find_element("id", "curves").rect
+        key = browser.find_element("id", "alone").rect
         width = browser.execute_script("return innerWidth")
         clip = {"x": 0, "y": 0, "width": width, "height": key["y"] + key["height"] + 16, "scale": 1}
-        shot = browser.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip})
+        shot = browser.execute_cdp_cmd("Page.captureScreenshot", {"clip": clip, "captureBeyondViewport": True})
     return base64.b64decode(shot["data"])
 
 

@@ -43,16 +43,67 @@ def test_kind_of_a_page(replay, fields, kind):
 
 def test_frames_that_are_never_mentioned_are_neither_free_nor_used(replay):
     trace = pages("free", 512, 9) + pages("free", 1024, 8) + pages("alloc", 2**40, 0)
-    linux = replay(trace, checked=True)["linux"]
+    linux = replay(trace, "mem=3M", checked=True)["linux"]
     assert (linux["mentioned_bytes"], linux["peak_bytes"]) == (769 * PAGE, 768 * PAGE)
     assert (linux["free_blocks_end"], linux["largest_free_bytes_end"]) == (1, 768 * PAGE)
     assert linux["huge_share_end"] == 0.667
 
 
+@pytest.mark.parametrize("megabytes", [8, 64])
+def test_linux_is_measured_in_as_much_memory_as_the_others(replay, megabytes):
+    trace = "".join(pages("alloc", pfn) for pfn in range(512, 1536)) + pages("free", 600)
+    report = replay(trace, f"mem={megabytes}M", "zones=first-fit")
+    total = float(re.search(r"of the ([\d.]+) MiB", report["findings"][0])[1]) * 256
+    free = total - 1023
+    assert report["linux"]["comparable"]
+    assert report["linux"]["huge_share_end"] == pytest.approx(free // 512 * 512 / free, abs=0.003)
+    assert report["linux"]["fragmentation_worst"] < 0.7  # 1.0 in the mentioned frames alone
+
+
+def test_linuxs_free_memory_is_left_out_if_it_had_more(replay):
+    trace = "".join(pages("alloc", pfn, 9) + pages("free", pfn, 9) for pfn in range(512, 9000, 512))
+    report, table = replay(trace, "mem=8M"), succeed(SIM, "replay", "mem=8M", stdin=trace)
+    assert not report["linux"]["comparable"] and "Linux" not in " ".join(report["findings"])
+    last_cells = {line[:28].strip(): line.split("  ")[-1].strip() for line in table.splitlines()}
+    assert last_cells["peak memory"] == "2.00 MiB" and "not compared" in table
+    assert last_cells["fragmentation, mean"] == last_cells["free in 2 MiB blocks"] == "-"
+
+
+@pytest.mark.parametrize("task", ["kcompactd0-31 [000]", "kcompactd12 31 [000]", "kcompact-31 0d..1."])
+def test_a_page_that_linux_moved_stays_live_until_its_real_free(replay, task):
+    def moved(pfn, order):
+        return pages("free", pfn, order).replace("sh-1 [000]", task)
+
+    trace = pages("alloc", 8) + pages("alloc", 16, 2) + pages("alloc", 9)
+    trace += moved(8, 0) + moved(16, 2) + moved(99, 0)  # the last is from before the trace
+    for more, live, freed, unmatched in [
+        ("", 6, 0, 1),
+        (pages("alloc", 8), 7, 0, 1),  # the old frame is free
+        (pages("free", 700), 5, 1, 1),
+        (pages("free", 700) + pages("free", 701), 5, 1, 2),
+        (pages("free", 704, 2), 2, 4, 1),
+    ]:
+        report = replay(trace + more, "zones=buddy", checked=True)
+        counts, [run] = report["trace"], report["policies"]
+        assert (counts["linux_moved_pages"], counts["linux_moved_pages_freed"]) == (5, freed)
+        assert (counts["live_pages_end"], run["unmatched_frees"]) == (live, unmatched)
+        assert (counts["missed_frees"], run["lost_pages"]) == (0, 0)
+
+
+def test_a_moved_page_is_in_use_in_linuxs_column_too(replay):
+    moved = pages("alloc", 8) + pages("free", 8).replace("sh-1", "kcompactd0-31")
+    assert replay(moved + pages("alloc", 8), "zones=buddy")["linux"]["peak_bytes"] == 2 * PAGE
+
+
+def test_a_task_with_a_like_name_frees_for_good(replay):
+    trace = pages("alloc", 8) + pages("free", 8).replace("sh-1", "kcompactd_test-1")
+    assert replay(trace, "zones=buddy")["trace"]["live_pages_end"] == 0
+
+
 def test_a_trace_of_objects_says_nothing_of_linuxs_pages():
     trace = "sh-1 [000] 1.0: kmalloc: ptr=40 bytes_req=8 bytes_alloc=8\n" + pages("alloc", 0)
     assert json.loads(succeed(SIM, "replay", "--json", stdin=trace))["linux"] is None
-    assert "Linux" not in succeed(SIM, "replay", stdin=trace)
+    assert not re.search("Linux$|Linux's|under Linux", succeed(SIM, "replay", stdin=trace), re.M)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -65,7 +116,7 @@ def test_linuxs_figures_and_map_agree_with_a_model(replay, tmp_path, seed):
         rest = f"migratetype={'AMKF'.index(kind)}"
         lines.append(pages("free" if kind == "F" else "alloc", first, order, rest))
         state |= dict.fromkeys(range(first, first + (1 << order)), kind)
-    replay("".join(lines), "zones=buddy", "--html", tmp_path / "page.html", checked=True)
+    replay("".join(lines), "zones=buddy", "mem=4M", "--html", tmp_path / "page.html", checked=True)
     page = (tmp_path / "page.html").read_text()
     linux = json.loads(re.search(r'id="data">(.*?)</script>', page, re.S)[1])["linux"]
 
@@ -84,5 +135,6 @@ def test_linuxs_figures_and_map_agree_with_a_model(replay, tmp_path, seed):
 def test_linuxs_column_is_near_what_linux_itself_reported(name, by_buddyinfo):
     path = f"tests/replay/{name}.ftrace.txt.xz"
     report = json.loads(succeed(SIM, "replay", path, "--json", "zones=buddy", "mem=324M"))
-    assert report["linux"]["huge_share_end"] == pytest.approx(by_buddyinfo, abs=0.05)
+    assert 0 <= report["linux"]["huge_share_end"] - by_buddyinfo < 0.07  # it has more memory here
+    assert report["policies"][0]["unmatched_frees"] < 200  # 3,450 if moved pages counted as freed
     assert [m["text"] for m in report["trace"]["markers"]] == ["start", "busy", "full", "dropped"]

@@ -83,7 +83,7 @@ def test_each_marker_has_a_frame_and_changes_no_figure(replay, tmp_path):
     for shown in (*data["policies"], data["linux"]):
         assert [frame["events"] for frame in shown["frames"]] == sorted([*range(0, 1001, 10), 333])
         assert all(frame["used"] == 4096 * frame["events"] for frame in shown["frames"])
-    assert report["linux"] == replay(allocations(0, 1000))["linux"]
+    assert report["linux"] == replay(allocations(0, 1000), checked=True)["linux"]
 
 
 def test_markers_are_bounded(replay, tmp_path):
@@ -159,7 +159,7 @@ def test_slider_moves_the_maps(browser, sample, tmp_path):
     (tmp_path / "compile.perf.txt").write_text(sample)
     succeed(SIM, "replay", "compile.perf.txt", "--html", "page.html", cwd=tmp_path)
     data = data_of(tmp_path / "page.html")
-    policies = [*data["policies"], data["linux"]]
+    policies = [*data["policies"], data["linux"], *data["alone"]]
     browser.get((tmp_path / "page.html").as_uri())
     slider = browser.find_element("id", "slider")
 
@@ -171,7 +171,7 @@ def test_slider_moves_the_maps(browser, sample, tmp_path):
         assert browser.execute_script(COUNT_ALLOCATED_PIXELS) == allocated
         return index
 
-    assert shown_frame() == 100
+    assert browser.find_element("id", "findings").text == " ".join(data["findings"])
     slider.send_keys(Keys.HOME)
     assert shown_frame() == 0
     ActionChains(browser).drag_and_drop_by_offset(slider, slider.size["width"] // 4, 0).perform()
@@ -182,14 +182,17 @@ def test_slider_moves_the_maps(browser, sample, tmp_path):
     browser.find_element("id", "play").click()
     WebDriverWait(browser, 60).until(lambda _: slider.get_attribute("value") == "100")
     assert shown_frame() == 100
-    assert len(browser.find_elements("tag name", "polyline")) == 13
+    assert len(browser.find_elements("tag name", "polyline")) == 3 * (len(data["policies"]) + 1) + 1
     assert browser.get_log("browser") == []
 
 
 @pytest.mark.browser
-def test_markers_stand_on_the_time_line(browser, tmp_path):
+def test_it_opens_at_the_peak_and_markers_stand_on_the_time_line(browser, tmp_path):
     succeed(SIM, "replay", "tests/replay/build.ftrace.txt.xz", "mem=324M", "--html", tmp_path / "p.html")
     browser.get((tmp_path / "p.html").as_uri())
+    uses = [frame["used"] for frame in data_of(tmp_path / "p.html")["policies"][0]["frames"]]
+    opened_at = int(browser.find_element("id", "slider").get_attribute("value"))
+    assert uses[opened_at] == max(uses) > 10 * uses[-1]
     buttons = browser.find_elements("css selector", "#markers button")
     assert [button.text for button in buttons] == ["start", "busy", "full", "dropped"]
     for button, events in zip(buttons, (0, 34387, 256989, 327838)):
