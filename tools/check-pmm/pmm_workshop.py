@@ -20,10 +20,10 @@ EDITED_HEADERS: Sequence[Sequence[str]] = (
     ("memlayout.h", "list.h", "mmu.h", "pmm.h"),
 )
 
-# As in the course's Makefile, and with RISC-V's unsigned char. Warnings are not our business.
+# As in the course's Makefile, and with RISC-V's unsigned char. Warnings are not our business,
+# and -fpermissive keeps GCC 14 from making errors of those that old C draws.
 DIALECT = """-std=gnu99 -ffreestanding -nostdinc -funsigned-char -fno-common -fgnu89-inline -fwrapv
-    -fno-strict-aliasing -w -Wno-implicit -Wno-int-conversion -Wno-incompatible-pointer-types
-    -fmax-errors=8""".split()
+    -fno-strict-aliasing -w -fpermissive -fmax-errors=8""".split()
 # -O1 would merge and move statements, and the report would then name the wrong lines.
 WATCHED = """-Og -g -fsanitize=address,bounds -fsanitize-undefined-trap-on-error
     -fsanitize-coverage=trace-pc""".split()
