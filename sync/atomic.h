@@ -120,4 +120,12 @@ SYNC_INLINE uint64_t sync_fetch_xor64(struct sync_u64 *word, uint64_t bits)
     return __atomic_fetch_xor(&word->value, bits, __ATOMIC_SEQ_CST);
 }
 
+/* One turn of a wait loop; `spins` counts the turns from 0. */
+SYNC_INLINE void sync_relax(unsigned long spins)
+{
+    if (spins == 0)
+        HARTWOOD_PORT_FLUSH_STORES();
+    hartwood_port_relax(spins);
+}
+
 #endif

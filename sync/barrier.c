@@ -16,5 +16,5 @@ void sync_barrier_wait(struct sync_barrier *barrier)
     }
     /* Pairs with the release above, by the last to arrive, whose add acquired everyone's work. */
     for (unsigned long spins = 0; sync_load_acquire(&barrier->round) == round; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }

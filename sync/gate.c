@@ -31,7 +31,7 @@ void sync_gate_wait(struct sync_cpu *cpu)
         /* A release, as in sync_gate_leave: this may be the store that the pause sees. */
         sync_store_release64(&cpu->inside, SYNC_GATE_WAITING);
         for (unsigned long spins = 0; sync_load64(&cpu->closed) != 0; spins++)
-            hartwood_port_relax(spins);
+            sync_relax(spins);
     } while (!sync_gate_knock(cpu, SYNC_GATE_INSIDE | SYNC_GATE_WAITING));
 }
 
@@ -58,7 +58,7 @@ static void take_turn(struct sync_cpu *self)
     sync_store(&self->ticket, ticket);
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         for (unsigned long spins = 0; has_waited_long(sync_cpu_of(id), ticket); spins++)
-            hartwood_port_relax(spins);
+            sync_relax(spins);
     }
     sync_lock(&pause_lock);
     sync_store(&self->ticket, 0);
@@ -70,7 +70,7 @@ static void wait_until_none_is(uint32_t bit, unsigned first, unsigned end)
     for (unsigned id = first; id < end; id++) {
         const struct sync_u64 *const inside = &sync_cpu_of(id)->inside;
         for (unsigned long spins = 0; sync_load_acquire64(inside) & bit; spins++)
-            hartwood_port_relax(spins);
+            sync_relax(spins);
     }
 }
 

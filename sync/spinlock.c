@@ -54,7 +54,7 @@ SYNC_NOINLINE static void wait_for(struct sync_lock *lock, struct sync_cpu *cpu)
     unsigned long spins = 0;
     do {
         while (sync_load(&lock->holder) != 0)
-            hartwood_port_relax(spins++);
+            sync_relax(spins++);
     } while (sync_compare_swap(&lock->holder, 0, self) != 0);
     lock->contended++;
     sync_store64(&cpu->locks_contended, sync_load64(&cpu->locks_contended) + 1);

@@ -139,8 +139,19 @@ def test_a_pause_has_a_full_fence(kernel):
     assert any(is_fence(instruction, "rw", "rw") for instruction in closing)
 
 
+@pytest.mark.parametrize("name", ["sync_gate_wait", "close_gates", "wait_for", "sync_barrier_wait"])
+def test_a_wait_loop_flushes_the_stores_before_it(kernel, name):
+    (code,) = [code for function, code in kernel.items() if function.split(".")[0] == name]
+    assert ("fence", "w,o") in code
+
+
+def test_no_wait_loop_of_the_allocator_goes_around_that_fence():
+    files = [path for part in ("mm", "sync") for path in (ROOT / part).rglob("*.[ch]")]
+    assert {path.name for path in files if "hartwood_port_relax" in path.read_text()} == {"atomic.h", "port.h"}
+
+
 @pytest.mark.parametrize("name", ["mm_alloc_pages", "mm_free_pages", "mm_kmalloc", "mm_kfree"])
-def test_a_hit_has_no_full_fence_and_no_atomic_instruction(kernel, name):
+def test_a_hit_has_only_the_gates_fences_and_no_atomic_instruction(kernel, name):
     assert {operands for word, operands in kernel[name] if word == "fence"} == {"w,r", "r,rw", "rw,w"}
     assert places(kernel[name], re.compile(r"lr\.|amo")) == []
 

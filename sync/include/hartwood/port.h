@@ -2,7 +2,8 @@
  * The port: all that mm/ and sync/ need from the kernel around them, besides memset and memcpy.
  *
  * Write a header named hartwood_port.h and put its folder on the include path. It defines the six
- * hooks below, as static inline functions or as prototypes of your own functions.
+ * hooks below, as static inline functions or as prototypes of your own functions. The allocator
+ * is C, so a kernel in C++ puts the prototypes inside extern "C".
  *
  *   struct hartwood_cpu_area *hartwood_port_cpu(void);
  *       This CPU's element of mm_config.cpu_areas. Called with interrupts off.
@@ -15,7 +16,7 @@
  *   void hartwood_port_print(const char *text, size_t length);
  *       Writes to the console. Must not call the allocator, nor take a lock under which any CPU
  *       does.
- *   _Noreturn void hartwood_port_panic(const char *message);
+ *   __attribute__((noreturn)) void hartwood_port_panic(const char *message);
  *       Shows the message, which has no final newline, and stops the machine.
  *
  * The macros at the end are optional. Their defaults are correct everywhere.
@@ -46,6 +47,18 @@
 #ifndef HARTWOOD_PORT_FENCE_LIGHT
 #define HARTWOOD_PORT_FENCE_LIGHT() __atomic_thread_fence(__ATOMIC_SEQ_CST)
 #define HARTWOOD_PORT_FENCE_HEAVY() __atomic_thread_fence(__ATOMIC_SEQ_CST)
+#endif
+
+/*
+ * Sends this CPU's stores on their way before it waits for another. T-Head's C910 can hold a store
+ * back for as long as only loads follow it, and the other CPU may be waiting for that store.
+ */
+#ifndef HARTWOOD_PORT_FLUSH_STORES
+#ifdef __riscv
+#define HARTWOOD_PORT_FLUSH_STORES() __asm__ volatile("fence w, o" : : : "memory")
+#else
+#define HARTWOOD_PORT_FLUSH_STORES() ((void)0)
+#endif
 #endif
 
 /* Runs before every atomic operation, so that a scheduler can switch CPUs there. */
