@@ -142,6 +142,23 @@ def test_each_header_is_cpp(prefix, tmp_path, compiler):
     succeed(compiler, *flags, f"-I{prefix}/include", *headers, cwd=tmp_path)
 
 
+@pytest.mark.parametrize("port", ["arch/riscv/port", "docs/examples/bare-metal", "docs/examples/xv6"])
+def test_each_example_of_a_port_is_cpp(prefix, port):
+    flags = "-std=c++17 -ffreestanding -Wall -Wextra -Werror -fsyntax-only -x c++".split()
+    succeed(f"{CROSS}gcc", *flags, f"-I{prefix / SOURCES / port}", f"-I{prefix}/include", "-",
+            stdin="#include <hartwood/port.h>\n")
+
+
+def test_a_port_written_as_its_header_says_is_c_and_cpp(prefix, tmp_path):
+    header = prefix / "include/hartwood/port.h"
+    hooks = re.findall(r"^ \*   (\S.*hartwood_port_.*;)$", header.read_text(), re.M)
+    assert len(hooks) == 6
+    (tmp_path / "hartwood_port.h").write_text("\n".join(hooks) + "\n")
+    for language in ("c", "c++"):
+        succeed("gcc", "-Wpedantic", "-Werror", "-fsyntax-only", f"-I{tmp_path}", f"-I{prefix}/include",
+                "-x", language, header)
+
+
 def test_cpp_program_links_every_public_function(prefix, tmp_path):
     headers = sorted((prefix / "include" / "hartwood").iterdir())
     text = re.sub(r"/\*.*?\*/", "", "".join(header.read_text() for header in headers), flags=re.S)

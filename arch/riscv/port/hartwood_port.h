@@ -4,6 +4,10 @@
 
 #include <hartwood/cpu.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 /* Set when a hart starts, and never changed. */
 register struct hartwood_cpu_area *riscv_this_area __asm__("tp");
 
@@ -30,7 +34,11 @@ static inline void hartwood_port_irq_restore(unsigned long saved)
 
 void hartwood_port_relax(unsigned long spins);
 void hartwood_port_print(const char *text, size_t length);
-_Noreturn void hartwood_port_panic(const char *message);
+__attribute__((noreturn)) void hartwood_port_panic(const char *message);
+
+#ifdef __cplusplus
+}
+#endif
 
 /* GCC 12 would make each of these an amoswap. An aligned store is atomic as it is. */
 #define HARTWOOD_PORT_STORE_RELAXED(word, value) (*(volatile __typeof__(*(word)) *)(word) = (value))

@@ -4,6 +4,10 @@
 
 #include <hartwood/cpu.h>
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 extern struct hartwood_cpu_area hart_areas[];
 
 static inline struct hartwood_cpu_area *hartwood_port_cpu(void)
@@ -31,6 +35,10 @@ static inline void hartwood_port_relax(unsigned long spins)
 }
 
 void hartwood_port_print(const char *text, size_t length);
-_Noreturn void hartwood_port_panic(const char *message);
+__attribute__((noreturn)) void hartwood_port_panic(const char *message);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

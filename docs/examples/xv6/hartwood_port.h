@@ -40,7 +40,7 @@ static inline void hartwood_port_print(const char *text, size_t length)
         consputc(text[i]);
 }
 
-static inline _Noreturn void hartwood_port_panic(const char *message)
+static inline __attribute__((noreturn)) void hartwood_port_panic(const char *message)
 {
     panic((char *)message);
 }
