@@ -22,6 +22,7 @@ from fractions import Fraction
 from pathlib import Path
 from typing import NamedTuple
 
+QEMU = "qemu-system-riscv64"
 UNITS = {"": 1, "k": 1 << 10, "m": 1 << 20, "g": 1 << 30, "t": 1 << 40}
 MAX_HARTS = 128  # OpenSBI's limit
 MIN_MEMORY = 8 << 20
@@ -79,13 +80,24 @@ def silence_limit(harts: int) -> int:
     return 90 + 3 * harts
 
 
+def cpu_flags(machine: str) -> list[str]:
+    """On spike, QEMU's harts claim Sstc and lack its timer, which kills newer OpenSBI at once."""
+    if not machine.startswith("spike"):
+        return []
+    banner = subprocess.run([QEMU, "--version"], capture_output=True, text=True).stdout
+    version = re.search(r"version (\d+)\.(\d+)", banner)
+    knows_sstc = version is not None and (int(version[1]), int(version[2])) >= (7, 2)
+    return ["-cpu", "rv64,sstc=false"] if knows_sstc else []
+
+
 def qemu_command(image: Path, harts: int) -> list[str]:
     try:
         extra = shlex.split(setting("QEMU_FLAGS"))
     except ValueError as error:
         raise Failure(f"QEMU_FLAGS: {error}") from None
+    machine = setting("MACHINE", "virt")
     return [
-        *("qemu-system-riscv64", "-machine", setting("MACHINE", "virt"), "-smp", str(harts)),
+        *(QEMU, "-machine", machine, *cpu_flags(machine), "-smp", str(harts)),
         *("-m", f"{memory_bytes(setting('MEM', '128M'))}B", "-nic", "none", "-no-reboot"),
         *("-display", "none", "-monitor", "none", "-serial", "stdio", "-kernel", str(image)),
         *(("-append", setting("ARGS")) if setting("ARGS") else ()),
