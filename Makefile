@@ -1,5 +1,14 @@
 # Each part of the tree has its own .mk file. A target with a `##` comment shows in `make help`.
 
+# These hold a user's text, such as a file's name, which neither make nor a shell may read as code.
+# Recipes take them from the environment, as "$$NAME". This comes first, because make 4.4 expands
+# every variable of the command line whenever it runs a $(shell).
+TEXT_VARIABLES := SMP MEM MACHINE ARGS QEMU_FLAGS TIMEOUT GDB_PORT SOAK_SECONDS K FUZZ_SECONDS \
+                  TABLE ROW ROUNDS CSV PMM KMALLOC KFREE KMALLOC_INIT PREFIX DESTDIR \
+                  DEBIAN_ROOT DEBIAN_MIRROR
+$(foreach name,$(TEXT_VARIABLES),$(if $(value $(name)),\
+    $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
+
 VERSION := 0.1.0
 BUILD   ?= build
 DEBUG   ?= 0
@@ -68,7 +77,7 @@ include $(wildcard kernel/*.mk host-sim/*/*.mk tools/*/*.mk tests/*/*.mk)
 include $(wildcard .ci/install.mk) tests/tests.mk .ci/lint.mk
 
 help: ## list the targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1|\2/p' $(filter Makefile %.mk,$(MAKEFILE_LIST)) | \
+	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1|\2/p' $(filter Makefile %.mk,$(MAKEFILE_LIST)) | \
 		awk -F'|' '{ printf "  make %-13s %s\n", $$1, $$2 }'
 	@echo 'Variables: SMP=4 MEM=128M MACHINE=virt ARGS= QEMU_FLAGS= DEBUG=1; see docs/options.md'
 

@@ -25,10 +25,13 @@ INSTALLED := $(BUILD)/$(HOST_VARIANT)/hartwood-sim \
              $(patsubst %,$(BUILD)/%/libhartwood-sim.a,$(HOST_VARIANT) debug asan tsan-gcc)
 TEST_NEEDS += $(INSTALLED) need-pkg-config need-g++ need-git
 
-# The paths travel in the environment, so that no shell reads them as code.
+# A path is text, but for the three variables by which people name a folder to make.
+with_variable = $(subst $$($1),$(value $1),$(subst $${$1},$(value $1),$2))
+path_of = $(call with_variable,HOME,$(call with_variable,PWD,$(call with_variable,CURDIR,$1)))
+
 .PHONY: install dist
-install: export INSTALL_PREFIX := $(PREFIX)
-install: export INSTALL_STAGE := $(DESTDIR)
+install: export INSTALL_PREFIX := $(call path_of,$(PREFIX))
+install: export INSTALL_STAGE := $(call path_of,$(DESTDIR))
 install: $(INSTALLED) ## install the command, libraries, headers and sources: PREFIX=, DESTDIR=
 	$(Q)set -e; umask 022; \
 	absolute() { case $$1 in \

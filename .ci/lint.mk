@@ -8,6 +8,13 @@ H_FILES := $(call find_sources,*.h)
 TYPED_PYTHON := $(filter-out tests/support.py %/conftest.py,\
                   $(sort $(shell find $(SOURCE_FOLDERS) -name '*.py' ! -name 'test_*'))) .ci/layers.py
 
+# Each version lays out a few things in its own way, so one counts. Debian 12 and 13 both have it.
+CLANG_FORMAT ?= clang-format-19
+need-clang-format: FORCE
+	@command -v $(CLANG_FORMAT) >/dev/null || { echo "$(CLANG_FORMAT) is missing, and only" \
+		"version 19 decides the layout: put 'setup' before the target, or give its path in" \
+		"CLANG_FORMAT" >&2; exit 1; }
+
 LINT_GCC    = gcc
 LINT_TARGET =
 LINT_BASE   = $(HOST_CFLAGS) $(LINT_PORT)
@@ -29,14 +36,14 @@ lint: lint-format lint-scripts lint-layers $(addprefix lint/,$(C_FILES)) ## chec
 	@echo "lint: $(words $(C_FILES) $(H_FILES) $(TYPED_PYTHON)) files are clean"
 
 lint-format: | need-clang-format
-	$(Q)clang-format --dry-run --Werror $(C_FILES) $(H_FILES)
+	$(Q)$(CLANG_FORMAT) --dry-run --Werror $(C_FILES) $(H_FILES)
 
 lint-scripts: | need-mypy need-shellcheck
-	$(Q)shellcheck .ci/run .ci/packages $(call find_sources,*.sh)
+	$(Q)shellcheck .ci/run .ci/packages .ci/debian13 $(call find_sources,*.sh)
 	$(Q)$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict --cache-dir=$(BUILD)/mypy $(TYPED_PYTHON))
 
 lint-layers: | need-python
 	$(Q)$(PYTHON) -B .ci/layers.py
 
 format: | need-clang-format ## reformat the C files
-	$(Q)clang-format -i $(C_FILES) $(H_FILES)
+	$(Q)$(CLANG_FORMAT) -i $(C_FILES) $(H_FILES)

@@ -54,11 +54,6 @@ all: $(BUILD)/kernel.elf $(BUILD)/Image
 TEST_NEEDS += $(BUILD)/kernel/Image $(BUILD)/kernel-debug/Image \
               need-qemu need-opensbi need-u-boot need-dtc
 
-# The runner finds these in its environment, so neither make nor a shell interprets them.
-RUNNER_VARIABLES := SMP MEM MACHINE ARGS QEMU_FLAGS TIMEOUT GDB_PORT SOAK_SECONDS
-$(foreach name,$(RUNNER_VARIABLES),$(if $(value $(name)),\
-    $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
-
 # With exec, the signal that make passes on reaches the runner, which then ends QEMU.
 RUN_QEMU = CROSS=$(CROSS) exec $(PYTHON) -B tools/qemu.py $(KERNEL_FOLDER)
 

@@ -1,6 +1,5 @@
 # libFuzzer, under ASan and UBSan. Each C file here is a target: `make fuzz-tree` runs tree.c alone.
 
-FUZZ_SECONDS ?= 10
 FUZZ_TARGETS := $(basename $(notdir $(wildcard tests/fuzz/*.c)))
 FUZZ_VARIANT := $(if $(filter 1,$(DEBUG)),fuzz-debug,fuzz)
 FUZZ_FOLDER  := $(BUILD)/$(FUZZ_VARIANT)
@@ -42,7 +41,7 @@ $(FUZZ_FOLDER)/seeds/tree/%.dtb: tests/discovery/trees/%.dts | need-dtc
 fuzz: $(FUZZ_TARGETS:%=fuzz-%) ## fuzz each parser and the allocator for FUZZ_SECONDS=10
 
 $(FUZZ_TARGETS:%=fuzz-%): fuzz-%: $(FUZZ_FOLDER)/tests/fuzz/% $(FUZZ_TREES) | need-llvm
-	$(Q)tests/fuzz/run.sh $(FUZZ_FOLDER) $* $(FUZZ_FOLDER)/runs/$* '$(FUZZ_SECONDS)'
+	$(Q)tests/fuzz/run.sh $(FUZZ_FOLDER) $* $(FUZZ_FOLDER)/runs/$* "$${FUZZ_SECONDS-10}"
 
 # The tests run the normal build, whatever DEBUG says.
 .PHONY: fuzz-programs

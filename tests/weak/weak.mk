@@ -38,7 +38,7 @@ lint/tests/weak/%: LINT_PORT = $(WEAK_PORT)
 
 lint: lint/tests/weak/model.cc
 lint/%.cc: FORCE | need-g++ need-relacy need-clang need-clang-tidy need-clang-format
-	$(Q)clang-format --dry-run --Werror $*.cc
+	$(Q)$(CLANG_FORMAT) --dry-run --Werror $*.cc
 	$(Q)g++ $(WEAK_CXXFLAGS) -Werror -fsyntax-only $*.cc
 	$(Q)clang++ $(WEAK_CXXFLAGS) -Werror -fsyntax-only $*.cc
 	$(Q)report=$$(clang-tidy --quiet $*.cc -- $(WEAK_CXXFLAGS) 2>&1) || { echo "$$report"; exit 1; }

@@ -16,13 +16,9 @@ $(BUILD)/irq-timed/hartwood-bench: $(call objects,irq-timed,$(IRQ_BENCH_SOURCES)
 	$(Q)$(LINK_irq-timed) $^ -ldl -o $@
 lint/tools/bench/interrupts/%: LINT_PORT = -Itools/bench/interrupts
 
-BENCH_NEEDS := $(addprefix need-,tcmalloc mimalloc jemalloc gnuplot xz qemu python)
+BENCH_NEEDS := $(addprefix need-,tcmalloc mimalloc jemalloc gnuplot xz cross qemu python)
 TEST_NEEDS += $(BUILD)/host/hartwood-bench $(BUILD)/irq-timed/hartwood-bench $(BENCH_NEEDS)
-KERNEL_LINT += tools/bench/kernel.c
-
-# bench.py finds these in its environment, so neither make nor a shell interprets them.
-$(foreach name,TABLE ROW ROUNDS CSV,$(if $(value $(name)),\
-    $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
+KERNEL_LINT += tools/bench/kernel.c $(wildcard tools/bench/bare/*.c)
 
 .PHONY: bench bench-docs
 bench bench-docs: $(BUILD)/host/hartwood-bench | $(BENCH_NEEDS)

@@ -11,8 +11,6 @@ $(BUILD)/check-pmm/adapter.a: $(call objects,check-pmm,$(CORE_SOURCES) kernel/uc
 $(PMM_ARCHIVES):
 	$(Q)rm -f $@ && $(AR) rcs $@ $^
 
-# These travel in the environment, so that neither make nor a shell reads them as code.
-unexport PMM KMALLOC KFREE KMALLOC_INIT
 .PHONY: check-pmm
 check-pmm: export PMM_FILE := $(value PMM)
 check-pmm: export PMM_KMALLOC := $(value KMALLOC)
