@@ -17,6 +17,7 @@ from itertools import product
 from pathlib import Path
 
 import fences
+import footprint
 import goals
 import huge
 import render
@@ -47,6 +48,8 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     samples = Samples()
     if table == "instructions":
         count_instructions(samples, build / "kernel", row)
+    elif table == "footprint":
+        footprint.measure(samples, row)
     elif table == "huge":
         huge.measure(samples, build, row)
     elif table == "throughput":

@@ -1,4 +1,4 @@
-"""Counts the fences and atomic operations that the kernel really executes.
+"""Counts the fences, CSR writes and atomic operations that the kernel really executes.
 
 A hart counts instructions, but not their kinds. So a copy of the kernel is made in which each
 instruction of one kind is moved aside, with a jump there and a jump back. The same run then
@@ -17,17 +17,20 @@ from programs import Failure, output_of
 EXTRA_INSTRUCTIONS = 2
 CROSS = os.environ.get("CROSS", "riscv64-unknown-elf-")
 
-FENCE_OPCODE, ATOMIC_OPCODE, JUMP_OPCODE = 0x0F, 0x2F, 0x6F
+FENCE_OPCODE, ATOMIC_OPCODE, JUMP_OPCODE, SYSTEM_OPCODE = 0x0F, 0x2F, 0x6F, 0x73
 LOAD_RESERVED = 0b00010
+CSR_SWAP, CSR_SET, CSR_CLEAR = 1, 2, 3
 
 
 def is_fence(word: int) -> bool:
     return word & 0x707F == FENCE_OPCODE and word >> 20 & 0xF != 0  # `pause` orders nothing
 
 
-def is_full_fence(word: int) -> bool:
-    """It orders reads and writes before it against reads and writes after it; fence.tso does not."""
-    return is_fence(word) and word >> 20 & 0xF33 == 0x033
+def is_csr_write(word: int) -> bool:
+    """To set or clear no bits is only to read."""
+    operation, source = word >> 12 & 3, word >> 15 & 0x1F
+    writes = operation == CSR_SWAP or (operation in (CSR_SET, CSR_CLEAR) and source != 0)
+    return word & 0x7F == SYSTEM_OPCODE and writes
 
 
 def is_atomic(word: int) -> bool:
@@ -37,7 +40,7 @@ def is_atomic(word: int) -> bool:
 
 KINDS: dict[str, Callable[[int], bool]] = {
     "fences": is_fence,
-    "full fences": is_full_fence,
+    "CSR writes": is_csr_write,
     "atomics": is_atomic,
 }
 

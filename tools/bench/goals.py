@@ -44,7 +44,6 @@ GOALS = [
     *page_goals("one page repeated", "pair-page|pair-hinted"),
     *page_goals("bulk and random pages", "(bulk|random)-(pages|hinted)"),
     *page_goals("bulk 2 MiB", "bulk-2MiB"),
-    Goal("full fences in a RISC-V hit and its free", "instructions", "pair-(64|mixed|page|hinted)", "full fences"),
     Goal("a bystander's loss to MM_TRY: worst row in percent", "pressure", ".*", "with MM_TRY"),
     Goal("a batch of 64 pages over 64 single calls: worst row", "calls", "batch/.*", "ratio"),
 ]

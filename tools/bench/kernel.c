@@ -6,6 +6,7 @@
 #include "mm/frames/descriptor.h"
 #include "sync/print.h"
 #include "tools/bench/contest.h"
+#include "tools/bench/counting.h"
 
 #include <hartwood/mm.h>
 
@@ -63,14 +64,6 @@ static void grow_tlbs(void)
     bench_give_scratch(scratch, pages * MM_PAGE_SIZE);
 }
 
-/* Two functions of a known length: the second is one instruction, and the first is eleven. */
-void bench_ten_nops(void);
-void bench_return(void);
-__asm__(".pushsection .text\n"
-        "bench_ten_nops: .rept 10\n nop\n .endr\n"
-        "bench_return: ret\n"
-        ".popsection");
-
 /*
  * For fences.py: a function with a known number of each kind that it counts, of which a few are
  * jumped over, and room for the instructions that it moves aside.
@@ -78,6 +71,7 @@ __asm__(".pushsection .text\n"
 void bench_known_ordering(void);
 __asm__(".pushsection .text\n"
         "bench_known_ordering: fence; fence rw, rw; fence w, r; fence r, rw; fence rw, w\n"
+        "csrr t0, sscratch; csrw sscratch, t0; csrs sscratch, t0; csrsi sscratch, 0\n"
         "amoadd.w zero, zero, (a0); amoor.w.aqrl zero, zero, (a0)\n"
         "lr.w t0, (a0); sc.w t0, t0, (a0)\n"
         "ret; fence; amoadd.w zero, zero, (a0)\n"
@@ -85,37 +79,13 @@ __asm__(".pushsection .text\n"
         "bench_detours_end:\n"
         ".popsection");
 
-/* The instructions of function(*first, second), from its first to its return, both included. */
-static uint64_t count_call(void (*function)(void), uintptr_t *first, uintptr_t second)
-{
-    const unsigned long saved = hartwood_port_irq_save();
-    uint64_t before;
-    uint64_t after;
-    register uintptr_t a0 __asm__("a0") = *first;
-    register uintptr_t a1 __asm__("a1") = second;
-    __asm__ volatile("rdinstret %0\n jalr %4\n rdinstret %1"
-                     : "=&r"(before), "=r"(after), "+r"(a0), "+r"(a1)
-                     : "r"(function)
-                     : "ra", "a2", "a3", "a4", "a5", "a6", "a7", "t0", "t1", "t2", "t3", "t4", "t5",
-                       "t6", "memory");
-    *first = a0;
-    hartwood_port_irq_restore(saved);
-    return after - before - 2; /* the jalr and one rdinstret */
-}
-
-static bool counts_are_exact(void)
-{
-    uintptr_t unused = 0;
-    return count_call(bench_return, &unused, 0) == 1 &&
-           count_call(bench_ten_nops, &unused, 0) == 11;
-}
-
 static void count_known_ordering(void)
 {
     uint32_t word = 0;
-    uintptr_t address = (uintptr_t)&word;
+    uint64_t instructions = 0;
+    bench_count(BENCH_CALL(bench_known_ordering, (uintptr_t)&word), &instructions);
     bench_sample("calibration", "pairs", 1);
-    bench_sample("calibration", "allocate", count_call(bench_known_ordering, &address, 0));
+    bench_sample("calibration", "allocate", instructions);
     bench_sample("calibration", "free", 0);
 }
 
@@ -127,15 +97,13 @@ static struct {
 
 static void *counted_allocate(size_t size, unsigned flags)
 {
-    uintptr_t value = size;
-    counted.allocating += count_call((void (*)(void))counted.allocator.allocate, &value, flags);
-    return (void *)value;
+    return (void *)bench_count(BENCH_CALL(counted.allocator.allocate, size, flags),
+                               &counted.allocating);
 }
 
 static void counted_release(void *block, size_t size)
 {
-    uintptr_t value = (uintptr_t)block;
-    counted.freeing += count_call((void (*)(void))counted.allocator.release, &value, size);
+    bench_count(BENCH_CALL(counted.allocator.release, (uintptr_t)block, size), &counted.freeing);
 }
 
 static void count_instructions(const char *label, const struct bench_workload *workload)
@@ -210,7 +178,7 @@ static enum hartwood_verdict run_bench(const struct hartwood_options *options)
     const char *const counted_part = text_after(options->test, INSTRUCTIONS);
     const char *const table = counted_part != NULL ? INSTRUCTIONS : THROUGHPUT;
     const char *const part = counted_part != NULL ? counted_part : options->test;
-    if (table == INSTRUCTIONS && !counts_are_exact()) {
+    if (table == INSTRUCTIONS && !bench_counts_are_exact()) {
         sync_printf("bench: instret is not exact; QEMU needs -icount shift=0\n");
         return HARTWOOD_FAILED;
     }

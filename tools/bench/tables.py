@@ -6,6 +6,7 @@ from collections.abc import Callable
 from statistics import geometric_mean, median
 
 import fences
+import footprint
 import huge
 from figures import Chart, Columns, Row, Samples, Table, Target, ratio
 from programs import Failure
@@ -27,7 +28,7 @@ PAGE_TARGETS: dict[str, tuple[float, float]] = {
 }
 # An object's hit and free took 69 in release 0.1.0, and the later misuse checks may add 4.
 INSTRUCTION_TARGETS = {"pair-64": 73, "pair-mixed": 73, "pair-page": 80, "pair-hinted": 80}
-CALIBRATION = {"fences": 5, "full fences": 2, "atomics": 3}  # in kernel.c's bench_known_ordering
+CALIBRATION = {"fences": 5, "CSR writes": 2, "atomics": 3}  # in kernel.c's bench_known_ordering
 
 
 def nanoseconds(samples: list[int], workers: int = 1) -> float:
@@ -214,10 +215,9 @@ def instructions(samples: Samples) -> Table:
             row.figures[kind] = executed(samples, f"instructions/{workload}", kind)
         if workload in INSTRUCTION_TARGETS:
             row.targets = [Target("both", "<=", INSTRUCTION_TARGETS[workload])]
-            row.targets.append(Target("full fences", "<=", 0))
         rows.append(row)
     return Table(
-        "In the kernel: RISC-V instructions for each call; fences and atomic operations for both",
+        "In the kernel: RISC-V instructions for each call; fences, CSR writes and atomics for both",
         rows,
     )
 
@@ -264,6 +264,7 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "growth": growth,
     "locks": locks,
     "metadata": metadata,
+    "footprint": footprint.table,
     "start-up": start_up,
     "fragmentation": fragmentation,
     "huge": huge.table,

@@ -132,6 +132,7 @@ def test_instruction_counts_repeat_exactly_and_include_the_gates_fences():
     """The table itself fails unless its four boots take one path, and count a known function right."""
     (row,) = bench.measure(BUILD, "instructions", "pair-page").rows
     assert row.figures["both"] > row.figures["fences"] >= 2
+    assert row.figures["CSR writes"] == 4  # each of the two calls turns interrupts off and back on
     assert all(figure == round(figure) for figure in row.figures.values())
 
 
