@@ -24,10 +24,7 @@ struct sync_lock {
     const char *name;
 };
 
-#define SYNC_LOCK_INIT(lock_name, lock_rank)                                                       \
-    {                                                                                              \
-        .rank = (lock_rank), .name = (lock_name)                                                   \
-    }
+#define SYNC_LOCK_INIT(lock_name, lock_rank) {.rank = (lock_rank), .name = (lock_name)}
 
 /* Interrupts must be off, or a handler could wait for a lock that its own CPU holds. */
 void sync_lock(struct sync_lock *lock);

@@ -8,7 +8,7 @@
 #include <string.h>
 #include <sys/mman.h>
 
-#define PAGE(n) ((uint64_t)(n)*MM_PAGE_SIZE)
+#define PAGE(n) ((uint64_t)(n) * MM_PAGE_SIZE)
 #define MAP_END PAGE(20000)
 #define RANGES(...)                                                                                \
     .ranges = (const struct mm_range[]){__VA_ARGS__},                                              \

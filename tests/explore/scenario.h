@@ -14,7 +14,7 @@
 #include <hartwood/stats.h>
 
 /* A machine in which each CPU caches n single pages. 32 is their share in mm/pages/pcp.c. */
-#define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus)*32 + 16)
+#define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus) * 32 + 16)
 
 struct scenario {
     const char *name;

@@ -5,7 +5,7 @@
 #include "tests/suite/plot.h"
 
 #define MIB_PAGES    256
-#define BYTES(pages) ((size_t)(pages)*MM_PAGE_SIZE - 64) /* with room for a red zone */
+#define BYTES(pages) ((size_t)(pages) * MM_PAGE_SIZE - 64) /* with room for a red zone */
 
 struct litter {
     void **objects;

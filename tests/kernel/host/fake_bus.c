@@ -26,7 +26,7 @@ static const char *kind, *policy;
 static struct line {
     uint64_t address, used, words[LINE_WORDS];
     bool dirty;
-} * lines;
+} *lines;
 static size_t sets;
 
 static bool is(const char *name)

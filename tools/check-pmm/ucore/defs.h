@@ -19,7 +19,7 @@ typedef size_t ppn_t;
 /* An int in the course, so it holds more than 0 and 1. */
 #ifndef bool
 typedef int bool;
-#define true 1
+#define true  1
 #define false 0
 #endif
 
