@@ -35,13 +35,17 @@ static struct holding {
     struct mm_page *first;
     size_t pages;
     void *object;
+    struct mm_cache *cache; /* of the object, or NULL if it came from mm_kmalloc */
 } held[HELD];
 static size_t moves, shrinks;
 
 static void release(struct holding *holding)
 {
     mm_free_pages(holding->first, holding->pages);
-    mm_kfree(holding->object);
+    if (holding->cache != NULL)
+        mm_cache_free(holding->cache, holding->object);
+    else
+        mm_kfree(holding->object);
     *holding = (struct holding){0};
 }
 
@@ -73,13 +77,13 @@ static struct holding take(uint64_t random, struct mm_cache *cache)
     case 1:
         return (struct holding){.object = mm_kmalloc_aligned(size, 256, flags)};
     case 2:
-        return (struct holding){.object = mm_cache_alloc(cache, flags)};
+        return (struct holding){.object = mm_cache_alloc(cache, flags), .cache = cache};
     case 3:
-        return (struct holding){mm_alloc_pages(pages, flags), pages, NULL};
+        return (struct holding){.first = mm_alloc_pages(pages, flags), .pages = pages};
     case 4:
-        return (struct holding){mm_alloc_pages_aligned(pages, 4, flags), pages, NULL};
+        return (struct holding){.first = mm_alloc_pages_aligned(pages, 4, flags), .pages = pages};
     default:
-        return (struct holding){mm_alloc_pages(1, MM_INSIST | MM_MOVABLE), 1, NULL};
+        return (struct holding){.first = mm_alloc_pages(1, MM_INSIST | MM_MOVABLE), .pages = 1};
     }
 }
 
