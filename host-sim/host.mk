@@ -18,7 +18,7 @@ LINK_$1 := $2 $3 -pthread $(LDFLAGS)
 $(call remember,$(BUILD)/$1/flags,$2 $(HOST_CFLAGS) $3 $(CFLAGS))
 
 $(BUILD)/$1/%.o: %.c $(BUILD)/$1/flags | $(addprefix need-,$4)
-	@mkdir -p $$(@D)
+	@mkdir -p $$(@D)$$(AND_SHOW_PROGRESS)
 	$(Q)$2 $(HOST_CFLAGS) $3 $(CFLAGS) $$(OBJECT_CFLAGS) -MMD -MP -c $$< -o $$@
 
 $(BUILD)/$1/libhartwood-sim.a: $(call objects,$1,$(SIM_LIBRARY_SOURCES))

@@ -26,7 +26,7 @@ define kernel_variant
 $(call remember,$(BUILD)/$1/flags,$(KERNEL_GCC) $2 $(KERNEL_SOURCES))
 
 $(BUILD)/$1/%.o: % $(BUILD)/$1/flags kernel/kernel.mk | need-cross
-	@mkdir -p $$(@D)
+	@mkdir -p $$(@D)$$(AND_SHOW_PROGRESS)
 	$(Q)$(KERNEL_GCC) $2 $$(KERNEL_OBJECT_CFLAGS) -fdebug-prefix-map="$$$$PWD"=. -MMD -MP -c $$< -o $$@
 
 $(BUILD)/$1/kernel.elf: arch/riscv/kernel.ld $(KERNEL_SOURCES:%=$(BUILD)/$1/%.o)
@@ -64,7 +64,7 @@ qemu: ## boot the kernel under QEMU and run the tests and the stress on every ha
 	$(Q)$(RUN_QEMU)
 
 monitor: ## boot to the monitor's prompt; commands may also be piped in
-	$(Q)ARGS="$$ARGS run=monitor" $(RUN_QEMU)
+	$(Q)ARGS="cores=$$(nproc) $$ARGS run=monitor" $(RUN_QEMU)
 
 gdb: | need-gdb ## as qemu, but wait for gdb on 127.0.0.1, port GDB_PORT=1234
 	$(Q)$(RUN_QEMU) --gdb-port "$${GDB_PORT:-1234}"

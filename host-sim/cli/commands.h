@@ -9,6 +9,7 @@
 
 int command_memmap(int argc, char *const *argv);
 int command_monitor(int argc, char *const *argv);
+int command_stress(int argc, char *const *argv);
 
 /* What runs when no subcommand is named. */
 int command_suite(int argc, char *const *argv);

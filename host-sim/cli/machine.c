@@ -6,6 +6,7 @@
 
 #include <hartwood/mm.h>
 
+#include <sched.h>
 #include <time.h>
 
 #define DEFAULT_CPUS  4
@@ -15,6 +16,9 @@ static struct sync_u32 offline[HARTWOOD_MAX_CPUS]; /* written by CPU 0 */
 
 int start_machine(int argc, char *const *argv, struct hartwood_options *options)
 {
+    cpu_set_t cores;
+    if (sched_getaffinity(0, sizeof(cores), &cores) == 0)
+        options->cores = (unsigned)CPU_COUNT(&cores);
     for (int i = 0; i < argc; i++) {
         char error[256];
         if (!hartwood_parse_options(options, argv[i], HARTWOOD_ON_HOST, error, sizeof(error))) {
@@ -33,6 +37,13 @@ bool hartwood_cpu_is_online(unsigned cpu)
 uint64_t hartwood_cpu_hart_id(unsigned cpu)
 {
     return cpu;
+}
+
+const char *hartwood_cpu_origin(unsigned cpu)
+{
+    if (cpu == 0)
+        return "the main thread";
+    return hartwood_cpu_is_online(cpu) ? "started as threads" : "offline";
 }
 
 void hartwood_start_on(unsigned cpu, hartwood_job *job, void *arg)

@@ -12,6 +12,8 @@ static const struct command {
     const char *purpose;
     int (*run)(int argc, char *const *argv);
 } commands[] = {
+    {"stress", "[OPTION...]", "run a load of your choice on each CPU, and report on it",
+     command_stress},
     {"memmap", "FILE.dtb", "print what the kernel would find in a device tree", command_memmap},
     {"monitor", "[OPTION...]", "look at the allocator from a prompt", command_monitor},
     {"replay", "FILE", "compare the policies on a Linux kmem trace", command_replay},
@@ -34,6 +36,7 @@ static int print_help(void)
          "  test=PATTERN    which tests run, such as test='stress*'; test=none only starts\n"
          "  seed=N          repeat a run's random choices\n"
          "  seconds=N       the length of the stress\n"
+         "  load=WORKLOADS  run this load in place of the tests; see stress --help\n"
          "  crash=KIND      commit a mistake on purpose, to see its report\n"
          "  --help, --version");
     return 0;

@@ -16,7 +16,8 @@ void hartwood_run_on_all(hartwood_job *job, void *arg);           /* every onlin
 void hartwood_run_on(unsigned cpu, hartwood_job *job, void *arg); /* an online CPU */
 
 bool hartwood_cpu_is_online(unsigned cpu);
-uint64_t hartwood_cpu_hart_id(unsigned cpu); /* on the host, the CPU number */
+uint64_t hartwood_cpu_hart_id(unsigned cpu);   /* on the host, the CPU number */
+const char *hartwood_cpu_origin(unsigned cpu); /* how it was started, in a few words */
 
 /*
  * Takes a CPU offline, giving its caches back, or brings it back. Returns NULL, or why not.

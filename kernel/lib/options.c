@@ -6,6 +6,8 @@
 #define MIB         ((uint64_t)1 << 20)
 #define MAX_SECONDS 1000000
 #define MAX_WORD    256
+#define MAX_BLOCK   (1024 * MIB)
+#define MAX_CALLS   1000000000000
 
 /* Values */
 
@@ -17,7 +19,7 @@ static int fold(char c)
     return c == '_' ? '-' : c;
 }
 
-static bool spells(const char *text, const char *word)
+bool hartwood_spells(const char *text, const char *word)
 {
     for (; *word != '\0'; text++, word++)
         if (fold(*text) != *word)
@@ -66,11 +68,11 @@ bool hartwood_parse_number(const char *text, uint64_t *number)
 /* The bytes that a suffix stands for, or 0. */
 static uint64_t unit_of(const char *suffix)
 {
-    if (*suffix == '\0' || spells(suffix, "b"))
+    if (*suffix == '\0' || hartwood_spells(suffix, "b"))
         return 1;
     for (unsigned i = 0; i < 4; i++)
-        if (fold(*suffix) == "kmgt"[i] &&
-            (suffix[1] == '\0' || spells(suffix + 1, "b") || spells(suffix + 1, "ib")))
+        if (fold(*suffix) == "kmgt"[i] && (suffix[1] == '\0' || hartwood_spells(suffix + 1, "b") ||
+                                           hartwood_spells(suffix + 1, "ib")))
             return (uint64_t)1 << (10 * (i + 1));
     return 0;
 }
@@ -97,7 +99,7 @@ bool hartwood_parse_size(const char *text, uint64_t *bytes)
 bool hartwood_parse_policy(const char *text, enum mm_policy_id *policy)
 {
     for (enum mm_policy_id id = MM_BUDDY; mm_policy_name(id) != NULL; id++) {
-        if (spells(text, mm_policy_name(id))) {
+        if (hartwood_spells(text, mm_policy_name(id))) {
             *policy = id;
             return true;
         }
@@ -112,6 +114,15 @@ static bool parse_count(const char *text, unsigned most, unsigned *count)
         return false;
     *count = (unsigned)number;
     return true;
+}
+
+/* N, or LEAST-MOST. */
+static bool parse_span(char *text, bool (*parse)(const char *, uint64_t *), uint64_t limit,
+                       struct hartwood_span *span)
+{
+    const char *const most = text_split(text, '-');
+    return parse(text, &span->least) && parse(most != NULL ? most : text, &span->most) &&
+           span->least >= 1 && span->least <= span->most && span->most <= limit;
 }
 
 static bool parse_name(const char *text, char *name, size_t size)
@@ -159,8 +170,8 @@ static bool set_zones(struct hartwood_options *options, char *value)
 
 static bool set_pcp(struct hartwood_options *options, char *value)
 {
-    options->no_page_caches = spells(value, "off");
-    return options->no_page_caches || spells(value, "on");
+    options->no_page_caches = hartwood_spells(value, "off");
+    return options->no_page_caches || hartwood_spells(value, "on");
 }
 
 static bool set_test(struct hartwood_options *options, char *value)
@@ -186,11 +197,11 @@ static bool set_mem(struct hartwood_options *options, char *value)
 
 static bool set_run(struct hartwood_options *options, char *value)
 {
-    if (spells(value, "monitor"))
+    if (hartwood_spells(value, "monitor"))
         options->program = HARTWOOD_RUN_MONITOR;
-    else if (spells(value, "bench"))
+    else if (hartwood_spells(value, "bench"))
         options->program = HARTWOOD_RUN_BENCH;
-    else if (spells(value, "tests"))
+    else if (hartwood_spells(value, "tests"))
         options->program = HARTWOOD_RUN_TESTS;
     else
         return false;
@@ -209,6 +220,37 @@ static bool set_probe(struct hartwood_options *options, char *value)
 static bool set_crash(struct hartwood_options *options, char *value)
 {
     return parse_name(value, options->crash, sizeof(options->crash));
+}
+
+static bool set_load(struct hartwood_options *options, char *value)
+{
+    return parse_name(value, options->load, sizeof(options->load));
+}
+
+static bool set_bytes(struct hartwood_options *options, char *value)
+{
+    return parse_span(value, hartwood_parse_size, MAX_BLOCK, &options->bytes);
+}
+
+static bool set_pages(struct hartwood_options *options, char *value)
+{
+    return parse_span(value, hartwood_parse_number, MAX_BLOCK / 4096, &options->pages);
+}
+
+static bool set_live(struct hartwood_options *options, char *value)
+{
+    return parse_count(value, 1000000000, &options->live);
+}
+
+static bool set_calls(struct hartwood_options *options, char *value)
+{
+    return hartwood_parse_number(value, &options->calls) && options->calls >= 1 &&
+           options->calls <= MAX_CALLS;
+}
+
+static bool set_cores(struct hartwood_options *options, char *value)
+{
+    return parse_count(value, 1000000, &options->cores);
 }
 
 static bool set_cpus(struct hartwood_options *options, char *value)
@@ -244,6 +286,15 @@ static const struct option {
     {"probe", KERNEL, set_probe,
      "START-END, two rising multiples of 1 MiB such as 0x80000000-0x90000000"},
     {"crash", KERNEL | HOST, set_crash, "the name of a fault, of 1 to 31 characters"},
+    {"load", KERNEL | HOST, set_load,
+     "a workload, or one for each CPU such as 0-1:pages,2:objects, in 1 to 239 characters"},
+    {"bytes", KERNEL | HOST, set_bytes,
+     "a size from 1 to 1G, or a range that is not reversed, such as 64 or 16-4K"},
+    {"pages", KERNEL | HOST, set_pages,
+     "a number from 1 to 262144, or a range that is not reversed, such as 1 or 1-8"},
+    {"live", KERNEL | HOST, set_live, "a whole number from 1 to 10^9"},
+    {"calls", KERNEL | HOST, set_calls, "a whole number from 1 to 10^12"},
+    {"cores", KERNEL | HOST, set_cores, "a whole number from 1 to 1000000"},
     {"cpus", HOST, set_cpus, "a number from 1 to 64"},
     {"nodes", HOST, set_nodes, "a number from 1 to 16"},
 };
@@ -286,16 +337,16 @@ static const char *why_unused(const char *name, enum hartwood_options_place plac
     if (option != NULL && (option->places & (1U << place)) != 0)
         return NULL;
     if (place == HARTWOOD_IN_KERNEL)
-        return option != NULL || spells(name, "smp")
+        return option != NULL || hartwood_spells(name, "smp")
                    ? "harts and nodes come from the device tree (make qemu SMP=N); "
                      "cpus= and nodes= are for hartwood-sim"
                    : "unknown option";
     if (option != NULL)
         return "only the kernel has this option";
-    if (spells(name, "smp"))
+    if (hartwood_spells(name, "smp"))
         return "unknown option; the number of CPUs is set with cpus=";
-    return "unknown option; there are zones=, pcp=, test=, seed=, seconds=, mem=, crash=, cpus= "
-           "and nodes=";
+    return "unknown option; there are zones=, pcp=, test=, seed=, seconds=, mem=, crash=, load=, "
+           "bytes=, pages=, live=, calls=, cores=, cpus= and nodes=";
 }
 
 bool hartwood_parse_options(struct hartwood_options *options, const char *text,

@@ -10,6 +10,12 @@ enum hartwood_program {
     HARTWOOD_RUN_BENCH,
 };
 
+#define HARTWOOD_LOAD_BYTES 240
+
+struct hartwood_span {
+    uint64_t least, most;
+};
+
 /* All zeros means that no option was given. */
 struct hartwood_options {
     struct mm_zone_share zones[MM_MAX_ZONES_PER_NODE]; /* zones= */
@@ -22,6 +28,13 @@ struct hartwood_options {
     uint64_t mem;     /* mem=, in bytes */
     char crash[32];   /* crash=: a fault to commit on purpose */
 
+    /* A load, which runs in place of the tests */
+    char load[HARTWOOD_LOAD_BYTES];    /* load=, which tests/stress/plan.c reads */
+    struct hartwood_span bytes, pages; /* bytes=, pages= */
+    unsigned live;                     /* live= */
+    uint64_t calls;                    /* calls= */
+    unsigned cores;                    /* cores=: how many CPUs can really run at once */
+
     /* The kernel only */
     enum hartwood_program program;   /* run=tests, monitor or bench */
     uint64_t probe_start, probe_end; /* probe=START-END: where to look for undescribed RAM */
@@ -30,6 +43,12 @@ struct hartwood_options {
     unsigned cpus;  /* cpus= */
     unsigned nodes; /* nodes=: memory and CPUs are dealt evenly over this many NUMA nodes */
 };
+
+static inline bool hartwood_asks_for_load(const struct hartwood_options *options)
+{
+    return options->load[0] != '\0' || options->bytes.most != 0 || options->pages.most != 0 ||
+           options->live != 0 || options->calls != 0;
+}
 
 enum hartwood_options_place {
     HARTWOOD_IN_KERNEL, /* an unknown option prints a warning */
@@ -48,5 +67,8 @@ bool hartwood_parse_options(struct hartwood_options *options, const char *text,
 bool hartwood_parse_number(const char *text, uint64_t *number); /* 42 or 0x2a */
 bool hartwood_parse_size(const char *text, uint64_t *bytes);    /* also 128M, 128MiB, 1.5g */
 bool hartwood_parse_policy(const char *text, enum mm_policy_id *policy); /* best-fit, BEST_FIT */
+
+/* Whether `text` is the lower-case `word`, in either case and with '_' or '-'. */
+bool hartwood_spells(const char *text, const char *word);
 
 #endif

@@ -8,6 +8,7 @@ enum hartwood_verdict {
     HARTWOOD_FAILED,
     HARTWOOD_PASSED,
     HARTWOOD_ALL_SKIPPED,
+    HARTWOOD_REFUSED, /* the load cannot run, and an error has said why */
 };
 
 /* Runs what the options select, on CPU 0. */

@@ -91,28 +91,51 @@ static void switch_hart(const struct request *request)
     }
 }
 
+/* The other options describe the machine, which is running already. */
+static bool shapes_stress(const char *word)
+{
+    static const char *const keys[] = {
+        "load=", "bytes=", "pages=", "live=", "calls=", "seconds=", "seed="};
+    for (size_t i = 0; i < SYNC_COUNT_OF(keys); i++)
+        if (text_after(word, keys[i]) != NULL)
+            return true;
+    return false;
+}
+
+/* A word without a name gives the seconds. */
+static bool apply_stress_word(struct hartwood_options *options, const char *word)
+{
+    char text[LINE_MAX_LENGTH + 16], error[256];
+    sync_format(text, sizeof(text), "%s", word);
+    const bool has_name = text_split(text, '=') != NULL;
+    if (has_name && !shapes_stress(word))
+        return monitor_error("%s: stress takes load=, bytes=, pages=, live=, calls=, seconds= and "
+                             "seed=",
+                             word);
+    sync_format(text, sizeof(text), "%s%s", has_name ? "" : "seconds=", word);
+    return hartwood_parse_options(options, text, HARTWOOD_ON_HOST, error, sizeof(error)) ||
+           monitor_error("%s", error);
+}
+
 static void stress(const struct request *request)
 {
-    char words[LINE_MAX_LENGTH + 32] = "test=stress*", error[256];
-    const char *const seconds = request->words[0];
-    if (seconds != NULL && is_on_or_off(seconds)) {
-        switch_load(text_equal(seconds, "on"));
+    const char *const *const words = request->words;
+    if (words[0] != NULL && words[1] == NULL && is_on_or_off(words[0])) {
+        switch_load(text_equal(words[0], "on"));
         return;
     }
-    if (seconds != NULL)
-        sync_format(words, sizeof(words), "test=stress* %s%s",
-                    text_after(seconds, "seconds=") != NULL ? "" : "seconds=", seconds);
     struct hartwood_options options = *boot_options;
-    if (!hartwood_parse_options(&options, words, HARTWOOD_ON_HOST, error, sizeof(error))) {
-        monitor_error("%s", error);
-        return;
-    }
+    for (size_t i = 0; i < REQUEST_WORDS && words[i] != NULL; i++)
+        if (!apply_stress_word(&options, words[i]))
+            return;
+    sync_format(options.test, sizeof(options.test), "%s",
+                hartwood_asks_for_load(&options) ? "" : "stress*");
     const enum hartwood_verdict verdict = test_runner(&options);
     hartwood_areas_become_mover();
     healthy = healthy && verdict != HARTWOOD_FAILED;
     if (verdict == HARTWOOD_ALL_SKIPPED)
         monitor_error("no stress test could run; each line above says why");
-    else
+    else if (verdict != HARTWOOD_REFUSED)
         sync_printf("stress: %s\n", verdict == HARTWOOD_PASSED ? "passed" : "FAILED");
 }
 
@@ -178,7 +201,8 @@ static const struct command {
     {"memory", "[add | off | on ...]", monitor_memory, 0, 3, 0,
      "add memory, take it out, put it back"},
     {"check", "", check, 0, 0, 0, "verify every invariant"},
-    {"stress", "[SECONDS | on | off]", stress, 0, 1, ALONE, "run the stress tests on every hart"},
+    {"stress", "[SECONDS | on | off | load=...]", stress, 0, REQUEST_WORDS, ALONE,
+     "run the stress tests, or a load"},
     {"hart", "H on|off", switch_hart, 2, 2, ALONE, "take a hart offline, or bring it back"},
     {"help", "[COMMAND]", help, 0, 1, 0, "this list"},
     {"quit", "", quit, 0, 0, 0, "free what you hold and leave"},
@@ -217,6 +241,8 @@ static void help(const struct request *request)
                 "alloc and kmalloc also take the word `reclaimable`. `stress on` keeps the other\n"
                 "harts busy while you type. `memory` lists what is spare or off, and also takes\n"
                 "`add [PAGES]`, `off PAGES [#N|ADDRESS]` and `on [ADDRESS]`.\n"
+                "`stress load=0-1:pages,2:objects` runs a load of your own, and also takes\n"
+                "bytes=, pages=, live=, calls=, seconds= and seed=.\n"
                 "Addresses are physical. A # followed by a space begins a comment.\n"
                 "The arrow keys edit the line and recall earlier ones.\n");
 }

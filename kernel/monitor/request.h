@@ -6,11 +6,13 @@
 
 #include <hartwood/stats.h>
 
+#define REQUEST_WORDS 8
+
 /* A command line, checked against the command's row in monitor.c. */
 struct request {
-    const char *words[3]; /* after the command's name; NULL if absent */
-    unsigned cpu;         /* hart=, which is online; by default 0 */
-    unsigned flags;       /* zone= and `reclaimable`, for mm/ */
+    const char *words[REQUEST_WORDS]; /* after the command's name; NULL if absent */
+    unsigned cpu;                     /* hart=, which is online; by default 0 */
+    unsigned flags;                   /* zone= and `reclaimable`, for mm/ */
 };
 
 /* Prints a line that begins "error: ", and returns false. */

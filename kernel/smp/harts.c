@@ -173,6 +173,13 @@ static const char *bring_online(unsigned cpu)
     return finish_starts(cpu_bit(cpu)) == 0 ? NULL : "the hart did not start in time";
 }
 
+const char *hartwood_cpu_origin(unsigned cpu)
+{
+    if (cpu == 0)
+        return "booted by the firmware";
+    return hartwood_cpu_is_online(cpu) ? "started through SBI HSM" : "stopped";
+}
+
 const char *hartwood_set_cpu_online(unsigned cpu, bool online)
 {
     if (cpu >= cpus_count())

@@ -10,7 +10,7 @@
 /* Stands in for the suite, whose stress would take seconds for each input. */
 static enum hartwood_verdict skip_stress(const struct hartwood_options *options)
 {
-    REQUIRE(strcmp(options->test, "stress*") == 0);
+    REQUIRE(strcmp(options->test, hartwood_asks_for_load(options) ? "" : "stress*") == 0);
     return HARTWOOD_PASSED;
 }
 

@@ -2,11 +2,11 @@
 
 TSAN_PROGRAMS := $(foreach compiler,gcc clang,\
                    $(addprefix $(BUILD)/tsan-$(compiler)/,hartwood-sim odd-nodes added-memory adapting))
-SANITIZE = tests/host/sanitize.sh $(BUILD)
+SANITIZE = exec $(PYTHON) -B tests/host/sanitize.py $(BUILD)
 
 # $(call suite_program,VARIANT,NAME,SOURCE): the suite with another main function.
 define suite_program
-$(BUILD)/$1/$2: $(call objects,$1,$3 host-sim/cli/machine.c kernel/lib/latency.c \
+$(BUILD)/$1/$2: $(call objects,$1,$3 host-sim/cli/machine.c kernel/lib/latency.c kernel/lib/summary.c \
                   $(wildcard tests/suite/*.c tests/stress/*.c)) $(BUILD)/$1/libhartwood-sim.a
 	$(Q)$$(LINK_$1) $$^ -o $$@
 endef
@@ -34,9 +34,8 @@ lint/tests/host/bare-metal/%: KERNEL_LINT_CFLAGS := -Idocs/examples/bare-metal -
 TEST_NEEDS += $(TSAN_PROGRAMS) $(BUILD)/asan/hartwood-sim $(BUILD)/host/odd-nodes \
               $(BUILD)/host/runner-cases
 
-.PHONY: tsan asan soak soak-tsan
-tsan: $(TSAN_PROGRAMS) ## run the tests and the stress under ThreadSanitizer, with gcc and clang
-	$(Q)$(SANITIZE) tsan
+.PHONY: asan soak soak-tsan
+asan soak-tsan: | need-python
 
 asan: $(BUILD)/asan/hartwood-sim ## run the tests and the stress under ASan and UBSan
 	$(Q)$(SANITIZE) asan

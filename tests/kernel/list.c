@@ -37,7 +37,8 @@ static enum hartwood_verdict run_tests(const struct hartwood_options *options)
 
 static uint64_t bytes_aside(const struct hartwood_options *options)
 {
-    const bool runs = options->program == HARTWOOD_RUN_TESTS && options->crash[0] == '\0';
+    const bool runs = options->program == HARTWOOD_RUN_TESTS && options->crash[0] == '\0' &&
+                      !hartwood_asks_for_load(options);
     return runs && suite_would_select(options, HOTPLUG_TEST) ? HOTPLUG_BYTES : 0;
 }
 

@@ -5,7 +5,8 @@
 #include "kernel/vm/move.h"
 #include "sync/print.h"
 #include "tests/kernel/tests.h"
-#include "tests/stress/crew.h"
+#include "tests/stress/tally.h"
+#include "tests/stress/varied.h"
 
 #define BLOCK_PAGES    512
 #define WORDS_PER_PAGE (PAGE_SIZE / sizeof(uint64_t))
@@ -190,7 +191,7 @@ static void step_with_sharing(struct worker *worker)
 {
     if (random_below(&worker->random, 16) == 0)
         count_in_every_page(worker->cpu);
-    step_mixed(worker);
+    step_varied(worker);
 }
 
 /* Past the crew's time if need be, so that every change meets the stress. */
@@ -251,7 +252,7 @@ void test_hotplug_under_stress(void)
 {
     const uint64_t seconds = suite_options()->seconds != 0 ? suite_options()->seconds : 3;
     struct crew crew;
-    if (!crew_begin(&crew, step_with_sharing, seconds * 1000000000 / 8))
+    if (!tally_begin(&crew, step_with_sharing, seconds * 1000000000 / 8))
         return;
     if (!begin_sharing())
         return;
@@ -282,5 +283,5 @@ void test_hotplug_under_stress(void)
                 (uint64_t)(after.moved_pages - before.moved_pages));
     CHECK(taken != 0 && after.moved_pages != before.moved_pages);
     end_sharing();
-    crew_end(&crew);
+    tally_end(&crew);
 }

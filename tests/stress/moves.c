@@ -4,6 +4,7 @@
 #include "kernel/lib/machine.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
+#include "tests/stress/varied.h"
 #include "tests/suite/suite.h"
 #include "tests/suite/tenants.h"
 
@@ -56,7 +57,7 @@ void step_with_moves(struct worker *worker)
     else if (page != NULL)
         claim_around(worker, page);
     else if (choice % 4 == 0)
-        step_mixed(worker);
+        step_varied(worker);
     else
         use_slot(worker, slot);
 }

@@ -1,13 +1,15 @@
 /* The tests that run on every online CPU at once. Those that are selected share seconds= evenly. */
 #include "kernel/lib/machine.h"
-#include "mm/frames/quarantine.h"
 #include "sync/cpu.h"
 #include "tests/stress/exhaust.h"
+#include "tests/stress/hand_over.h"
 #include "tests/stress/moves.h"
+#include "tests/stress/tally.h"
+#include "tests/stress/varied.h"
 #include "tests/suite/lists.h"
 
-#define DEFAULT_SECONDS 3
-#define STEPS_PER_TICK  8
+#define STEPS_PER_TICK    8
+#define QUARANTINE_ROUNDS 2048 /* several times the length of the debug build's quarantines */
 
 static void interrupts(void);
 static void offline(void);
@@ -30,7 +32,8 @@ static bool begin(struct crew *crew, void (*test)(void), worker_step *step)
     for (const struct test *other = stress_tests; other->name != NULL; other++)
         shares += other->run != test && suite_selects(other) && obstacle(other->run) == NULL;
     const uint64_t seconds = suite_options()->seconds;
-    return crew_begin(crew, step, (seconds != 0 ? seconds : DEFAULT_SECONDS) * 1000000000 / shares);
+    return tally_begin(crew, step,
+                       (seconds != 0 ? seconds : CREW_DEFAULT_SECONDS) * SECOND / shares);
 }
 
 static void repeat_on_all(void (*test)(void), worker_step *step)
@@ -39,17 +42,17 @@ static void repeat_on_all(void (*test)(void), worker_step *step)
     if (!begin(&crew, test, step))
         return;
     hartwood_run_on_all(crew_work, &crew);
-    crew_end(&crew);
+    tally_end(&crew);
 }
 
 static void pages(void)
 {
-    repeat_on_all(pages, step_pages);
+    repeat_on_all(pages, step_varied_pages);
 }
 
 static void objects(void)
 {
-    repeat_on_all(objects, step_objects);
+    repeat_on_all(objects, step_varied_objects);
 }
 
 static void hand_over(void)
@@ -58,8 +61,8 @@ static void hand_over(void)
     if (!begin(&crew, hand_over, step_hand_over))
         return;
     hartwood_run_on_all(crew_work, &crew);
-    CHECK(crew.workers[0]->handed_over != 0);
-    crew_end(&crew);
+    CHECK(sync_load64(&crew.workers[0]->next->sent) > crew.workers[0]->failures);
+    tally_end(&crew);
 }
 
 static void exhaust(void)
@@ -68,7 +71,7 @@ static void exhaust(void)
     if (!begin(&crew, exhaust, NULL))
         return;
     exhaust_together(&crew);
-    crew_end(&crew);
+    tally_end(&crew);
 }
 
 static void moves(void)
@@ -77,28 +80,7 @@ static void moves(void)
     if (!begin(&crew, moves, step_with_moves))
         return;
     move_together(&crew);
-    crew_end(&crew);
-}
-
-/* Every kind of pause, against the fast paths of the other CPUs and against other pauses. */
-static void step_with_pauses(struct worker *worker)
-{
-    const size_t choice = random_below(&worker->random, (size_t)256 * sync_cpu_count());
-    if (choice == 0) {
-        mm_drain();
-    } else if (choice == 1) {
-        mm_drain_cpu(worker->next->cpu);
-    } else if (choice == 2) {
-        const struct mm_stats stats = machine_stats();
-        CHECK(stats.cached_pages <= stats.free_pages);
-        CHECK(stats.free_pages + stats.slab_pages <= stats.total_pages);
-    } else if (choice == 3) {
-        struct mm_cache *const cache = mm_cache_create("brief", 40, 0, NULL);
-        if (cache != NULL)
-            mm_cache_free(cache, mm_cache_alloc(cache, 0));
-        CHECK(mm_cache_destroy(cache));
-    }
-    step_mixed(worker);
+    tally_end(&crew);
 }
 
 static void pauses(void)
@@ -116,7 +98,7 @@ static void on_tick(unsigned cpu, void *arg)
 {
     struct ticks *const ticks = arg;
     for (unsigned i = 0; ticks->helpers[cpu] != NULL && i < STEPS_PER_TICK; i++)
-        step_mixed(ticks->helpers[cpu]);
+        step_varied(ticks->helpers[cpu]);
     sync_fetch_add(&ticks->seen[cpu], 1);
 }
 
@@ -132,7 +114,7 @@ static void work_until_interrupted(unsigned cpu, void *arg)
 static void interrupts(void)
 {
     struct crew crew;
-    if (!begin(&crew, interrupts, step_mixed))
+    if (!begin(&crew, interrupts, step_varied))
         return;
     struct ticks ticks = {.crew = &crew};
     for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
@@ -142,10 +124,10 @@ static void interrupts(void)
     hartwood_run_on_all(work_until_interrupted, &ticks);
     hartwood_set_tick_job(NULL, NULL);
 
-    CHECK(ticks.helpers[0] != NULL && ticks.helpers[0]->operations != 0);
+    CHECK(ticks.helpers[0] != NULL && ticks.helpers[0]->calls != 0);
     for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
         crew_dismiss_helper(&crew, ticks.helpers[cpu]);
-    crew_end(&crew);
+    tally_end(&crew);
 }
 
 /* The victim keeps its blocks, and goes on with them when it is back. */
@@ -155,7 +137,7 @@ static void switch_off_and_on(struct crew *crew, struct worker *victim)
     if (!CHECK(hartwood_set_cpu_online(victim->cpu, false) == NULL))
         return;
     for (unsigned i = 0; i < 256; i++)
-        step_mixed(crew->workers[0]);
+        step_varied(crew->workers[0]);
     const struct mm_cpu_stats stats = cpu_stats(victim->cpu);
     CHECK(!hartwood_cpu_is_online(victim->cpu));
     CHECK(stats.pages.cached == 0 && stats.objects.cached == 0);
@@ -168,7 +150,7 @@ static void switch_off_and_on(struct crew *crew, struct worker *victim)
 static void offline(void)
 {
     struct crew crew;
-    if (!begin(&crew, offline, step_mixed))
+    if (!begin(&crew, offline, step_varied))
         return;
     struct worker *const first = crew.workers[0];
     for (const struct worker *other = first->next; other != first; other = other->next)
@@ -182,7 +164,7 @@ static void offline(void)
 
     for (const struct worker *other = first->next; other != first; other = other->next)
         hartwood_wait_for(other->cpu);
-    crew_end(&crew);
+    tally_end(&crew);
 }
 
 static void step_object_pair(struct worker *worker)
@@ -192,7 +174,7 @@ static void step_object_pair(struct worker *worker)
     worker_end_call(worker, begun);
     CHECK(object != NULL);
     mm_kfree(object);
-    worker->operations++;
+    worker->calls++;
 }
 
 static void step_both_pairs(struct worker *worker)
@@ -200,7 +182,7 @@ static void step_both_pairs(struct worker *worker)
     struct mm_page *const page = mm_alloc_pages(1, 0);
     if (CHECK(page != NULL))
         mm_free_pages(page, 1);
-    worker->operations += 2;
+    worker->calls += 2;
     step_object_pair(worker);
 }
 
@@ -208,23 +190,17 @@ static void step_both_pairs(struct worker *worker)
 static void warm_up(unsigned cpu, void *arg)
 {
     const struct crew *const crew = arg;
-    for (unsigned i = 0; i < (HARTWOOD_DEBUG ? 8 * MM_QUARANTINE_LENGTH : 2); i++)
-        crew->step(crew->workers[cpu]);
+    for (unsigned i = 0; i < (HARTWOOD_DEBUG ? QUARANTINE_ROUNDS : 2); i++)
+        crew->workers[cpu]->step(crew->workers[cpu]);
 }
 
-/* The count leaves out the progress lines, which take the console's lock. */
-static void work_and_count_locks(unsigned cpu, void *arg)
+static void work_without_locks(unsigned cpu, void *crew)
 {
-    struct crew *const crew = arg;
-    struct worker *const worker = crew->workers[cpu];
-    const struct sync_u64 *const locks_taken = &sync_cpu_of(cpu)->locks_taken;
-    do {
-        const uint64_t calls = worker->operations, locks = sync_load64(locks_taken);
-        for (unsigned i = 0; i < 256; i++)
-            crew->step(worker);
-        crew_count_hits(cpu, worker->operations - calls, sync_load64(locks_taken) - locks);
-        CHECK(sync_load64(locks_taken) == locks);
-    } while (!crew_time_is_up(crew, cpu));
+    const struct worker *const worker = ((struct crew *)crew)->workers[cpu];
+    const uint64_t calls = worker->calls;
+    crew_work(cpu, crew);
+    tally_hits(cpu, worker->calls - calls, worker->locks);
+    CHECK(worker->locks == 0);
 }
 
 /* Objects that had to come from another node are not cached. */
@@ -254,8 +230,8 @@ static void hits(void)
     if (!begin(&crew, hits, pages_are_cached() ? step_both_pairs : step_object_pair))
         return;
     hartwood_run_on_all(warm_up, &crew);
-    hartwood_run_on_all(work_and_count_locks, &crew);
-    crew_end(&crew);
+    hartwood_run_on_all(work_without_locks, &crew);
+    tally_end(&crew);
 }
 
 const struct test stress_tests[] = {

@@ -1,10 +1,12 @@
 /* Selects the tests, runs them, checks what each leaves behind, and prints TAP. */
 #include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
-#include "sync/atomic.h"
+#include "sync/cpu.h"
 #include "sync/print.h"
-#include "tests/stress/crew.h"
+#include "tests/stress/load.h"
 #include "tests/suite/lists.h"
+#include "tests/suite/summary.h"
+#include "tests/suite/tools.h"
 
 #include <hartwood/mm.h>
 
@@ -25,8 +27,10 @@ static unsigned tests_done;      /* likewise */
 
 void suite_fail(const char *text, const char *file, int line)
 {
+    const unsigned cpu = sync_this_cpu()->id;
     if (sync_fetch_add(&failures, 1) < FAILURES_SHOWN)
-        sync_printf("# %s:%d: check failed: %s\n", file, line, text);
+        sync_printf("# %s:%d: check failed: %s, on cpu %u (hart %lu)\n", file, line, text, cpu,
+                    hartwood_cpu_hart_id(cpu));
 }
 
 bool suite_has_failed(void)
@@ -142,7 +146,8 @@ static bool ends_group(const struct test *test)
     return test->name[same] != '.' || test[1].name[same] != '.';
 }
 
-static bool run_test(const struct test *test, unsigned number)
+/* Runs the test, and checks that it leaves the allocator sound and has lost no page. */
+static void run_checked(const struct test *test)
 {
     sync_store(&failures, 0);
     skip_reason = NULL;
@@ -162,12 +167,35 @@ static bool run_test(const struct test *test, unsigned number)
     const size_t free_after = after.free_pages - (after.total_pages - before.total_pages);
     if (!CHECK(free_after == free_before))
         sync_printf("# %zu pages were free before, and %zu after\n", free_before, free_after);
+}
 
+static bool run_test(const struct test *test, unsigned number)
+{
+    run_checked(test);
     const bool passed = !suite_has_failed(), skipped = passed && skip_reason != NULL;
     tests_done += !skipped;
+    summary_count(test->name, skipped ? SUMMARY_SKIPPED : passed ? SUMMARY_PASSED : SUMMARY_FAILED);
     sync_printf("%s %u - %s%s%s\n", passed ? "ok" : "not ok", number, test->name,
                 skipped ? " # SKIP " : "", skipped ? skip_reason : "");
     return passed;
+}
+
+static void run_load(void)
+{
+    if (!load_run())
+        suite_skip("refused");
+}
+
+static enum hartwood_verdict judge_load(void)
+{
+    static const struct test load[] = {{"stress", run_load}, {NULL, NULL}};
+    run_checked(load);
+    if (suite_has_failed())
+        return HARTWOOD_FAILED;
+    if (skip_reason != NULL)
+        return HARTWOOD_REFUSED;
+    sync_printf("Every block kept its contents, and every page came back.\n");
+    return HARTWOOD_PASSED;
 }
 
 enum hartwood_verdict suite_judge(const struct hartwood_options *options,
@@ -177,6 +205,8 @@ enum hartwood_verdict suite_judge(const struct hartwood_options *options,
     tests_done = 0;
     if (!options->has_seed)
         run_options.seed = suite_fresh_seed();
+    if (hartwood_asks_for_load(options))
+        return judge_load();
 
     sync_printf("TAP version 13\n");
     if (text_equal(options->test, "none")) {
@@ -196,7 +226,7 @@ enum hartwood_verdict suite_judge(const struct hartwood_options *options,
         if (suite_selects(test))
             failed += !run_test(test, ++run);
     }
-    crew_print_table();
+    summary_print();
     sync_printf("# %u of %u tests failed; seed=%llu repeats the random choices\n", failed, run,
                 (unsigned long long)run_options.seed);
     if (tests_done == 0) {

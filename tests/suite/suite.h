@@ -13,7 +13,7 @@ struct test {
 /*
  * Runs the suite's tests and then `own_tests` (or NULL), as far as test= selects them, and prints
  * TAP. A test also fails if it loses a page or leaves mm_check false. Call it on CPU 0. The
- * caller prints the RESULT line.
+ * caller prints the RESULT line. If the options ask for a load, that runs in place of the tests.
  */
 enum hartwood_verdict suite_judge(const struct hartwood_options *options,
                                   const struct test *own_tests);

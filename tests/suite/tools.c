@@ -4,6 +4,7 @@
 #include "kernel/lib/text.h"
 #include "mm/zones/nodes.h"
 #include "sync/cpu.h"
+#include "sync/print.h"
 #include "tests/suite/suite.h"
 
 #define WORDS_PER_PAGE (MM_PAGE_SIZE / sizeof(uint64_t))
@@ -65,6 +66,15 @@ bool bytes_are(const void *start, size_t bytes, uint8_t value)
     while (i < bytes && ((const uint8_t *)start)[i] == value)
         i++;
     return i == bytes;
+}
+
+struct percent percent(uint64_t part, uint64_t whole)
+{
+    struct percent result = {"-"};
+    if (whole != 0)
+        sync_format(result.text, sizeof(result.text), "%lu.%lu%%", part * 100 / whole,
+                    part * 1000 / whole % 10);
+    return result;
 }
 
 struct mm_stats machine_stats(void)

@@ -27,6 +27,12 @@ bool pattern_holds(const void *start, size_t bytes, uint64_t owner);
 
 bool bytes_are(const void *start, size_t bytes, uint8_t value);
 
+/* "12.3%", or "-" if `whole` is 0. Returned by value, to be an argument of sync_printf. */
+struct percent {
+    char text[12];
+};
+struct percent percent(uint64_t part, uint64_t whole);
+
 struct mm_stats machine_stats(void);
 struct mm_zone_stats zone_stats(unsigned zone);
 struct mm_cpu_stats cpu_stats(unsigned cpu);
