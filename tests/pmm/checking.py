@@ -6,7 +6,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from support import BUILD, ROOT, make, run  # type: ignore[import]  # pytest.ini finds it
+from support import BUILD, ROOT, make, run  # type: ignore  # pytest.ini finds it
 
 HERE = ROOT / "tests" / "pmm"
 ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
