@@ -1,8 +1,10 @@
-"""What the README and the architecture page show or count is true."""
+"""What the manual shows or counts is true."""
 
 import re
 
-from support import BUILD, ROOT, succeed
+import pytest
+from kernel.booting import boot
+from support import BUILD, ROOT, run, succeed
 
 
 def test_the_readme_example_builds_and_runs(tmp_path):
@@ -21,3 +23,31 @@ def test_the_reading_order_is_under_3000_lines():
     files = re.findall(r"`((?:mm|sync)/[\w/]+\.[ch])`", section)
     assert len(files) > 10
     assert sum(len((ROOT / name).read_text().splitlines()) for name in files) < 3000
+
+
+def test_no_page_refers_to_a_line_by_its_number():
+    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+        assert not re.findall(r"\w+\.(?:[chS]|py)(?::|#L)\d+", page.read_text()), page
+
+
+def output_of(command):
+    """What a sample's command prints, from the programs that `make test` has built."""
+    debug = "DEBUG=1" in command
+    if command.startswith("make qemu"):
+        return boot(command.partition("ARGS=")[2], debug=debug).text
+    program, *arguments = command.partition(" && build/")[2].split()
+    fixed = ["setarch", "-R"] if run("setarch", "-R", "true").returncode == 0 else []
+    result = run(*fixed, BUILD / ("debug" if debug else "") / program, *arguments)
+    return result.stdout + result.stderr
+
+
+@pytest.mark.parametrize("page", ["debugging", "exploring", "kernel"])
+def test_each_sample_is_what_its_command_prints(page):
+    """A line of three dots stands for any lines, and an ellipsis for a number."""
+    samples = re.findall(r"^```\n\$ (.*?)\n(.*?)^```", (ROOT / f"docs/{page}.md").read_text(), re.S | re.M)
+    assert samples
+    for command, sample in samples:
+        lines = ["(?:.*\n)*" if line.strip() == "..." else re.escape(line) for line in sample.splitlines(True)]
+        pattern = "".join(lines).replace("…", "[0-9a-f]+")
+        output = output_of(command)
+        assert re.search(f"^{pattern}", output, re.M), f"{command} prints:\n{output}"
