@@ -36,6 +36,12 @@ void sim_become(struct hartwood_cpu_area *area);
 /* Prepares sim_fence_all_threads. Returns 0 or an errno value. */
 int sim_fence_init(void);
 
+/*
+ * Where a call is, as a line "FUNCTION at FILE:LINE", and then a line " (inlined by) ..." for each
+ * function around that. Without debug information it is "FILE+OFFSET", and outside any code "".
+ */
+void sim_find_places(const void *return_address, char *places, size_t size);
+
 /* Writes text, with each [<0xADDRESS>] followed by its function and line if they can be found. */
 void sim_write_symbolized(FILE *stream, const char *text, size_t length);
 

@@ -10,10 +10,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-/* Leaves the first line that the command prints in `line`, or else nothing. */
-static void read_first_line(char *const *command, char *line, size_t size)
+/* Leaves in `text` as much as fits of what the command prints. */
+static void read_output(char *const *command, char *text, size_t size)
 {
-    line[0] = '\0';
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) != 0)
         return;
@@ -27,38 +26,44 @@ static void read_first_line(char *const *command, char *line, size_t size)
     close(ends[1]);
 
     size_t length = 0;
-    while (started && length + 1 < size && read(ends[0], &line[length], 1) == 1 &&
-           line[length] != '\n')
-        length++;
-    line[length] = '\0';
+    for (ssize_t got; (got = read(ends[0], &text[length], size - 1 - length)) > 0;)
+        length += (size_t)got;
+    text[length] = '\0';
     close(ends[0]);
     if (started)
         waitpid(child, NULL, 0);
 }
 
-static void write_place(FILE *stream, uintptr_t return_address)
+void sim_find_places(const void *return_address, char *places, size_t size)
 {
+    places[0] = '\0';
     Dl_info info;
     struct link_map *module;
-    if (!dladdr1((void *)return_address, &info, (void **)&module, RTLD_DL_LINKMAP))
+    if (!dladdr1(return_address, &info, (void **)&module, RTLD_DL_LINKMAP))
         return;
     char program[32];
     char offset[32];
     snprintf(program, sizeof(program), "/proc/%ld/exe", (long)getpid());
     /* One byte back is inside the call, which may be on an earlier line than its return. */
-    snprintf(offset, sizeof(offset), "%#lx", (unsigned long)(return_address - 1 - module->l_addr));
+    snprintf(offset, sizeof(offset), "%#lx", (uintptr_t)return_address - 1 - module->l_addr);
 
     char *const file = module->l_name[0] != '\0' ? module->l_name : program;
-    char *const command[] = {"addr2line", "-fpsC", "-e", file, offset, NULL};
+    char *const command[] = {"addr2line", "-fipsC", "-e", file, offset, NULL};
+    read_output(command, places, size);
+    if (places[0] == '\0' || places[0] == '?')
+        snprintf(places, size, "%s+%s", info.dli_fname, offset);
+}
+
+static void write_place(FILE *stream, uintptr_t return_address)
+{
     char place[256];
-    read_first_line(command, place, sizeof(place));
+    sim_find_places((const void *)return_address, place, sizeof(place));
+    place[strcspn(place, "\n")] = '\0';
     char *const noise = strstr(place, " (discriminator");
     if (noise != NULL)
         *noise = '\0';
-    if (place[0] != '\0' && place[0] != '?')
+    if (place[0] != '\0')
         fprintf(stream, " %s", place);
-    else
-        fprintf(stream, " %s+%s", info.dli_fname, offset);
 }
 
 void sim_write_symbolized(FILE *stream, const char *text, size_t length)

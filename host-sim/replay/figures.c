@@ -37,13 +37,10 @@ struct figures figures_of(const struct report *report, const struct run *run)
     const uint64_t mean = thousandths(sum, 1000 * samples);
     const struct frame *const end = &run->frames[run->frame_count - 1];
 
-#define FIGURE_OF(subject, label, key, unit, value)                                                \
-    {                                                                                              \
-        label, key, UNIT_##unit, OF_##subject, value                                               \
-    }
-#define FIGURE(...)    FIGURE_OF(ALLOCATOR, __VA_ARGS__)
-#define USE(...)       FIGURE_OF(USE, __VA_ARGS__)
-#define PLACEMENT(...) FIGURE_OF(FREE_MEMORY, __VA_ARGS__)
+#define FIGURE_OF(subject, label, key, unit, value) {label, key, UNIT_##unit, OF_##subject, value}
+#define FIGURE(...)                                 FIGURE_OF(ALLOCATOR, __VA_ARGS__)
+#define USE(...)                                    FIGURE_OF(USE, __VA_ARGS__)
+#define PLACEMENT(...)                              FIGURE_OF(FREE_MEMORY, __VA_ARGS__)
 #define TIME(label, key, call, percent)                                                            \
     FIGURE(label ", p" #percent, key "_p" #percent "_ns", NANOSECONDS,                             \
            percentile(run, call, percent))

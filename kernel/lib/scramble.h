@@ -4,10 +4,12 @@
 
 #include <stdint.h>
 
+#define HARTWOOD_SCRAMBLE_STEP 0x9e3779b97f4a7c15
+
 /* Each bit of the result depends on every bit of the input. */
 static inline uint64_t hartwood_scramble(uint64_t bits)
 {
-    bits += 0x9e3779b97f4a7c15;
+    bits += HARTWOOD_SCRAMBLE_STEP;
     bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
     bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
     return bits ^ bits >> 31;

@@ -4,7 +4,7 @@
 define corner_programs
 $(addprefix $(BUILD)/$1/,odd-machines formats): $(BUILD)/$1/libhartwood-sim.a
 	$(Q)$$(LINK_$1) $$(filter %.o,$$^) $$(filter %.a,$$^) -o $$@
-$(BUILD)/$1/odd-machines: $(BUILD)/$1/tests/coverage/odd_machines.o
+$(BUILD)/$1/odd-machines: $(BUILD)/$1/tests/coverage/odd_machines.o $(BUILD)/$1/tests/require.o
 $(BUILD)/$1/formats: $(BUILD)/$1/tests/coverage/formats.o
 TEST_NEEDS += $(addprefix $(BUILD)/$1/,odd-machines formats)
 endef

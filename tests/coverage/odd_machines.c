@@ -1,6 +1,7 @@
 /* mm_init on configurations that it must refuse, and on memory maps that sim_start never makes. */
 #include "host-sim/lib/sim_private.h"
 #include "sync/base.h"
+#include "tests/require.h"
 
 #include <hartwood/stats.h>
 
@@ -15,18 +16,8 @@
     .range_count = sizeof((const struct mm_range[]){__VA_ARGS__}) / sizeof(struct mm_range)
 #define ORDINARY RANGES({0, PAGE(500), 0})
 
-#define REQUIRE(condition) require((condition), #condition, __LINE__)
-
 static struct hartwood_cpu_area areas[2];
 static char *memory; /* physical address 0 */
-
-static void require(bool holds, const char *text, int line)
-{
-    if (holds)
-        return;
-    printf("line %d: %s\n", line, text);
-    exit(1);
-}
 
 /* Fills in what a case leaves at zero. */
 static const char *start(struct mm_config config)

@@ -5,6 +5,7 @@
  */
 #include "kernel/discover/devicetree.h"
 #include "sync/base.h"
+#include "tests/require.h"
 
 #include <libfdt.h>
 #include <stdio.h>
@@ -20,13 +21,10 @@ static unsigned short random_state[3];
 static _Alignas(8) char tree[1 << 16];
 static uint64_t base; /* of the addresses in this tree */
 
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
-static void expect(bool holds, const char *text, int line)
+void require_failed(const char *text, const char *file, int line)
 {
-    if (!holds) {
-        fprintf(stderr, "seed %u, line %d: %s\n", seed, line, text);
-        exit(1);
-    }
+    fprintf(stderr, "%s:%d: with seed %u, this does not hold: %s\n", file, line, seed, text);
+    exit(1);
 }
 
 static uint32_t below(uint32_t limit)
@@ -42,7 +40,7 @@ struct cells {
 
 static void put(const char *name, const void *value, size_t size)
 {
-    EXPECT(fdt_property(tree, name, value, (int)size) == 0);
+    REQUIRE(fdt_property(tree, name, value, (int)size) == 0);
 }
 
 static void put_string(const char *name, const char *text)
@@ -91,7 +89,7 @@ static void begin(const char *name, unsigned unit)
     static const char *const statuses[] = {"okay", "ok", "disabled", "fail", "reserved"};
     char full[64];
     snprintf(full, sizeof(full), "%s@%x", name, unit);
-    EXPECT(fdt_begin_node(tree, full) == 0);
+    REQUIRE(fdt_begin_node(tree, full) == 0);
     put("noise", "abcdefghijk", below(12));
     if (below(3) == 0)
         put_string("status", statuses[below(SYNC_COUNT_OF(statuses))]);
@@ -163,7 +161,7 @@ static void write_tree(void)
 {
     static void (*const writers[])(void) = {write_reservations, write_cpus, write_chosen};
     base = (uint64_t)below(1 << 19) << (below(2) ? 12 : 32);
-    EXPECT(fdt_create(tree, sizeof(tree)) == 0);
+    REQUIRE(fdt_create(tree, sizeof(tree)) == 0);
     for (uint32_t count = below(4); count > 0; count--)
         fdt_add_reservemap_entry(tree, base + (uint64_t)below(GRAINS - 50) * GRAIN,
                                  (uint64_t)(1 + below(49)) * GRAIN);
@@ -177,8 +175,8 @@ static void write_tree(void)
         writers[(first + i) % 3]();
     }
     fdt_end_node(tree);
-    EXPECT(fdt_finish(tree) == 0 && fdt_nop_property(tree, 0, "to-be-erased") == 0);
-    EXPECT(fdt_check_full(tree, sizeof(tree)) == 0);
+    REQUIRE(fdt_finish(tree) == 0 && fdt_nop_property(tree, 0, "to-be-erased") == 0);
+    REQUIRE(fdt_check_full(tree, sizeof(tree)) == 0);
 }
 
 /* Reading with libfdt */
@@ -281,10 +279,10 @@ static void compare_ranges(const struct mm_range *ranges, size_t count, unsigned
         else if (whole)
             expected[found++] = (struct mm_range){start, start + 4096, node};
     }
-    EXPECT(count == found);
+    REQUIRE(count == found);
     for (size_t i = 0; i < count; i++)
-        EXPECT(ranges[i].start == expected[i].start && ranges[i].end == expected[i].end &&
-               ranges[i].node == expected[i].node);
+        REQUIRE(ranges[i].start == expected[i].start && ranges[i].end == expected[i].end &&
+                ranges[i].node == expected[i].node);
 }
 
 static void compare_harts(const struct hartwood_board *board)
@@ -295,15 +293,15 @@ static void compare_harts(const struct hartwood_board *board)
         const struct hartwood_hart *hart = board->harts;
         while (hart < board->harts + board->hart_count && hart->id != number_of(cpu, "reg"))
             hart++;
-        EXPECT(hart < board->harts + board->hart_count);
-        EXPECT(hart == board->harts || hart[-1].id < hart->id);
-        EXPECT(hart->node == number_of(cpu, "numa-node-id"));
-        EXPECT((hart->skipped == NULL) == (enabled(cpu) && (says(cpu, "mmu-type", "riscv,sv39") ||
-                                                            says(cpu, "mmu-type", "riscv,sv48"))));
+        REQUIRE(hart < board->harts + board->hart_count);
+        REQUIRE(hart == board->harts || hart[-1].id < hart->id);
+        REQUIRE(hart->node == number_of(cpu, "numa-node-id"));
+        REQUIRE((hart->skipped == NULL) == (enabled(cpu) && (says(cpu, "mmu-type", "riscv,sv39") ||
+                                                             says(cpu, "mmu-type", "riscv,sv48"))));
         matched++;
     }
-    EXPECT(matched == board->hart_count);
-    EXPECT(board->timebase == number_of(cpus, "timebase-frequency"));
+    REQUIRE(matched == board->hart_count);
+    REQUIRE(board->timebase == number_of(cpus, "timebase-frequency"));
 }
 
 /* Returns the number of usable ranges. */
@@ -314,24 +312,24 @@ static size_t compare(void)
     const size_t size = fdt_totalsize(tree), skew = below(8);
     const uint64_t cap = below(2) ? (uint64_t)below(GRAINS) * GRAIN : 0;
     char *const copy = malloc(skew + size); /* unaligned, and ASan guards its end */
-    EXPECT(copy != NULL);
+    REQUIRE(copy != NULL);
     memcpy(copy + skew, tree, size);
     mark_tree(cap);
 
     memset(&map, 0, sizeof(map));
-    EXPECT(hartwood_read_tree(&board, &map, copy + skew, size) == NULL);
+    REQUIRE(hartwood_read_tree(&board, &map, copy + skew, size) == NULL);
     const bool finished = hartwood_memmap_finish(&map, cap) == NULL;
-    EXPECT(finished == (map.usable_count != 0));
+    REQUIRE(finished == (map.usable_count != 0));
     compare_ranges(map.usable, map.usable_count, RESERVED | NO_MAP | OVER_CAP);
     compare_ranges(map.mappable, map.mappable_count, NO_MAP);
     compare_harts(&board);
-    EXPECT(board.tree_size == size);
-    EXPECT(says(fdt_path_offset(tree, "/chosen"), "bootargs", board.bootargs));
+    REQUIRE(board.tree_size == size);
+    REQUIRE(says(fdt_path_offset(tree, "/chosen"), "bootargs", board.bootargs));
 
     map.error[0] = '\0';
     const size_t cut = 1 + below((uint32_t)size - 1);
     const char *const error = hartwood_read_tree(&board, &map, copy + skew, cut);
-    EXPECT(error != NULL && strstr(error, "truncated") != NULL);
+    REQUIRE(error != NULL && strstr(error, "truncated") != NULL);
     free(copy);
     return map.usable_count;
 }

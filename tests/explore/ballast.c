@@ -13,7 +13,7 @@ void ballast_take(unsigned flags)
 
 struct mm_page *ballast_detach(size_t index)
 {
-    EXPECT(is_ballast[index]);
+    REQUIRE(is_ballast[index]);
     is_ballast[index] = false;
     return mm_pfn_to_page(MACHINE_FIRST_PFN + index);
 }

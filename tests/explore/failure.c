@@ -44,12 +44,10 @@ void hartwood_port_print(const char *text, size_t length)
 /* Every site is inlined from sync/atomic.h, so it takes the whole chain to tell them apart. */
 static void print_site(const void *site)
 {
-    char line[256];
-    snprintf(line, sizeof(line), "addr2line -fpsi -e /proc/%ld/exe %p 2>/dev/null", (long)getpid(),
-             (const void *)((const char *)site - 1));
-    FILE *const places = popen(line, "r"); /* NOLINT(cert-env33-c): only numbers are filled in */
+    char places[2048];
+    sim_find_places(site, places, sizeof(places));
     unsigned shown = 0;
-    while (places != NULL && fgets(line, sizeof(line), places) != NULL) {
+    for (const char *line = strtok(places, "\n"); line != NULL; line = strtok(NULL, "\n")) {
         char function[64];
         char place[64];
         const char *const inlined = strstr(line, "by) ");
@@ -57,8 +55,6 @@ static void print_site(const void *site)
             strstr(place, "atomic.h") == NULL && shown < 2)
             printf("%s %s (%s)", shown++ != 0 ? " from" : "", function, place);
     }
-    if (places != NULL)
-        pclose(places);
     if (shown == 0)
         printf(" %p", site);
 }
@@ -97,6 +93,11 @@ void fail(const char *format, ...)
     puts("\nRESULT: FAIL");
     fflush(stdout);
     _exit(1);
+}
+
+void require_failed(const char *text, const char *file, int line)
+{
+    fail("expected %s, at %s:%d", text, file, line);
 }
 
 /* The signal stopped the code under test, which holds no lock of the C library. */

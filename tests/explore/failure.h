@@ -2,10 +2,9 @@
 #ifndef TESTS_EXPLORE_FAILURE_H
 #define TESTS_EXPLORE_FAILURE_H
 
-_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
+#include "tests/require.h"
 
-#define EXPECT(condition)                                                                          \
-    ((condition) ? (void)0 : fail("expected %s, at %s:%d", #condition, __FILE__, __LINE__))
+_Noreturn void fail(const char *format, ...) __attribute__((format(printf, 1, 2)));
 
 /* Makes a crash or an endless loop a failure too, and names the scenario for the seed. */
 void failure_watch(const char *scenario);

@@ -49,7 +49,7 @@ static struct holding *enter(struct holding new)
     if (new.start == NULL)
         return NULL;
     expect_unheld(new.start, new.bytes);
-    EXPECT(count < MAX_HOLDINGS);
+    REQUIRE(count < MAX_HOLDINGS);
     struct holding *const holding = &holdings[count++];
     *holding = new;
     stamp(holding);
@@ -104,7 +104,7 @@ struct holding *take_from(struct mm_cache *cache, size_t size)
 void *let_go(struct holding *holding)
 {
     unsigned char *const start = holding->start;
-    EXPECT(start != NULL);
+    REQUIRE(start != NULL);
     holding->start = NULL;
     memory_receive(stamp_of(holding));
     memory_write(start, min_size(holding->bytes, WATCHED_BYTES));

@@ -23,7 +23,7 @@ static void save(struct copy *copy, void *original, size_t bytes)
 {
     free(copy->saved);
     *copy = (struct copy){original, malloc(bytes), bytes};
-    EXPECT(copy->saved != NULL);
+    REQUIRE(copy->saved != NULL);
     memcpy(copy->saved, original, bytes);
 }
 
@@ -39,7 +39,7 @@ static void save_variables(struct copy *copy)
 
 void machine_clear(size_t first_page, size_t pages)
 {
-    EXPECT(first_page + pages <= MACHINE_MAX_PAGES);
+    REQUIRE(first_page + pages <= MACHINE_MAX_PAGES);
     if (first_variables.saved == NULL)
         save_variables(&first_variables);
     restore(&first_variables);

@@ -12,7 +12,7 @@ static jmp_buf after_panic;
 
 static void start_machine(const struct scenario *scenario)
 {
-    EXPECT(scenario->cpus <= CPUS_MAX && scenario->spare_pages <= scenario->first_page);
+    REQUIRE(scenario->cpus <= CPUS_MAX && scenario->spare_pages <= scenario->first_page);
     machine_clear(scenario->first_page - scenario->spare_pages,
                   scenario->pages + 2 * scenario->spare_pages);
 
@@ -49,7 +49,7 @@ static void run_alone(void (*step)(void))
 
 static void audit(void)
 {
-    EXPECT(mm_check());
+    REQUIRE(mm_check());
     ledger_empty();
     ballast_drop();
     mm_drain();

@@ -1,6 +1,7 @@
 #include "tests/explore/schedule.h"
 
 #include "kernel/lib/options.h"
+#include "kernel/lib/random.h"
 
 #include <ctype.h>
 #include <inttypes.h>
@@ -36,11 +37,9 @@ static void plan(size_t count)
     current.planned = count;
 }
 
-/* A linear congruential generator, with Knuth's constants. Only its high bits are good. */
 static unsigned random_below(unsigned limit)
 {
-    current.generator = current.generator * 6364136223846793005U + 1442695040888963407U;
-    return (unsigned)((current.generator >> 32) * limit >> 32);
+    return (unsigned)((uint64_t)hartwood_random(&current.generator) * limit >> 32);
 }
 
 void schedule_first(void)

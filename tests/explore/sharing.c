@@ -31,7 +31,7 @@ bool sharing_note(unsigned cpu, const void *word, uint64_t value)
     struct use *const use = &uses[slot];
     if (use->word == NULL) {
         word_count++;
-        EXPECT(word_count < SYNC_COUNT_OF(uses));
+        REQUIRE(word_count < SYNC_COUNT_OF(uses));
         *use = (struct use){.word = word, .first_value = value};
     }
     use->cpus |= 1U << cpu;

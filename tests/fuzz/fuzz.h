@@ -3,21 +3,13 @@
 #define TESTS_FUZZ_FUZZ_H
 
 #include "kernel/lib/text.h"
+#include "tests/require.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size);
-
-#define REQUIRE(condition) require(condition, #condition, __FILE__, __LINE__)
-static inline void require(bool holds, const char *text, const char *file, int line)
-{
-    if (!holds) {
-        fprintf(stderr, "%s:%d: does not hold: %s\n", file, line, text);
-        abort();
-    }
-}
 
 static inline void require_printable(const char *text)
 {

@@ -29,7 +29,7 @@ $(eval $(call fuzz_with,trace,$(filter-out %/unpack.c,$(TRACE_READER_SOURCES))))
 $(FUZZ_FOLDER)/tests/fuzz/trace: FUZZ_LINK_FLAGS := -Wl,--wrap=replay_fail,--wrap=replay_warn
 
 FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=$(FUZZ_FOLDER)/tests/fuzz/%)
-$(FUZZ_PROGRAMS): %: %.o $(FUZZ_FOLDER)/libhartwood-sim.a
+$(FUZZ_PROGRAMS): %: %.o $(FUZZ_FOLDER)/tests/require.o $(FUZZ_FOLDER)/libhartwood-sim.a
 	$(Q)$(LINK_$(FUZZ_VARIANT)) -fsanitize=fuzzer $(FUZZ_LINK_FLAGS) \
 		$(filter %.o,$^) $(filter %.a,$^) -o $@
 

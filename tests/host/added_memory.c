@@ -172,7 +172,7 @@ static void refuse(const char *words, const struct mm_range *range)
     const char *const error = mm_add_memory(range);
     take_picture(&after);
     if (error == NULL || strstr(error, words) == NULL)
-        own_fail(error != NULL ? error : "it was taken", words, 0);
+        require_failed(error != NULL ? error : "it was taken", words, 0);
     REQUIRE(memcmp(&before, &after, sizeof(before)) == 0 && mm_check());
 }
 

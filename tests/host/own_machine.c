@@ -9,7 +9,7 @@
 static char *memory; /* the frame OWN_FIRST */
 static const char *running_options = "";
 
-void own_fail(const char *text, const char *file, int line)
+void require_failed(const char *text, const char *file, int line)
 {
     fprintf(stderr, "%s:%d: with \"%s\", this does not hold: %s\n", file, line, running_options,
             text);
@@ -59,7 +59,7 @@ void own_add_unchecked(struct mm_range range)
     plug_in(range);
     const char *const error = mm_add_memory(&range);
     if (error != NULL)
-        own_fail(error, __FILE__, __LINE__);
+        require_failed(error, __FILE__, __LINE__);
 }
 
 size_t own_add(struct mm_range range)

@@ -5,6 +5,8 @@
 #ifndef TESTS_HOST_OWN_MACHINE_H
 #define TESTS_HOST_OWN_MACHINE_H
 
+#include "tests/require.h"
+
 #include <hartwood/stats.h>
 
 #define OWN_CPUS   4
@@ -12,10 +14,6 @@
 #define BORDER_PFN ((uint64_t)1 << 20) /* 4 GiB */
 #define OWN_FRAMES (256 * MIB_FRAMES)
 #define OWN_FIRST  (BORDER_PFN - OWN_FRAMES / 2)
-
-/* Ends the program, from any CPU, unless `condition` holds. */
-#define REQUIRE(condition) ((condition) ? (void)0 : own_fail(#condition, __FILE__, __LINE__))
-_Noreturn void own_fail(const char *text, const char *file, int line);
 
 struct mm_range frame_range(uint64_t first_pfn, uint64_t pages, unsigned node);
 

@@ -5,7 +5,7 @@ $(BUILD)/host/probe-test: $(call objects,host,tests/kernel/host/fake_bus.c kerne
                           $(BUILD)/host/libhartwood-sim.a
 	$(Q)$(LINK_host) $^ -o $@
 
-$(BUILD)/asan/tables-test: $(call objects,asan,tests/kernel/host/tables.c \
+$(BUILD)/asan/tables-test: $(call objects,asan,tests/kernel/host/tables.c tests/require.c \
                              $(patsubst %,arch/riscv/%.c,layout sv39 thead window))
 	$(Q)$(LINK_asan) $^ -o $@
 

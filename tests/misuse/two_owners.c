@@ -4,6 +4,7 @@
  * the mistake did no harm, or with status 3 as soon as one byte has two owners.
  */
 #include "host-sim/lib/sim_private.h"
+#include "kernel/lib/random.h"
 #include "mm/objects/cache.h"
 #include "sync/barrier.h"
 
@@ -32,8 +33,7 @@ static struct sync_barrier meeting;
 
 static size_t random_below(size_t limit)
 {
-    random_state = random_state * 6364136223846793005U + 1442695040888963407U;
-    return (size_t)(random_state >> 33) % limit;
+    return hartwood_random(&random_state) % limit;
 }
 
 static bool *owned_at(const void *address)

@@ -1,20 +1,11 @@
 /* sbi-test CASE runs one case; test_sbi.py has their names. */
 #include "sync/base.h"
+#include "tests/require.h"
 #include "tests/sbi/fake_firmware.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
-
-static void expect(bool holds, const char *text, int line)
-{
-    if (!holds) {
-        fprintf(stderr, "line %d: %s\n", line, text);
-        exit(1);
-    }
-}
 
 static void start(const struct fake_firmware *firmware)
 {
@@ -43,7 +34,7 @@ static void partial_writes(void)
         expected[length++] = text[i];
     }
     print(text);
-    EXPECT(strcmp(fake.output, expected) == 0 && fake.legacy_calls == 0);
+    REQUIRE(strcmp(fake.output, expected) == 0 && fake.legacy_calls == 0);
 }
 
 static void no_legacy_console(void)
@@ -53,10 +44,10 @@ static void no_legacy_console(void)
                                   .write_limit_count = 1,
                                   .input = "y\xff"});
     print("hello");
-    EXPECT(strcmp(fake.output, "hello") == 0);
-    EXPECT(sbi_console_read() == 'y');
-    EXPECT(sbi_console_read() == 0xff);
-    EXPECT(sbi_console_read() == -1 && fake.legacy_calls == 0);
+    REQUIRE(strcmp(fake.output, "hello") == 0);
+    REQUIRE(sbi_console_read() == 'y');
+    REQUIRE(sbi_console_read() == 0xff);
+    REQUIRE(sbi_console_read() == -1 && fake.legacy_calls == 0);
 }
 
 static void failing_debug_console(void)
@@ -67,7 +58,7 @@ static void failing_debug_console(void)
                                   .write_limit_count = 1,
                                   .fail_writes_after = 1});
     print("hello");
-    EXPECT(strcmp(fake.output, "hello") == 0 && fake.legacy_calls == 3);
+    REQUIRE(strcmp(fake.output, "hello") == 0 && fake.legacy_calls == 3);
 }
 
 static void one_return_a_line(void)
@@ -80,16 +71,16 @@ static void one_return_a_line(void)
                                       .write_limits = (const size_t[]){4},
                                       .write_limit_count = 1});
         print("a\nbcd\n\ne");
-        EXPECT(strcmp(fake.output, "a\r\nbcd\r\n\r\ne") == 0);
+        REQUIRE(strcmp(fake.output, "a\r\nbcd\r\n\r\ne") == 0);
     }
 }
 
 static void vendor_id(void)
 {
     fake = (struct fake_firmware){.vendor_id = 0x5b7};
-    EXPECT(sbi_vendor_id() == 0x5b7);
+    REQUIRE(sbi_vendor_id() == 0x5b7);
     fake.first_version = true;
-    EXPECT(sbi_vendor_id() == 0);
+    REQUIRE(sbi_vendor_id() == 0);
 }
 
 static void stuck_console(void)
@@ -97,25 +88,25 @@ static void stuck_console(void)
     start(&(struct fake_firmware){
         .debug_console = true, .write_limits = (const size_t[]){0}, .write_limit_count = 1});
     print("hello");
-    EXPECT(fake.output_length == 0 && fake.writes > 1000);
+    REQUIRE(fake.output_length == 0 && fake.writes > 1000);
 }
 
 static void no_console(void)
 {
     start(&(struct fake_firmware){.input = "y"});
     print("hello");
-    EXPECT(sbi_console_read() == -1 && fake.legacy_calls == 0);
+    REQUIRE(sbi_console_read() == -1 && fake.legacy_calls == 0);
 }
 
 static void first_version(void)
 {
     start(&(struct fake_firmware){.first_version = true, .legacy_console = true, .input = "y"});
-    EXPECT(sbi_version() == 1 && !sbi_has_smp() && sbi_hart_start(1, 0) != 0);
+    REQUIRE(sbi_version() == 1 && !sbi_has_smp() && sbi_hart_start(1, 0) != 0);
     print("hello");
     sbi_set_timer(1234);
-    EXPECT(strcmp(fake.output, "hello") == 0 && fake.deadline == 1234);
-    EXPECT(sbi_console_read() == 'y');
-    EXPECT(sbi_console_read() == -1);
+    REQUIRE(strcmp(fake.output, "hello") == 0 && fake.deadline == 1234);
+    REQUIRE(sbi_console_read() == 'y');
+    REQUIRE(sbi_console_read() == -1);
 }
 
 static void sparse_hart_ids(void)
@@ -126,29 +117,29 @@ static void sparse_hart_ids(void)
         harts[i].id = ids[i];
     start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = SYNC_COUNT_OF(harts)});
 
-    EXPECT(sbi_send_ipi(ids, SYNC_COUNT_OF(ids)) == 0 && fake.mask_calls == 7);
-    EXPECT(sbi_flush_tlbs(ids, SYNC_COUNT_OF(ids)) == 0);
+    REQUIRE(sbi_send_ipi(ids, SYNC_COUNT_OF(ids)) == 0 && fake.mask_calls == 7);
+    REQUIRE(sbi_flush_tlbs(ids, SYNC_COUNT_OF(ids)) == 0);
     for (size_t i = 0; i < SYNC_COUNT_OF(harts); i++)
-        EXPECT(harts[i].ipis == (harts[i].id != 66) && harts[i].full_flushes == harts[i].ipis);
+        REQUIRE(harts[i].ipis == (harts[i].id != 66) && harts[i].full_flushes == harts[i].ipis);
 
     /* An error is reported, and does not keep the call from the harts after it. */
-    EXPECT(sbi_send_ipi((const uint64_t[]){300, 4000}, 2) == -3 && harts[6].ipis == 2);
+    REQUIRE(sbi_send_ipi((const uint64_t[]){300, 4000}, 2) == -3 && harts[6].ipis == 2);
 }
 
 static void failed_start(void)
 {
     struct fake_hart harts[] = {{.id = 70, .start_error = -1}, {.id = 200}};
     start(&(struct fake_firmware){.smp = true, .harts = harts, .hart_count = SYNC_COUNT_OF(harts)});
-    EXPECT(strcmp(sbi_error_text(sbi_hart_start(70, 0x80200000)), "failed") == 0);
-    EXPECT(strcmp(sbi_error_text(sbi_hart_start(71, 0x80200000)), "invalid parameter") == 0);
-    EXPECT(sbi_hart_is_stopped(70) && !sbi_hart_is_stopped(71));
+    REQUIRE(strcmp(sbi_error_text(sbi_hart_start(70, 0x80200000)), "failed") == 0);
+    REQUIRE(strcmp(sbi_error_text(sbi_hart_start(71, 0x80200000)), "invalid parameter") == 0);
+    REQUIRE(sbi_hart_is_stopped(70) && !sbi_hart_is_stopped(71));
 
-    EXPECT(sbi_hart_start(200, 0x80200000) == 0 && harts[1].entry == 0x80200000);
-    EXPECT(!sbi_hart_is_stopped(200));
-    EXPECT(strcmp(sbi_error_text(sbi_hart_start(200, 0x80200000)), "already running") == 0);
-    EXPECT(sbi_hart_stop() == -1);
-    EXPECT(strcmp(sbi_error_text(-9), "unknown error") == 0);
-    EXPECT(strcmp(sbi_error_text(1), "unknown error") == 0);
+    REQUIRE(sbi_hart_start(200, 0x80200000) == 0 && harts[1].entry == 0x80200000);
+    REQUIRE(!sbi_hart_is_stopped(200));
+    REQUIRE(strcmp(sbi_error_text(sbi_hart_start(200, 0x80200000)), "already running") == 0);
+    REQUIRE(sbi_hart_stop() == -1);
+    REQUIRE(strcmp(sbi_error_text(-9), "unknown error") == 0);
+    REQUIRE(strcmp(sbi_error_text(1), "unknown error") == 0);
 }
 
 int main(int argc, char **argv)

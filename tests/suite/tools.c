@@ -1,6 +1,7 @@
 #include "tests/suite/tools.h"
 
 #include "kernel/lib/machine.h"
+#include "kernel/lib/scramble.h"
 #include "kernel/lib/text.h"
 #include "mm/zones/nodes.h"
 #include "sync/cpu.h"
@@ -15,13 +16,11 @@ struct random random_stream(uint64_t stream)
     return (struct random){suite_options()->seed ^ random_next(&mixer)};
 }
 
-/* SplitMix64, by Steele, Lea and Flood. */
 uint64_t random_next(struct random *random)
 {
-    uint64_t bits = random->state += 0x9e3779b97f4a7c15;
-    bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9;
-    bits = (bits ^ bits >> 27) * 0x94d049bb133111eb;
-    return bits ^ bits >> 31;
+    const uint64_t bits = hartwood_scramble(random->state);
+    random->state += HARTWOOD_SCRAMBLE_STEP;
+    return bits;
 }
 
 size_t random_below(struct random *random, size_t limit)

@@ -54,7 +54,7 @@ void bench_enter(struct bench_player *player)
     for (size_t i = 0; i < BENCH_SCRIPT_LENGTH; i++) {
         const unsigned size = bench_random_size(&random, workload->smallest, workload->largest);
         player->script[i].size = size & 0x7fff;
-        player->script[i].slot = bench_random(&random) % slots & 0x1ffff;
+        player->script[i].slot = hartwood_random(&random) % slots & 0x1ffff;
     }
     player->lanes = bench_take_scratch(player->cpus * sizeof(*player->lanes));
     for (unsigned cpu = 0; cpu < player->cpus; cpu++) {

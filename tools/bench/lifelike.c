@@ -62,7 +62,7 @@ static size_t step_lifetimes(struct bench_lane *lane)
     size_t count = 0;
     for (uint32_t i = 0; i < LIFETIME_SLOTS; i++) {
         dying[count] = i;
-        count += bench_random(&lane->random) >> 31;
+        count += hartwood_random(&lane->random) >> 31;
     }
     for (size_t i = 0; i < count; i++)
         lane->allocator.release(lane->slots[dying[i]], 0);
@@ -71,7 +71,7 @@ static size_t step_lifetimes(struct bench_lane *lane)
     for (size_t i = 0; i < count; i++) {
         void *object = take_and_write(lane);
         if (i % SWAP_ONE_IN == 0) /* NULL at first, which every contender's free ignores */
-            object = atomic_exchange(&swap[bench_random(&lane->random) % SWAP_SLOTS], object);
+            object = atomic_exchange(&swap[hartwood_random(&lane->random) % SWAP_SLOTS], object);
         lane->slots[dying[i]] = object;
     }
     return count;

@@ -64,7 +64,7 @@ static void drop(struct live_set *set, size_t index)
 static void churn(struct live_set *set, size_t replacements)
 {
     for (size_t i = 0; i < replacements && set->count != 0; i++) {
-        drop(set, bench_random(&set->random) % set->count);
+        drop(set, hartwood_random(&set->random) % set->count);
         top_up(set);
     }
 }

@@ -35,8 +35,8 @@ unsigned bench_random_size(uint64_t *state, unsigned smallest, unsigned largest)
 {
     if (smallest == largest)
         return smallest;
-    const unsigned base = smallest << (bench_random(state) % floor_log2(largest / smallest));
-    return base + bench_random(state) % (base + 1);
+    const unsigned base = smallest << (hartwood_random(state) % floor_log2(largest / smallest));
+    return base + hartwood_random(state) % (base + 1);
 }
 
 void bench_out_of_memory(const struct bench_allocator *allocator)

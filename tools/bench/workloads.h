@@ -2,6 +2,7 @@
 #ifndef TOOLS_BENCH_WORKLOADS_H
 #define TOOLS_BENCH_WORKLOADS_H
 
+#include "kernel/lib/random.h"
 #include "sync/atomic.h"
 
 /*
@@ -85,12 +86,6 @@ void bench_empty(struct bench_lane *lane);
 /* Frees what the producer of a handoff allocates, until it has called bench_end_handoff. */
 void bench_consume(struct bench_lane *producer);
 void bench_end_handoff(struct bench_lane *producer);
-
-static inline uint32_t bench_random(uint64_t *state)
-{
-    *state = *state * 6364136223846793005U + 1442695040888963407U; /* Knuth's MMIX */
-    return (uint32_t)(*state >> 32);
-}
 
 /* From smallest to largest. Each doubling of the size is equally likely, so most are small. */
 unsigned bench_random_size(uint64_t *state, unsigned smallest, unsigned largest);

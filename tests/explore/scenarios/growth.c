@@ -47,8 +47,8 @@ static void choose_range(void)
 static void look_up(uint64_t pfn)
 {
     const struct mm_page *const page = mm_pfn_to_page(pfn);
-    EXPECT(page == NULL || mm_page_to_pfn(page) == pfn);
-    EXPECT(page == NULL || mm_address_to_page(mm_page_address(page)) == page);
+    REQUIRE(page == NULL || mm_page_to_pfn(page) == pfn);
+    REQUIRE(page == NULL || mm_address_to_page(mm_page_address(page)) == page);
 }
 
 static void run_memory_added(unsigned cpu)
@@ -70,7 +70,7 @@ static void run_memory_added(unsigned cpu)
 
 static void verify_memory_added(void)
 {
-    EXPECT(additions == 1 && mm_estimate_free_pages() == mm_nr_free_pages());
+    REQUIRE(additions == 1 && mm_estimate_free_pages() == mm_nr_free_pages());
     cpus_act_as(1);
     take_pages(4, 0);
 }
@@ -134,10 +134,10 @@ static void run_placed(unsigned cpu)
 static void verify_placed(void)
 {
     if (placed != NULL)
-        EXPECT(mm_page_to_pfn(page_of(placed)) == FREE_PFN);
+        REQUIRE(mm_page_to_pfn(page_of(placed)) == FREE_PFN);
     else
-        EXPECT(mm_page_to_pfn(page_of(single)) < FREE_PFN + placed_pages());
-    EXPECT(mm_nr_free_pages() == FREE_PAGES - 1 - (placed != NULL ? placed_pages() : 0));
+        REQUIRE(mm_page_to_pfn(page_of(single)) < FREE_PFN + placed_pages());
+    REQUIRE(mm_nr_free_pages() == FREE_PAGES - 1 - (placed != NULL ? placed_pages() : 0));
 }
 
 const struct scenario placed_requests = {
@@ -205,9 +205,9 @@ static bool is_shrinking[CPUS_MAX];
 
 static size_t shrink(size_t pages, void *arg)
 {
-    EXPECT(pages != 0 && arg == hoard && !is_shrinking[cpus_current()]);
+    REQUIRE(pages != 0 && arg == hoard && !is_shrinking[cpus_current()]);
     is_shrinking[cpus_current()] = true;
-    EXPECT(try_pages(3, MM_INSIST) == NULL);
+    REQUIRE(try_pages(3, MM_INSIST) == NULL);
     const unsigned long saved = sync_lock_irq(&hoard_lock);
     const size_t freed = hoarded;
     while (hoarded != 0)
@@ -233,7 +233,7 @@ static void run_shrinker(unsigned cpu)
 
 static void verify_shrinker(void)
 {
-    EXPECT(try_pages(1, MM_INSIST) == NULL);
+    REQUIRE(try_pages(1, MM_INSIST) == NULL);
 }
 
 const struct scenario shrinker = {

@@ -48,7 +48,7 @@ static void free_victim(void)
 static void prepare_misuse(void)
 {
     cache = mm_cache_create("victims", SIZE, 0, NULL);
-    EXPECT(cache != NULL);
+    REQUIRE(cache != NULL);
     sync_barrier_init(&all_freed, 2);
 }
 

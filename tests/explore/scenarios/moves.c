@@ -24,7 +24,7 @@ static bool move_if_held(struct mm_page *from, const struct mm_page *to)
 {
     for (unsigned slot = 0; slot < SLOTS; slot++) {
         if (slots[slot] != NULL && page_of(slots[slot]) == from) {
-            EXPECT(mm_page_owner(from) == slot + 1);
+            REQUIRE(mm_page_owner(from) == slot + 1);
             if (mm_page_refs(from) != 1)
                 return false;
             move_holding(slots[slot], to);
@@ -36,7 +36,7 @@ static bool move_if_held(struct mm_page *from, const struct mm_page *to)
 
 static bool move(struct mm_page *from, struct mm_page *to, void *arg)
 {
-    EXPECT(arg == slots && from != to);
+    REQUIRE(arg == slots && from != to);
     leaving[cpus_current()] = from;
     const unsigned long saved = sync_lock_irq(&slots_lock);
     const bool is_refused = (offers_to_refuse >> (moves + refusals) & 1) != 0;
@@ -49,10 +49,10 @@ static bool move(struct mm_page *from, struct mm_page *to, void *arg)
 
 static void put_in_slot(unsigned slot, struct mm_page *page)
 {
-    EXPECT(page != NULL);
+    REQUIRE(page != NULL);
     if (page == leaving[0] || page == leaving[1])
         fail("handed out while the mover has it: %p", mm_page_address(page));
-    EXPECT(mm_page_owner(page) == 0);
+    REQUIRE(mm_page_owner(page) == 0);
     mm_page_set_owner(page, slot + 1);
     struct holding *const holding = hold_pages(page, 1);
     const unsigned long saved = sync_lock_irq(&slots_lock);
@@ -66,7 +66,7 @@ static void free_slot(unsigned slot)
     struct holding *const holding = slots[slot];
     slots[slot] = NULL;
     sync_unlock_irq(&slots_lock, saved);
-    EXPECT(mm_page_owner(page_of(holding)) == slot + 1);
+    REQUIRE(mm_page_owner(page_of(holding)) == slot + 1);
     give_back(holding);
 }
 
@@ -77,9 +77,9 @@ static void share_slot(unsigned slot)
     struct mm_page *const page = page_of(slots[slot]);
     mm_page_get(page);
     sync_unlock_irq(&slots_lock, saved);
-    EXPECT(mm_page_refs(page) == 2 && mm_page_owner(page) == slot + 1);
+    REQUIRE(mm_page_refs(page) == 2 && mm_page_owner(page) == slot + 1);
     memory_read(mm_page_address(page), 1);
-    EXPECT(!mm_page_put(page));
+    REQUIRE(!mm_page_put(page));
 }
 
 /* The owner word changes, perhaps after the allocator has copied it to the page's new place. */
@@ -134,7 +134,7 @@ static void meddle(void)
     } else if (meddling == RENAMES) {
         change_slot(0, SCATTERED);
     } else if (meddling == CHECKS) {
-        EXPECT(mm_check());
+        REQUIRE(mm_check());
     } else if (meddling == FREES_TO_ZONE) {
         free_slot(0);
         mm_drain_cpu(1);
@@ -149,11 +149,11 @@ static void verify_moves(void)
 {
     struct mm_stats stats;
     mm_get_stats(&stats);
-    EXPECT(stats.moved_pages == moves && stats.refused_moves == refusals);
+    REQUIRE(stats.moved_pages == moves && stats.refused_moves == refusals);
     if (meddling == CHECKS)
-        EXPECT(won == (offers_to_refuse == 0));
+        REQUIRE(won == (offers_to_refuse == 0));
     if (meddling != SHARES && meddling != MOVES_TOO && refusals == 0)
-        EXPECT(won);
+        REQUIRE(won);
     for (unsigned slot = 0; slot < SLOTS; slot++) {
         if (slots[slot] != NULL)
             free_slot(slot);
@@ -218,7 +218,7 @@ static void run_compaction(unsigned cpu)
         struct mm_page *const huge = mm_alloc_pages_aligned(BLOCK, BLOCK, MM_INSIST);
         won = huge != NULL;
         for (unsigned slot = 0; won && slot < SLOTS; slot++)
-            EXPECT(slots[slot] == NULL || mm_page_to_pfn(page_of(slots[slot])) < WINDOW_PFN);
+            REQUIRE(slots[slot] == NULL || mm_page_to_pfn(page_of(slots[slot])) < WINDOW_PFN);
         mm_free_pages(huge, won ? BLOCK : 0);
     }
 }

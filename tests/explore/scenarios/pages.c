@@ -26,7 +26,7 @@ static void run_zone_batches(unsigned cpu)
 static void verify_zone_batches(void)
 {
     struct mm_cpu_stats stats;
-    EXPECT(mm_get_cpu_stats(1, &stats) && stats.pages.flushes != 0);
+    REQUIRE(mm_get_cpu_stats(1, &stats) && stats.pages.flushes != 0);
 }
 
 const struct scenario zone_batches = {
@@ -51,7 +51,7 @@ static unsigned gets, last_puts;
 static void prepare_page_references(void)
 {
     shared = mm_alloc_pages(3, 0);
-    EXPECT(shared != NULL);
+    REQUIRE(shared != NULL);
 }
 
 static void run_page_references(unsigned cpu)
@@ -62,14 +62,14 @@ static void run_page_references(unsigned cpu)
     }
     mm_page_get(shared);
     if (++gets == 2) /* nobody needs the allocation's own reference any more */
-        EXPECT(!mm_page_put(shared));
+        REQUIRE(!mm_page_put(shared));
     const bool was_last = mm_page_put(shared);
     last_puts += was_last;
 }
 
 static void verify_page_references(void)
 {
-    EXPECT(last_puts == 1 && mm_page_refs(shared) == 0);
+    REQUIRE(last_puts == 1 && mm_page_refs(shared) == 0);
 }
 
 const struct scenario page_references = {
@@ -88,7 +88,7 @@ const struct scenario page_references = {
 static void prepare_reference_checked(void)
 {
     shared = mm_alloc_pages(3, 0);
-    EXPECT(shared != NULL);
+    REQUIRE(shared != NULL);
 }
 
 static void run_reference_checked(unsigned cpu)
@@ -96,12 +96,12 @@ static void run_reference_checked(unsigned cpu)
     if (cpu == 0)
         mm_page_get(shared);
     else
-        EXPECT(mm_check());
+        REQUIRE(mm_check());
 }
 
 static void verify_reference_checked(void)
 {
-    EXPECT(!mm_page_put(shared));
+    REQUIRE(!mm_page_put(shared));
     mm_free_pages(shared, 3);
 }
 
@@ -124,7 +124,7 @@ const struct scenario reference_checked = {
 static void prepare_last_holder(void)
 {
     shared = mm_alloc_pages(1, 0);
-    EXPECT(shared != NULL);
+    REQUIRE(shared != NULL);
     mm_page_get(shared);
     mm_page_get(shared);
 }

@@ -25,9 +25,9 @@ static void use_both(void)
 static void expect_caches(unsigned cpu, bool in_use)
 {
     struct mm_cpu_stats stats;
-    EXPECT(mm_get_cpu_stats(cpu, &stats));
-    EXPECT((stats.pages.cached != 0) == in_use);
-    EXPECT((stats.objects.cached != 0) == in_use);
+    REQUIRE(mm_get_cpu_stats(cpu, &stats));
+    REQUIRE((stats.pages.cached != 0) == in_use);
+    REQUIRE((stats.objects.cached != 0) == in_use);
 }
 
 /* CPU 1 empties the caches that CPU 0's fast paths are using. */
@@ -69,7 +69,7 @@ static void prepare_two_out_of_memory(void)
     mm_free_pages(spare, 2);
     mm_drain();
     use_object();
-    EXPECT(mm_nr_free_pages() == 0);
+    REQUIRE(mm_nr_free_pages() == 0);
 }
 
 static void run_two_out_of_memory(unsigned cpu)
@@ -80,7 +80,7 @@ static void run_two_out_of_memory(unsigned cpu)
 
 static void verify_two_out_of_memory(void)
 {
-    EXPECT(try_pages(1, 0) == NULL);
+    REQUIRE(try_pages(1, 0) == NULL);
 }
 
 const struct scenario two_out_of_memory = {
@@ -129,7 +129,7 @@ static void verify_cpu_offline(void)
         mm_drain_cpu(2); /* the orphan is in its quarantine */
     struct mm_stats stats;
     mm_get_stats(&stats);
-    EXPECT(stats.slab_pages == 0);
+    REQUIRE(stats.slab_pages == 0);
 }
 
 const struct scenario cpu_offline = {
@@ -153,7 +153,7 @@ static void pause_twice(void)
     bool was_waiting = false;
     for (unsigned round = 0; round < 2; round++) {
         sync_pause();
-        EXPECT(!was_waiting || entered || memory_is_weak); /* where it may not have been seen */
+        REQUIRE(!was_waiting || entered || memory_is_weak); /* where it may not have been seen */
         paused = true;
         cpus_step(NULL, 0, NULL); /* a chance for CPU 0 to run */
         paused = false;
@@ -167,7 +167,7 @@ static void run_pause_again(unsigned cpu)
     const unsigned long saved = hartwood_port_irq_save();
     if (cpu == 0) {
         sync_gate_enter(sync_this_cpu());
-        EXPECT(!paused);
+        REQUIRE(!paused);
         entered = true;
         sync_gate_leave(sync_this_cpu());
     } else {
@@ -199,7 +199,7 @@ static void run_pauses_in_turn(unsigned cpu)
         sync_pause_cpu(1);
         was_served |= cpu == 0;
         overtakers += !was_served && cpus_is_waiting(0);
-        EXPECT(overtakers <= MOST_OVERTAKERS || memory_is_weak);
+        REQUIRE(overtakers <= MOST_OVERTAKERS || memory_is_weak);
         sync_resume_cpu(1);
     }
     hartwood_port_irq_restore(saved);

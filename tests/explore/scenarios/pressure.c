@@ -50,11 +50,11 @@ static void fill_depot(void)
     /* The first objects that a magazine passes on go to the depot, which takes a page for itself.
      */
     struct mm_cpu_stats stats;
-    EXPECT(mm_get_cpu_stats(2, &stats));
+    REQUIRE(mm_get_cpu_stats(2, &stats));
     for (uint64_t i = 0, flushes = stats.objects.flushes; stats.objects.flushes == flushes; i++) {
-        EXPECT(i < OBJECTS);
+        REQUIRE(i < OBJECTS);
         give_back(objects[i]);
-        EXPECT(mm_get_cpu_stats(2, &stats));
+        REQUIRE(mm_get_cpu_stats(2, &stats));
     }
     mm_drain_cpu(2);
 }
@@ -101,14 +101,14 @@ static void verify_escalation(void)
 {
     const uint64_t pauses = count_pauses() - pauses_before - 1;
     struct mm_cpu_stats bystander;
-    EXPECT(mm_get_cpu_stats(2, &bystander));
-    EXPECT(place->cached_by != 1 || bystander.pages.cached == 1);
+    REQUIRE(mm_get_cpu_stats(2, &bystander));
+    REQUIRE(place->cached_by != 1 || bystander.pages.cached == 1);
     if (only_tries) {
-        EXPECT(pauses == 0);
-        EXPECT((reward != NULL) == place->is_within_reach);
+        REQUIRE(pauses == 0);
+        REQUIRE((reward != NULL) == place->is_within_reach);
     } else {
-        EXPECT(pauses >= place->fewest_pauses && pauses <= place->most_pauses);
-        EXPECT((reward != NULL) == (place->first != 0 || place->is_in_depot));
+        REQUIRE(pauses >= place->fewest_pauses && pauses <= place->most_pauses);
+        REQUIRE((reward != NULL) == (place->first != 0 || place->is_in_depot));
     }
 }
 

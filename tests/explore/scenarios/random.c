@@ -50,13 +50,13 @@ static void run_random_calls(unsigned cpu)
     for (unsigned call = 0; call < CALLS; call++) {
         const unsigned kind = schedule_choose(100);
         if (kind == 0)
-            EXPECT(mm_check());
+            REQUIRE(mm_check());
         else if (kind == 1)
             mm_drain();
         else if (kind == 2)
             mm_drain_cpu(schedule_choose(CPUS_MAX));
         else if (kind == 3)
-            EXPECT(mm_cache_destroy(mm_cache_create("brief", NAMED_SIZE, 0, NULL)));
+            REQUIRE(mm_cache_destroy(mm_cache_create("brief", NAMED_SIZE, 0, NULL)));
         else
             trade();
     }
@@ -71,14 +71,14 @@ static void interrupt(void)
 static void prepare_mixed(void)
 {
     named = mm_cache_create("named", NAMED_SIZE, 0, construct);
-    EXPECT(named != NULL);
+    REQUIRE(named != NULL);
 }
 
 static void verify_random_calls(void)
 {
-    EXPECT(mm_check());
+    REQUIRE(mm_check());
     ledger_empty();
-    EXPECT(mm_cache_destroy(named));
+    REQUIRE(mm_cache_destroy(named));
 }
 
 static void prepare_scarce(void)

@@ -8,7 +8,7 @@ static unsigned held_count;
 
 static void hold_objects(unsigned count, size_t size, unsigned flags)
 {
-    EXPECT(count <= MAX_HELD);
+    REQUIRE(count <= MAX_HELD);
     for (held_count = 0; held_count < count; held_count++)
         held[held_count] = take_object(size, flags);
 }
@@ -30,8 +30,8 @@ static struct mm_cache_stats class_of(size_t size)
 static void expect_remote_frees(unsigned cpu, uint64_t least)
 {
     struct mm_cpu_stats stats;
-    EXPECT(mm_get_cpu_stats(cpu, &stats));
-    EXPECT(stats.remote_frees >= least || HARTWOOD_DEBUG);
+    REQUIRE(mm_get_cpu_stats(cpu, &stats));
+    REQUIRE(stats.remote_frees >= least || HARTWOOD_DEBUG);
 }
 
 /* CPU 1 pushes on the slab that CPU 0 owns, while CPU 0 refills from it until it is full. */
@@ -55,7 +55,7 @@ static void run_remote_free(unsigned cpu)
 static void verify_remote_free(void)
 {
     expect_remote_frees(1, 2);
-    EXPECT(class_of(REFILLED_SIZE).live_objects == 2 * REFILLED - 1);
+    REQUIRE(class_of(REFILLED_SIZE).live_objects == 2 * REFILLED - 1);
 }
 
 const struct scenario remote_free = {
@@ -97,7 +97,7 @@ static void run_depot(unsigned cpu)
 static void verify_depot(void)
 {
     expect_remote_frees(1, PASSED / 2);
-    EXPECT(class_of(PASSED_SIZE).live_objects == PASSED_LATE);
+    REQUIRE(class_of(PASSED_SIZE).live_objects == PASSED_LATE);
 }
 
 const struct scenario depot = {
@@ -134,7 +134,7 @@ static void run_slab_emptied(unsigned cpu)
 static void verify_slab_emptied(void)
 {
     expect_remote_frees(2, 2);
-    EXPECT(class_of(EMPTIED_SIZE).live_objects == 2);
+    REQUIRE(class_of(EMPTIED_SIZE).live_objects == 2);
 }
 
 const struct scenario slab_emptied = {
@@ -162,7 +162,7 @@ static bool destroyed;
 static void prepare_cache_destroyed(void)
 {
     cache = mm_cache_create("doomed", NAMED_SIZE, 0, NULL);
-    EXPECT(cache != NULL);
+    REQUIRE(cache != NULL);
     for (unsigned i = 0; i < NAMED; i++)
         held[i] = take_from(cache, NAMED_SIZE);
     cpus_act_as(1);
@@ -181,12 +181,12 @@ static void run_cache_destroyed(unsigned cpu)
     }
     const bool all_were_free = frees_ended == 2;
     destroyed = mm_cache_destroy(cache);
-    EXPECT(destroyed ? frees_begun == 2 : !all_were_free);
+    REQUIRE(destroyed ? frees_begun == 2 : !all_were_free);
 }
 
 static void verify_cache_destroyed(void)
 {
-    EXPECT(destroyed || mm_cache_destroy(cache));
+    REQUIRE(destroyed || mm_cache_destroy(cache));
 }
 
 const struct scenario cache_destroyed = {

@@ -46,7 +46,7 @@ static void add_with_lock(unsigned cpu)
 
 static void expect_two(void)
 {
-    EXPECT(counter.value == 2);
+    REQUIRE(counter.value == 2);
 }
 
 static void lock_both(unsigned cpu)

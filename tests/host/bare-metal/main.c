@@ -3,6 +3,8 @@
  * Hart 0 makes the calls that a larger kernel needs, while the other harts allocate.
  */
 #include "hartwood_port.h"
+#include "sync/print.h"
+#include "tests/require.h"
 
 #include <hartwood/stats.h>
 
@@ -12,8 +14,6 @@
 #define ADDED_END  0x81000000
 #define ADDED_PFN  (FIRST_END / MM_PAGE_SIZE)
 #define MOST_PAGES 4096
-
-#define REQUIRE(condition) ((condition) ? (void)0 : hartwood_port_panic(#condition))
 
 extern char end[];
 void hart_main(unsigned long hart);
@@ -42,6 +42,11 @@ void *memcpy(void *to, const void *from, size_t size)
     for (size_t i = 0; i < size; i++)
         ((volatile char *)to)[i] = ((const char *)from)[i];
     return to;
+}
+
+void require_failed(const char *text, const char *file, int line)
+{
+    sync_panic("%s:%d: does not hold: %s", file, line, text);
 }
 
 void hartwood_port_print(const char *text, size_t length)

@@ -1,26 +1,17 @@
 /* Page tables on the host, whose pointers serve as the tables' physical addresses. */
 #include "arch/riscv/thead.h"
 #include "arch/riscv/window.h"
+#include "tests/require.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-
-#define EXPECT(condition) expect(condition, #condition, __LINE__)
 
 #define THEAD    0x5b7
 #define SIFIVE   0x489
 #define MAE_ON   ((uint64_t)1 << 21)
 #define RAM_TYPE 0x7000000000000000UL
 #define RAM      0x80000000UL
-
-static void expect(bool holds, const char *text, int line)
-{
-    if (!holds) {
-        fprintf(stderr, "line %d: %s\n", line, text);
-        exit(1);
-    }
-}
 
 static uint64_t status;
 static unsigned status_reads;
@@ -34,12 +25,12 @@ static uint64_t read_status(void)
 static void thead_decision(void)
 {
     status = UINT64_MAX;
-    EXPECT(thead_ram_type(0, read_status) == 0 && thead_ram_type(SIFIVE, read_status) == 0);
-    EXPECT(status_reads == 0);
+    REQUIRE(thead_ram_type(0, read_status) == 0 && thead_ram_type(SIFIVE, read_status) == 0);
+    REQUIRE(status_reads == 0);
     status = ~MAE_ON;
-    EXPECT(thead_ram_type(THEAD, read_status) == 0);
+    REQUIRE(thead_ram_type(THEAD, read_status) == 0);
     status = MAE_ON;
-    EXPECT(thead_ram_type(THEAD, read_status) == RAM_TYPE);
+    REQUIRE(thead_ram_type(THEAD, read_status) == RAM_TYPE);
 }
 
 static _Alignas(PAGE_SIZE) uint64_t pool[8][SV39_ENTRIES];
@@ -60,7 +51,7 @@ static void walk(const uint64_t *table, unsigned level, struct leaves *leaves)
     for (size_t i = 0; i < SV39_ENTRIES; i++) {
         const uint64_t entry = table[i], target = entry << 10 >> 20 << 12;
         const bool is_leaf = (entry & 0xe) != 0;
-        EXPECT(entry >> 54 << 54 == (is_leaf ? RAM_TYPE : 0));
+        REQUIRE(entry >> 54 << 54 == (is_leaf ? RAM_TYPE : 0));
         if (is_leaf) {
             leaves->lowest = leaves->bytes == 0 ? target : leaves->lowest;
             leaves->bytes += sv39_span(level);
@@ -81,17 +72,17 @@ static bool maps_exactly(const uint64_t *root, uint64_t start, uint64_t end)
 static void thead_entries(void)
 {
     sv39_ram_type = RAM_TYPE;
-    EXPECT(sv39_leaf(RAM, SV39_READ_WRITE) == 0x70000000200000e7);
+    REQUIRE(sv39_leaf(RAM, SV39_READ_WRITE) == 0x70000000200000e7);
     struct sv39_space space = {.root = take_table(), .take_table = take_table};
-    EXPECT(sv39_map(&space, WINDOW_START, RAM, GIB + PAGE_SIZE, SV39_READ_WRITE));
-    EXPECT(sv39_protect(&space, WINDOW_START + 3 * MIB, PAGE_SIZE, SV39_READ));
-    EXPECT(maps_exactly(space.root, RAM, RAM + GIB + PAGE_SIZE));
+    REQUIRE(sv39_map(&space, WINDOW_START, RAM, GIB + PAGE_SIZE, SV39_READ_WRITE));
+    REQUIRE(sv39_protect(&space, WINDOW_START + 3 * MIB, PAGE_SIZE, SV39_READ));
+    REQUIRE(maps_exactly(space.root, RAM, RAM + GIB + PAGE_SIZE));
 
     struct sv39_mapping mapping;
-    EXPECT(sv39_lookup(&space, WINDOW_START + 3 * MIB + 5, &mapping));
-    EXPECT(mapping.physical == RAM + 3 * MIB + 5 && mapping.access == SV39_READ);
-    EXPECT(sv39_unmap(&space, WINDOW_START, GIB + PAGE_SIZE, false));
-    EXPECT(maps_exactly(space.root, 0, 0));
+    REQUIRE(sv39_lookup(&space, WINDOW_START + 3 * MIB + 5, &mapping));
+    REQUIRE(mapping.physical == RAM + 3 * MIB + 5 && mapping.access == SV39_READ);
+    REQUIRE(sv39_unmap(&space, WINDOW_START, GIB + PAGE_SIZE, false));
+    REQUIRE(maps_exactly(space.root, 0, 0));
 }
 
 static void early_window(void)
@@ -108,8 +99,8 @@ static void early_window(void)
     direct_map_offset = DIRECT_MAP_START;
     for (size_t i = 0; i < SYNC_COUNT_OF(ranges); i++) {
         riscv_move_window(&window, ranges[i][0], ranges[i][1]);
-        EXPECT(maps_exactly(window.root, align_down(ranges[i][0], PAGE_SIZE),
-                            align_up(ranges[i][1], PAGE_SIZE)));
+        REQUIRE(maps_exactly(window.root, align_down(ranges[i][0], PAGE_SIZE),
+                             align_up(ranges[i][1], PAGE_SIZE)));
     }
 }
 

@@ -27,21 +27,21 @@ bool hartwood_cpu_is_online(unsigned cpu)
 
 void cpus_interrupt(uint64_t cpus)
 {
-    EXPECT(cpus >> WORKER == 1 && sbi_send_ipi(&(uint64_t){WORKER}, 1) == 0);
+    REQUIRE(cpus >> WORKER == 1 && sbi_send_ipi(&(uint64_t){WORKER}, 1) == 0);
 }
 
 struct sbi_result sbi_call(uint64_t a0, uint64_t a1, uint64_t a2, uint64_t a3, unsigned function,
                            enum sbi_extension extension)
 {
     (void)a2, (void)a3, (void)function;
-    EXPECT(extension == SBI_IPI && a0 == 1 && a1 == WORKER);
+    REQUIRE(extension == SBI_IPI && a0 == 1 && a1 == WORKER);
     sync_store(&ipi_pending, true);
     return (struct sbi_result){0};
 }
 
 void riscv_wait_for(unsigned long interrupts)
 {
-    EXPECT((interrupts & INTERRUPT_IPI) != 0);
+    REQUIRE((interrupts & INTERRUPT_IPI) != 0);
     for (unsigned long spins = 0; !sync_load(&ipi_pending); spins++)
         hartwood_port_relax(spins);
 }
@@ -64,7 +64,7 @@ static void add_one(unsigned *parcel)
 
 static void work(unsigned cpu, void *parcel)
 {
-    EXPECT(cpu == WORKER);
+    REQUIRE(cpu == WORKER);
     add_one(parcel);
 }
 
@@ -86,7 +86,7 @@ static void run_job_queue(unsigned cpu)
     hartwood_wait_for(WORKER);
     for (unsigned i = 0; i < JOBS; i++) {
         add_one(&parcels[i]);
-        EXPECT(parcels[i] == 3);
+        REQUIRE(parcels[i] == 3);
     }
     hartwood_start_on(WORKER, stop, NULL);
 }

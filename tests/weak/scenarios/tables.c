@@ -19,7 +19,7 @@ static struct sv39_space space;
 
 static void *take_table(void)
 {
-    EXPECT(tables_taken < SYNC_COUNT_OF(tables));
+    REQUIRE(tables_taken < SYNC_COUNT_OF(tables));
     uint64_t *const table = tables[tables_taken++];
     memory_write(table, sizeof(*tables));
     for (size_t i = 0; i < SV39_ENTRIES; i++)
@@ -39,7 +39,7 @@ static uint64_t walk(uintptr_t address)
             return 0;
         if ((entry & SV39_READ) != 0)
             return target + address % sv39_span(level);
-        EXPECT(level != 0);
+        REQUIRE(level != 0);
         table = physical_to_direct(target);
     }
 }
@@ -47,24 +47,24 @@ static uint64_t walk(uintptr_t address)
 static void prepare_page_tables(void)
 {
     space = (struct sv39_space){.root = take_table(), .take_table = take_table};
-    EXPECT(sv39_map(&space, LARGE_AT, LARGE_PHYSICAL, sv39_span(1), SV39_READ_WRITE));
+    REQUIRE(sv39_map(&space, LARGE_AT, LARGE_PHYSICAL, sv39_span(1), SV39_READ_WRITE));
 }
 
 static void run_page_tables(unsigned cpu)
 {
     if (cpu == 0) {
-        EXPECT(sv39_map(&space, SMALL_AT, SMALL_PHYSICAL, PAGE_SIZE, SV39_READ_WRITE));
-        EXPECT(sv39_protect(&space, LARGE_AT, PAGE_SIZE, SV39_READ));
+        REQUIRE(sv39_map(&space, SMALL_AT, SMALL_PHYSICAL, PAGE_SIZE, SV39_READ_WRITE));
+        REQUIRE(sv39_protect(&space, LARGE_AT, PAGE_SIZE, SV39_READ));
         return;
     }
     const uint64_t small = walk(SMALL_AT);
-    EXPECT(small == 0 || small == SMALL_PHYSICAL);
-    EXPECT(walk(LARGE_AT + PAGE_SIZE) == LARGE_PHYSICAL + PAGE_SIZE);
+    REQUIRE(small == 0 || small == SMALL_PHYSICAL);
+    REQUIRE(walk(LARGE_AT + PAGE_SIZE) == LARGE_PHYSICAL + PAGE_SIZE);
 }
 
 static void verify_page_tables(void)
 {
-    EXPECT(walk(SMALL_AT) == SMALL_PHYSICAL && tables_taken == SYNC_COUNT_OF(tables));
+    REQUIRE(walk(SMALL_AT) == SMALL_PHYSICAL && tables_taken == SYNC_COUNT_OF(tables));
 }
 
 const struct scenario page_tables = {

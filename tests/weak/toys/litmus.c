@@ -40,7 +40,7 @@ static void fence_lightly(unsigned cpu)
 
 static void expect_one_seen(void)
 {
-    EXPECT(seen[0] || seen[1]);
+    REQUIRE(seen[0] || seen[1]);
 }
 
 /* Message passing: CPU 0 writes the data and raises a flag, for which CPU 1 waits. */
@@ -84,7 +84,7 @@ static void read_twice(unsigned cpu)
         return;
     }
     const uint32_t first = sync_load(&flags[0]);
-    EXPECT(sync_load(&flags[0]) >= first);
+    REQUIRE(sync_load(&flags[0]) >= first);
 }
 
 static void write_neighbours(unsigned cpu)

@@ -2,6 +2,7 @@
 #ifndef CHECK_PMM_TRIAL_OUTCOME_H
 #define CHECK_PMM_TRIAL_OUTCOME_H
 
+#include "kernel/lib/random.h"
 #include "sync/base.h"
 #include "tools/check-pmm/trial/course.h"
 
@@ -125,8 +126,7 @@ static inline size_t power_above(size_t n)
 
 static inline uint64_t next_random(uint64_t *state)
 {
-    *state = *state * 6364136223846793005U + 1442695040888963407U;
-    return *state >> 33;
+    return hartwood_random(state) >> 1;
 }
 
 static inline bool range_has(const struct range *range, size_t page)
