@@ -5,7 +5,7 @@
 # every variable of the command line whenever it runs a $(shell).
 TEXT_VARIABLES := SMP MEM MACHINE ARGS QEMU_FLAGS TIMEOUT GDB_PORT SOAK_SECONDS K FUZZ_SECONDS \
                   TABLE ROW ROUNDS CSV PMM KMALLOC KFREE KMALLOC_INIT PREFIX DESTDIR \
-                  DEBIAN_ROOT DEBIAN_MIRROR
+                  DEBIAN_ROOT DEBIAN_MIRROR ON CHART
 $(foreach name,$(TEXT_VARIABLES),$(if $(value $(name)),\
     $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
 

@@ -74,7 +74,7 @@ def test_pattern_that_matches_nothing_fails_and_lists_the_names(pattern):
 @pytest.mark.parametrize(
     "case, evidence",
     [
-        ("check", r"runner_cases\.c:\d+: check failed: cpu != 1"),
+        ("check", r"runner_cases\.c:\d+: check failed: cpu != 1, on cpu 1 \(hart 1\)"),
         ("excuse", r"check failed: mm_nr_free_pages"),
         ("leak", r"\d+ pages were free before, and \d+ after"),
         ("damage", r"check failed: mm_check\(\)"),
@@ -90,6 +90,7 @@ def test_runner_notices(case, evidence):
 def test_runner_goes_on_after_a_failure():
     result = run(BUILD / "host/runner-cases", "test=case.check,case.skip")
     assert result.returncode == 1 and "\nok 2 - case.skip # SKIP a reason\n" in result.stdout
+    assert "\n# skipped case 1\n# FAILED  case 1\n" in result.stdout and "# passed" not in result.stdout
 
 
 def test_stress_shows_progress_latency_the_table_and_the_seed():

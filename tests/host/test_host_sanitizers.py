@@ -2,9 +2,10 @@
 
 import re
 import shutil
+from itertools import product
 
 import pytest
-from support import BUILD, ROOT, make, run, succeed
+from support import BUILD, ROOT, SIM, make, run, succeed
 
 
 def passed(result):
@@ -17,12 +18,33 @@ def passed(result):
 def test_tsan_covers_each_compiler_policy_and_cpu_count():
     output = passed(make("tsan", timeout=600))
     runs = re.findall(r"^tsan-(\w+)/\S+ +zones=(\S+) cpus=(\d).* ok, [1-9]\d* stress", output, re.M)
-    assert set(runs) == {
-        (compiler, policy, cpus)
-        for compiler in ("gcc", "clang")
-        for policy in ("buddy", "first-fit", "best-fit")
-        for cpus in "248"
-    }
+    policies = succeed(SIM, "stress", "--help").rpartition(":")[2].split()
+    assert {"buddy", "first-fit", "best-fit"} <= set(policies)
+    assert set(runs) == set(product(("gcc", "clang"), policies, "248"))
+    count = len(re.findall(r"^tsan-", output, re.M))
+    assert f"no data race in {count} runs of the tests and the stress on 2, 4 and 8 threads" in output
+
+
+def test_tsan_labels_its_runs_with_the_options_that_they_had():
+    output = passed(make("tsan", "ARGS=cpus=3 zones=buddy test=sync.format", timeout=300))
+    runs = [line.split() for line in re.findall(r"^tsan-gcc/(.*) ok$", output, re.M)]
+    sims = [words for words in runs if words[0] == "hartwood-sim"]
+    assert len(sims) == 3 and all({"cpus=3", "zones=buddy"} <= set(words) for words in sims)
+    assert ["odd-nodes", "test=sync.format", "seconds=1", "zones=buddy"] in runs
+    assert "cpus=2" not in output and "runs of test=sync.format on 3 threads" in output
+
+
+def test_tsan_runs_a_load():
+    load = "load=0:pages,1:producer,2-4:consumer"
+    output = passed(make("tsan", "SMP=5", f"ARGS={load} calls=2000", timeout=300))
+    assert len(re.findall(r"^ +4 +4 consumer +2000 ", output, re.M)) == 2
+    assert f"no data race in 2 runs of {load} on 5 threads" in output
+
+
+def test_the_planted_race_is_reported():
+    result = make("tsan", "ARGS=load=race", timeout=300)
+    assert result.returncode != 0 and "no data race" not in result.stdout
+    assert re.search(r"ThreadSanitizer: data race tests/stress/workloads.c:\d+ in step_race", result.stderr)
 
 
 def test_asan():

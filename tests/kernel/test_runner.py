@@ -24,6 +24,16 @@ def test_make_qemu():
     assert (result.returncode, lines[-1]) == (0, "RESULT: PASS"), result.stdout + result.stderr
     assert "smp: 4 harts online" in lines and "\r" not in result.stdout
 
+    screen = lines[lines.index("# Summary") :]
+    assert len(screen) <= 24 and max(map(len, screen)) <= 100
+    summary = "\n".join(screen)
+    assert re.search(r"\(cpu 0\): booted by the firmware\n.*\(cpu 3\): started through SBI HSM", summary)
+    assert re.findall(r"^# zone \d +(\S+)", summary, re.M) == ["buddy", "best-fit", "first-fit"]
+    assert "per-CPU page caches" in summary and "SLUB" in summary
+    assert len(re.findall(r"^# +\d +\d .*\|", summary, re.M)) == 4
+    groups = re.findall(r"[a-z] (\d+)(?:,|$)", summary.partition("# passed")[2], re.M)
+    assert sum(map(int, groups)) == sum(line.startswith("ok ") for line in lines)
+
 
 def test_make_fails_with_the_kernel():
     result = make("qemu", "ARGS=crash=panic")

@@ -13,7 +13,7 @@ static void relax_unless(struct worker *worker, bool has_work)
     if (has_work)
         worker->spins = 0;
     else
-        hartwood_port_relax(worker->spins++);
+        sync_relax(worker->spins++);
 }
 
 static uint64_t queue_length(const struct worker *queue)

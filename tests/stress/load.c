@@ -109,7 +109,7 @@ static void work(unsigned cpu, void *arg)
         return;
     sync_fetch_sub(&load->absent, 1);
     for (unsigned long spins = 0; sync_load(&load->absent) != 0; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     crew_work(cpu, &load->crew);
 }
 

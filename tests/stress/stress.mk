@@ -8,9 +8,6 @@ stress compare tsan: announce-build | need-python
 announce-build:
 	@printf 'Building what is out of date '
 
-$(foreach name,ON CHART,$(if $(value $(name)),\
-    $(eval override $(name) := $$(value $(name)))$(eval export $(name))))
-
 stress: $(BUILD)/kernel.elf $(BUILD)/Image | need-qemu ## run a load on each hart, such as ARGS='load=0-1:pages,2:objects'
 	@echo
 	$(Q)CROSS=$(CROSS) exec $(PYTHON) -B tests/stress/stress.py $(KERNEL_FOLDER)

@@ -69,18 +69,31 @@ static const char *pair_up(struct crew *crew)
 
 /* The planted race. It is a bug on purpose, so that anyone can see what ThreadSanitizer reports. */
 
-static uint64_t calls_of_all_cpus;
+static volatile uint64_t calls_of_all_cpus; /* volatile does not make it safe to share */
 
 static void step_race(struct worker *worker)
 {
-    worker_free(worker, take_object(worker));
-    calls_of_all_cpus += 2; /* every CPU does this, with no lock and no atomic operation */
+    const uint64_t calls = worker->calls;
+    step_objects(worker);
+    calls_of_all_cpus += worker->calls - calls; /* with no lock and no atomic operation */
 }
 
 static const char *begin_race(struct crew *crew)
 {
     calls_of_all_cpus = 0;
     return crew_count(crew, step_race) < 2 ? "a race takes two CPUs that run it" : NULL;
+}
+
+static void end_race(struct crew *crew)
+{
+    uint64_t calls = 0;
+    const struct worker *racer = crew->workers[0];
+    for (unsigned left = crew_count(crew, step_race); left != 0; left--) {
+        racer = crew_next_with(racer, step_race);
+        calls += racer->calls;
+    }
+    sync_printf("race: the shared counter lost %lu of %lu calls.\n", calls - calls_of_all_cpus,
+                calls);
 }
 
 const struct workload workloads[] = {
@@ -92,6 +105,6 @@ const struct workload workloads[] = {
     {"consumer", "frees what a producer allocated", consume, .begin = pair_up},
     {"varied", "every kind of call and flag, with sizes of its own", .step = step_varied},
     {"pauses", "varied, and calls that pause every CPU", .step = step_with_pauses},
-    {"race", "a data race on purpose, for make tsan to find", step_race, .begin = begin_race},
+    {"race", "a data race on purpose, for make tsan to find", step_race, begin_race, end_race},
     {0},
 };
