@@ -80,7 +80,8 @@ def suite_runs(folder: str, given: Options, all_policies: list[str]) -> list[Run
     # These build machines of their own.
     fitting = {name: word for name, word in given.items() if name not in ("cpus", "nodes", "mem")}
     runs.append(run_of(f"{folder}/odd-nodes", "test=nodes,stress seconds=1", fitting))
-    runs += [Run(f"{folder}/added-memory"), Run(f"{folder}/adapting", ("threads",))]
+    if "test" not in given:
+        runs += [Run(f"{folder}/added-memory"), Run(f"{folder}/adapting", ("threads",))]
     return list(dict.fromkeys(runs))  # ARGS can make runs alike
 
 

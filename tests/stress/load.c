@@ -129,11 +129,11 @@ static void run_and_report(struct load *load)
 
 bool load_run(void)
 {
-    struct load load = {.options = with_defaults(*suite_options())};
-    if (load.options.test[0] != '\0')
-        return plan_refuse(load.options.load,
-                           "a load runs in place of the tests, so leave out test=");
-    if (!plan_read(&load.plan, load.options.load) || !form_crew(&load))
+    const struct hartwood_options options = with_defaults(*suite_options());
+    struct load load = {.options = options};
+    if (options.test[0] != '\0')
+        return plan_refuse(options.load, "a load runs in place of the tests, so leave out test=");
+    if (!plan_read(&load.plan, options.load) || !form_crew(&load))
         return false;
     const bool ready = begin_workloads(&load);
     if (ready)
