@@ -12,6 +12,25 @@ HERE = ROOT / "tests" / "pmm"
 ARCHIVES = [BUILD / "check-pmm" / name for name in ("checker.a", "adapter.a")]
 Edits = Sequence[tuple[str, str]]  # (old text, new text)
 
+# These apply to fit_pmm.c.
+# A sorted insert that goes on walking after it has added a block at the tail, as the course's does.
+NO_BREAK = (
+    "    list_add_before(after, &base->page_link);\n",
+    """    list_entry_t *const head = &free_area.free_list;
+    if (after != head || list_empty(head))
+        list_add_before(after, &base->page_link);
+    else for (list_entry_t *walker = list_prev(head); walker != head; walker = list_next(walker))
+        if (list_next(walker) == head)
+            list_add(walker, &base->page_link); /* at the tail */
+""",
+)
+KEEPS_REF = ("        set_page_ref(base + i, 0);", "        ;")
+QUADRATIC = (
+    "        ClearPageReserved(page);",
+    "        ClearPageReserved(page);\n"
+    "        for (struct Page *earlier = base; earlier < page; earlier++) assert(!PageReserved(earlier));",
+)
+
 
 def edited(name: str, edits: Edits = ()) -> str:
     text: str = (HERE / name).read_text()

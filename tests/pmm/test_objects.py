@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from checking import check, edited, findings, named_line, write
+from checking import QUADRATIC, check, edited, findings, named_line, write
 from support import ROOT
 
 slow = pytest.mark.slow
@@ -75,7 +75,8 @@ def calling(prefix_of_alloc, free):
 @pytest.mark.parametrize(
     "edits, before, after, expected",
     [
-        case("as it is", [], "", "", "sizes:     tried up to 65537 bytes\nfaults:    0\n"),
+        case("as it is", [], "", "", r"objects fill 97% of their pages at 32 bytes, 97% at 64, 72% at 96.*\n"
+             "sizes:     tried up to 65537 bytes\nfaults:    0\n"),
         case("keeps empty slabs", [KEEP_SLABS], "", "", r"note: +it keeps up to \d+ pages"),
         case("free takes a size", SIZED_FREE, "", "", "faults:    0"),
         case("no large blocks", [(LARGE, "        return NULL;")], "", "", "returns NULL for 1025 bytes", marks=slow),
@@ -104,6 +105,10 @@ def test_correct_allocator_passes(tmp_path, edits, before, after, expected):
     [
         case("overlap", [("offset += size)", "offset += kind == 3 ? size - 8 : size)")],
              "two objects overlap|writes into an object", None),
+        case("a page for each", [("    if (kind == CLASSES)", "    if (true)")],
+             "do not share pages 256 objects of 32 bytes took 256 pages", None),
+        case("three to a page", [("    size_t kind = 0;\n    while", "    size_t kind = CLASSES - 1;\n    while")],
+             "do not share pages 256 objects of 32 bytes took 86 pages", None, marks=slow),
         case("misaligned", [("offset = sizeof(*slab);", "offset = sizeof(*slab) + 4;")], "not aligned .* not a multiple of", None),
         case("past its pages", [NO_ROOM_FOR_HEADER], "does not fit in its pages .* run on into page 871", None),
         case("writes past its page", [("offset + size <= PGSIZE", "offset <= PGSIZE + size")],
@@ -208,6 +213,19 @@ def test_the_labs_error_numbers_are_found(tmp_path):
     (tmp_path / "libs" / "error.h").write_text("#define E_NO_MEM 4\n")
     (tmp_path / "kern" / "mm").mkdir(parents=True)
     check(slub(tmp_path / "kern" / "mm", before="#include <error.h>\nint code = E_NO_MEM;\n"), passes=True)
+
+
+@slow
+def test_an_allocator_runs_on_a_manager_that_is_slow_to_start(tmp_path):
+    path = slub(tmp_path, calling("fit_alloc", "fit_free"), before=edited("fit_pmm.c", [QUADRATIC]))
+    assert "over fit_pmm_manager" in check(path, passes=True)
+
+
+def test_a_fixed_virtual_address_is_named(tmp_path):
+    path = slub(tmp_path, [("return page2kva(page);", "return (void *)(page2pa(page) + offset);")],
+                before="static unsigned long offset = 0xffffffff40000000;\n")
+    output = check(path, passes=False)
+    assert "fixed virtual address 0xffffffff40000000 at slub.c:1," in output and not findings(output)
 
 
 def test_make_variables_name_other_functions(tmp_path):

@@ -3,7 +3,7 @@
 import re
 
 import pytest
-from checking import check, findings, named_line, write
+from checking import KEEPS_REF, NO_BREAK, QUADRATIC, check, findings, named_line, write
 from support import BUILD_AS_GIVEN, ROOT, run
 
 slow = pytest.mark.slow
@@ -54,18 +54,6 @@ BEST = (CHOICE, "&& (found == NULL || block->property < found->property))")
 WORST = (CHOICE, "&& (found == NULL || block->property > found->property))")
 LAST = (CHOICE, ")")
 ADDED_TWICE = ("    join_next(&base->page_link);", "    list_add_before(after, &base->page_link);\n    join_next(&base->page_link);")
-# A sorted insert that goes on walking after it has added a block at the tail, as the course's does.
-NO_BREAK = (
-    "    list_add_before(after, &base->page_link);\n",
-    """    list_entry_t *const head = &free_area.free_list;
-    if (after != head || list_empty(head))
-        list_add_before(after, &base->page_link);
-    else for (list_entry_t *walker = list_prev(head); walker != head; walker = list_next(walker))
-        if (list_next(walker) == head)
-            list_add(walker, &base->page_link); /* at the tail */
-""",
-)
-KEEPS_REF = ("        set_page_ref(base + i, 0);", "        ;")
 
 
 def faults(output):
@@ -83,9 +71,10 @@ def case(name, *values, marks=()):
 @pytest.mark.parametrize(
     "base, edits, expected",
     [
-        case("first-fit", "fit", [], "policy:    first-fit\n"),
+        case("first-fit", "fit", [], "policy:    first-fit\n.*\nmemory: .* fill 9.% of the range"),
         case("best-fit", "fit", [BEST], "policy:    best-fit\n"),
-        case("buddy", "buddy", [], "policy:    buddy, rounding"),
+        # Sizes up to 32 fill 77% of their powers of two.
+        case("buddy", "buddy", [], "policy:    buddy, rounding.*\n.*\nmemory: .* fill 7[678]% of the range"),
         case("metadata", "buddy", [*LISTS_IN_MEMORY, KEEP_FIRST_PAGE], "hands out 31897 of 31898"),
         case("tree", "tree", [], "policy:    buddy, rounding", marks=slow),
         case("worst-fit", "fit", [WORST], "policy:    worst-fit\n", marks=slow),
@@ -104,7 +93,7 @@ def case(name, *values, marks=()):
     ],
 )
 def test_correct_manager_passes(tmp_path, base, edits, expected):
-    assert expected in check(write(tmp_path, base, edits), passes=True)
+    assert re.search(expected, check(write(tmp_path, base, edits), passes=True))
 
 
 @pytest.mark.parametrize(
@@ -116,6 +105,16 @@ def test_correct_manager_passes(tmp_path, base, edits, expected):
         case("merge not listed", "buddy", [NOT_LISTED], "merged block never returns to a list", 3),
         case("orders not compared", "buddy", [ANY_ORDER], "does not compare orders", 6),
         case("search asserts", "buddy", [ASSERTS], "asserts instead of returning NULL.*order < ORDERS", 1),
+        case("single pages only", "fit", [("    assert(n > 0);", "    if (n != 1) return NULL;")],
+             r"only short requests alloc_pages\(2\) returned NULL .* serves is 1 page", 1),
+        case("asserts short requests", "fit", [("    assert(n > 0);", "    assert(n <= 5);")],
+             r"only short requests alloc_pages\(6\) panicked", 1, marks=slow),
+        case("tiny largest order", "buddy", [("static list_entry_t", "#undef ORDERS\n#define ORDERS 4\nstatic list_entry_t")],
+             "only short requests .* serves is 8 pages", 1, marks=slow),
+        case("endless start", "fit", [("    fit_free(base, n);", "    while (n != 0) base->property++;")],
+             "endless loop In init_memmap", 0, marks=slow),
+        case("endless start on a large range", "fit", [("    fit_free(base, n);", "    while (n > 9000) base->property++;\n    fit_free(base, n);")],
+             "endless loop In init_memmap", 0, marks=slow),
         case("endless", "fit", [("        after = list_next(after);", "        ;")],
              r"endless loop In free_pages at fit_pmm.c:\d+", 5),
         case("overflow", "buddy", [("order < ORDERS && list_empty", "list_empty")],
@@ -174,6 +173,46 @@ def test_one_fault_does_not_hide_another(tmp_path):
     assert len(found) == 4, output
     for words in ("largest power", "asserts instead", "compare orders", "range's base"):
         assert any(words in text for text in found), output
+
+
+@pytest.mark.parametrize(
+    "edits, passes, words",
+    [
+        case("correct", [], True, "own check: passed\npolicy:    first-fit\n"),
+        case("faulty", [KEEPS_REF], False, "faults:    1\n\nfault 1: it hands out a page with a stale ref", marks=slow),
+    ],
+)
+def test_a_quadratic_start_is_slow_and_not_endless(tmp_path, edits, passes, words):
+    output = check(write(tmp_path, "fit", [QUADRATIC, *edits]), passes=passes)
+    assert words in output and "quadratic" in output and "endless" not in output
+
+
+FIXED = "*(char *)(page2pa(found) + OFFSET) = 0;"
+OFFSET = ("#include <list.h>", "#define OFFSET 0xFFFFFFFF40000000UL")
+
+
+def test_a_fixed_virtual_address_is_named_and_is_no_fault(tmp_path):
+    path = write(tmp_path, "fit", [OFFSET, ("    return found;", f"    {FIXED}\n    return found;")])
+    output = check(path, passes=False)
+    assert "fixed virtual address 0xFFFFFFFF40000000UL" in output and named_line(path, output) == FIXED
+    assert not findings(output) and "No fault was found" in output
+
+
+@slow
+def test_a_fixed_address_hides_only_the_faults_that_it_may_cause(tmp_path):
+    edits = [OFFSET, ROUND_DOWN, NO_CHECK, (FREE_START, FREE_START + "    *(char *)(page2pa(block) + OFFSET) = 0;\n")]
+    output = check(write(tmp_path, "buddy", edits), passes=False)
+    (text,) = findings(output)
+    assert "faults:    1\n" in output and "never handed out" in text
+    assert "not checked: sequences that call free_pages. It uses the fixed" in output
+
+
+@slow
+def test_a_fixed_address_that_is_not_used_hides_nothing(tmp_path):
+    unused = (OFFSET[0], OFFSET[1] + "\nlong unused(void) { return OFFSET; } // 0xffffffffc0200000")
+    text = ("    assert(n > 0);", '    cprintf("0xffffffffc0200000 %lx", n & 0xfffffffffffff000);')
+    output = check(write(tmp_path, "fit", [unused, text, KEEPS_REF]), passes=False)
+    assert "stale ref" in output and "fixed" not in output
 
 
 def test_the_skeletons_missing_break_is_named_and_hides_nothing(tmp_path):

@@ -16,8 +16,10 @@ check-pmm: export PMM_FILE := $(value PMM)
 check-pmm: export PMM_KMALLOC := $(value KMALLOC)
 check-pmm: export PMM_KFREE := $(value KFREE)
 check-pmm: export PMM_KMALLOC_INIT := $(value KMALLOC_INIT)
+check-pmm: export PMM_CSV := $(value CSV)
+check-pmm: export PMM_TIMEOUT := $(value TIMEOUT)
 check-pmm: export PMM_START := $(value PWD)
-check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore lab's page manager or kmalloc: PMM=path/to/buddy_pmm.c
+check-pmm: $(PMM_ARCHIVES) | need-python ## test a ucore lab's page manager or kmalloc: PMM=path/to/buddy_pmm.c, or a class's folder
 	$(Q)$(PYTHON) -B tools/check-pmm/check_pmm.py $(PMM_ARCHIVES)
 
 TEST_NEEDS += $(PMM_ARCHIVES)

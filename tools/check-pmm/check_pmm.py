@@ -1,183 +1,59 @@
-"""Checks the page managers and the object allocator of one file of a ucore lab, on the host.
+"""Checks the allocators in one file of a ucore lab, or in all files of a folder, on the host.
 
-usage: check_pmm.py CHECKER.a ADAPTER.a, with the file's path in $PMM_FILE
+usage: check_pmm.py CHECKER.a ADAPTER.a, with the path in $PMM_FILE; check-pmm.mk has the rest
 """
 
 import os
-import re
-import subprocess
+import signal
 import sys
-import tempfile
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
-from pmm_objects import HOW_TO_NAME, USUAL_ALLOC, Allocator, Finder, Unclear
-from pmm_tools import Failure, decode, say
-from pmm_workshop import EDITED_HEADERS, Workshop
-
-NEVER_STARTED, ON_BAD_PAGES = 3, 4  # as in objects/judge.h
-
-
-@dataclass
-class Verdict:
-    checked: bool = False  # something was
-    faulty: bool = False
-    incomplete: bool = False  # something that the file is known to have could not be checked
-    omissions: list[str] = field(default_factory=list)
-
-    def record(self, status: int) -> None:
-        self.checked = True
-        self.faulty |= status != 0
-
-    def omit(self, what: str, why: object, is_required: bool = True) -> None:
-        self.omissions.append(f"not checked: {what}. {why}")
-        self.incomplete |= is_required
-
-    @property
-    def passed(self) -> bool:
-        return self.checked and not self.faulty and not self.incomplete
+from pmm_class import check_class
+from pmm_file import Verdict, check_parts, conclude
+from pmm_rows import row_of, try_csv, write_csv
+from pmm_tools import Failure, shown_path, transcript
 
 
-class Bench:
-    """The file, compiled with our headers or, where those fail, with more and more of its own."""
-
-    def __init__(self, scratch: Path, source: Path, archives: Sequence[Path]) -> None:
-        self.scratch, self.source, self.archives = scratch, source, archives
-        self.untried = [
-            edited for edited in EDITED_HEADERS if not edited or (source.parent / edited[-1]).is_file()
-        ]
-        self.workshop = self.next_workshop([])
-
-    def next_workshop(self, complaints: list[str]) -> Workshop:
-        while self.untried:
-            try:
-                return Workshop(Path(tempfile.mkdtemp(dir=self.scratch)), self.source, self.untried.pop(0))
-            except Failure as failure:
-                complaints.append(str(failure))
-        raise Failure(f"{self.source.name} does not compile:\n{min(complaints, key=len)}")
-
-    def build(self, more: Sequence[str] = (), stand_ins: str = "") -> Path:
-        """A macro that our headers lack looks like a function, and shows only when linking."""
-        checker, adapter = self.archives
-        complaints: list[str] = []
-        untried, workshop = list(self.untried), self.workshop
-        try:
-            while True:
-                try:
-                    program = workshop.build(checker, adapter, more, stand_ins)
-                    break
-                except Failure as failure:
-                    complaints.append(str(failure))
-                workshop = self.next_workshop(complaints)
-        finally:
-            self.untried = untried
-        if workshop.edited:
-            say(
-                f"note:      it needs additions to the course's headers; using your own {workshop.edited[-1]}"
-            )
-        return program
-
-
-def run_checker(program: Path, arguments: Sequence[str] = ()) -> int:
-    """Shows the report as it comes, and returns the status."""
-    with subprocess.Popen(
-        [program, *arguments], stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, env={"LC_ALL": "C"}
-    ) as process:
-        for line in process.stdout or []:
-            say(decode(line).rstrip("\r\n"))
-    if process.returncode not in (0, 1, NEVER_STARTED, ON_BAD_PAGES):
-        raise Failure(f"The checker itself stopped with status {process.returncode}.")
-    return process.returncode
-
-
-def check_managers(bench: Bench, verdict: Verdict) -> None:
-    try:
-        verdict.record(run_checker(bench.build()))
-    except Failure as failure:
-        verdict.omit(", ".join(bench.workshop.managers), failure)
-
-
-def check_objects(bench: Bench, allocator: Allocator, verdict: Verdict) -> None:
-    try:
-        status = run_checker(bench.build(allocator.glue(), allocator.stand_ins), allocator.arguments())
-        if status == ON_BAD_PAGES:
-            raise Failure(f"They take their pages straight from {allocator.manager}, so mend that first.")
-        if status == NEVER_STARTED:
-            raise Failure(
-                f"Perhaps {' or '.join(allocator.possible_inits)} must be called first. "
-                "Name the function with KMALLOC_INIT=, or say KMALLOC_INIT=none."
-            )
-        verdict.record(status)
-    except Failure as failure:
-        verdict.omit(allocator.title, failure)
-
-
-def mention_neighbours(source: Path, verdict: Verdict) -> None:
-    definition = re.compile(rf"\b({'|'.join(USUAL_ALLOC)}|kmem_cache_alloc)\s*\([\w\s,*]+\)\s*\{{")
-    for other in sorted(source.parent.glob("*.c")):
-        if other.name in (source.name, "pmm.c") or not (other.is_file() and os.access(other, os.R_OK)):
-            continue
-        if definition.search(decode(other.read_bytes())):
-            verdict.omit(f"the object allocator in {other.name}", "Give that file as PMM to check it.", False)
-
-
-def find_source() -> Path:
+def find_given() -> tuple[Path, Path]:
+    """The file or folder, and where relative paths start."""
     given = os.environ.get("PMM_FILE", "")
     if not given:
-        raise Failure("Name the file to check: make check-pmm PMM=path/to/buddy_pmm.c")
+        raise Failure("Name the file or folder to check: make check-pmm PMM=path/to/buddy_pmm.c")
     # After `make -C`, a relative path may start where make was typed.
-    places = [Path(start, os.path.expanduser(given)) for start in (".", os.environ["PMM_START"])]
-    for place in places:
-        if place.is_file():
-            return place.resolve()
-    raise Failure(f"{given}: {'not a file' if places[0].exists() else 'no such file'}")
+    starts = [Path("."), Path(os.environ["PMM_START"])]
+    for start in starts:
+        place = start / os.path.expanduser(given)
+        if place.is_file() or place.is_dir():
+            return place.resolve(), start
+    raise Failure(f"{given}: {'not a file' if os.path.exists(given) else 'no such file'}")
 
 
-def check(archives: Sequence[Path], verdict: Verdict) -> None:
-    source = find_source()
-    with tempfile.TemporaryDirectory(dir=archives[0].parent) as scratch:
-        bench = Bench(Path(scratch), source, archives)
-        managers, allocator = bench.workshop.managers, None
-        try:
-            allocator = Finder(bench.workshop).find()
-        except Failure as failure:
-            verdict.omit("objects", failure, is_required=not isinstance(failure, Unclear))
-        if not managers and allocator is None:
-            if verdict.omissions:
-                return
-            bench.build()  # a name that nothing defines is the more useful thing to say
-            raise Failure(
-                "The file defines no `const struct pmm_manager NAME = {...};`, and no object allocator"
-                f" was found in it. If it has one: {HOW_TO_NAME}"
-            )
-        pages = f"{len(managers)} page manager{'s' * (len(managers) != 1)}" if managers else "no page manager"
-        objects = "" if verdict.omissions else f" and {'an' if allocator else 'no'} object allocator"
-        say(f"checking:  {pages}{objects}\n")
-        if managers:
-            check_managers(bench, verdict)
-        if allocator is not None:
-            check_objects(bench, allocator, verdict)
-    mention_neighbours(source, verdict)
-
-
-def main() -> int:
-    verdict = Verdict()
+def main() -> bool:
+    verdict, csv = Verdict(), None
+    archives = [Path(argument).resolve() for argument in sys.argv[1:]]
     try:
-        check([Path(argument).resolve() for argument in sys.argv[1:]], verdict)
+        given, start = find_given()
+        if name := os.environ.get("PMM_CSV"):
+            try_csv(start / os.path.expanduser(name))
+            csv = start / os.path.expanduser(name)
+        if given.is_dir() and "PMM_SCRATCH" not in os.environ:  # in a class, it is one that is locked
+            return check_class(given, archives, csv)
+        check_parts(given, archives, verdict)
+    except BrokenPipeError:
+        raise
     except (Failure, OSError) as failure:
         verdict.omit("the file" if not verdict.checked else "the rest of the file", failure)
-    for omission in verdict.omissions:
-        say(omission)
-    if not verdict.passed and not verdict.faulty:
-        say("No fault was found. The result is FAIL only because the check could not be completed.")
-    say("RESULT: PASS" if verdict.passed else "RESULT: FAIL")
-    return 0 if verdict.passed else 1
+    passed = conclude(verdict)
+    if csv is not None and given.is_file():
+        write_csv(csv, [row_of(shown_path(given.name), "".join(transcript))])
+    return passed
 
 
 if __name__ == "__main__":
+    for number in (signal.SIGTERM, signal.SIGHUP):  # so that what it started is stopped too
+        signal.signal(number, signal.default_int_handler)
     try:
-        sys.exit(main())
+        sys.exit(0 if main() else 1)
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:  # as after `| head`; flushing at exit would only fail again

@@ -12,6 +12,7 @@
  */
 #include "tools/check-pmm/objects/judge.h"
 #include "tools/check-pmm/pages/judge.h"
+#include "tools/check-pmm/pages/pace.h"
 #include "tools/check-pmm/trial/lab.h"
 #include "tools/check-pmm/trial/machine.h"
 
@@ -19,18 +20,21 @@
 
 static enum objects_verdict check_objects(char *const *arguments)
 {
-    const struct subject subject = {
+    struct subject subject = {
         .alloc = arguments[0],
         .free = arguments[1],
         .init = arguments[2],
         .make_cache = arguments[3],
         .manager = arguments[4],
+        .pages = COURSE_PAGES,
         .free_takes_size = strstr(arguments[5], "sized") != NULL,
         .may_lack_init = strstr(arguments[5], "unstarted") != NULL,
         .bound_to_manager = strstr(arguments[5], "bound") != NULL,
     };
     for (unsigned n = 0; subject.manager[0] != '\0' && strcmp(lab_select(n), subject.manager) != 0;)
         n++;
+    if (subject.manager[0] != '\0' && lab_missing_function() == NULL)
+        subject.pages /= pace_measure().divisor;
     if (subject.bound_to_manager && !judge_is_sound())
         return OBJECTS_ON_BAD_PAGES;
     return judge_objects(&subject);

@@ -13,6 +13,7 @@ from pmm_workshop import Workshop
 # Names that leave no doubt, the likeliest first.
 USUAL_ALLOC = "kmalloc slub_kmalloc slub_malloc slub_alloc slab_alloc slob_alloc kmem_alloc".split()
 USUAL_FREE = "kfree slub_kfree slub_free slab_free slob_free kmem_free".split()
+DEFINES_ALLOC = re.compile(rf"\b({'|'.join(USUAL_ALLOC)}|kmem_cache_alloc)\s*\([\w\s,*]+\)\s*\{{")
 ABOUT_OBJECTS = re.compile(r"malloc|sl[aou]b|kmem|obj", re.I)
 ALLOC_WORDS = re.compile(r"(?!.*(page|[cz]alloc|realloc)).*alloc", re.I)
 FREE_WORDS = re.compile(r"(?!.*(page|freelist|free_list|pointer)).*(free|release|dealloc)", re.I)

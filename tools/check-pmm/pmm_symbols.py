@@ -13,7 +13,7 @@ PROTOTYPE = re.compile(
 )
 INTEGER = re.compile(r"\b(size_t|u?int\w*|unsigned|long|short|gfp_t)\b")
 # The offsets of a struct pmm_manager's functions.
-SLOTS = {8: "init", 16: "init_memmap", 24: "alloc_pages", 32: "free_pages", 40: "nr_free_pages"}
+SLOTS = {8: "init", 16: "init_memmap", 24: "alloc_pages", 32: "free_pages", 40: "nr_free_pages", 48: "check"}
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@
 #include "tools/check-pmm/objects/model.h"
 #include "tools/check-pmm/objects/report.h"
 #include "tools/check-pmm/objects/scenarios.h"
+#include "tools/check-pmm/objects/usage.h"
 #include "tools/check-pmm/trial/machine.h"
 #include "tools/check-pmm/trial/search.h"
 #include "tools/check-pmm/trial/watch.h"
@@ -27,6 +28,9 @@ static const size_t sizes[] = {1,    7,    8,    9,    16,    17,    24,    32, 
                                1024, 1025, 2000, 2048, 2049,  3000,  4064,  4080, 4088, 4095, 4096,
                                4097, 8191, 8192, 8193, 12288, 20000, 65536, 65537};
 
+/* Those whose use of memory is reported. */
+static const size_t measured_sizes[] = {32, 64, 96, 256, 1000, 3000};
+
 struct verdict {
     struct rules rules;
     struct object_finding findings[8];
@@ -37,6 +41,7 @@ struct verdict {
     size_t refused; /* the next size after that, or 0 */
     bool refuses_by_panic;
     size_t kept_pages;
+    size_t filled[SYNC_COUNT_OF(measured_sizes)]; /* percent plus one; 0 if not measured */
     struct backtrace long_copy;
     bool cut_short;
 };
@@ -169,6 +174,32 @@ static void try_mixtures(struct verdict *verdict)
     }
 }
 
+/* Memory that is lost would be taken for waste, so this is for an allocator without faults. */
+static void measure_usage(struct verdict *verdict)
+{
+    for (size_t i = 0; i < SYNC_COUNT_OF(measured_sizes); i++) {
+        const size_t *const size = &measured_sizes[i];
+        if (*size > verdict->largest || !is_tried(verdict, *size))
+            continue;
+        const bool passed = try_scenario(verdict, play_many, size, *size);
+        if (passed ? !outcome->cut_short : outcome->fault == WASTEFUL)
+            verdict->filled[i] = outcome->filled + 1;
+    }
+}
+
+static void print_usage(const struct verdict *verdict)
+{
+    size_t printed = 0;
+    for (size_t i = 0; i < SYNC_COUNT_OF(measured_sizes); i++) {
+        if (verdict->filled[i] != 0)
+            printf(printed++ == 0 ? "memory:    objects fill %zu%% of their pages at %zu bytes"
+                                  : ", %zu%% at %zu",
+                   verdict->filled[i] - 1, measured_sizes[i]);
+    }
+    if (printed != 0)
+        putchar('\n');
+}
+
 static bool still_shows(const struct search *search, struct plan plan)
 {
     objects_run(search->context, objects_replay, &plan);
@@ -178,9 +209,10 @@ static bool still_shows(const struct search *search, struct plan plan)
 /* Shortens the sequence, and sees what else a replay of it can tell. */
 static void study(struct object_finding *finding, struct rules rules)
 {
-    if (finding->outcome->fault == LOST || finding->outcome->fault == NOT_REUSED)
+    const enum fault fault = finding->outcome->fault;
+    if (fault == LOST || fault == NOT_REUSED || fault == WASTEFUL)
         return; /* these are judged by their scenario, which a replay leaves out */
-    rules.any_alignment = finding->outcome->fault != MISALIGNED;
+    rules.any_alignment = fault != MISALIGNED;
     struct search search = {.shows = still_shows, .context = &rules};
     search_begin(&search, finding->outcome, TRIALS);
     while (search_drop_calls(&search))
@@ -247,7 +279,10 @@ enum objects_verdict judge_objects(const struct subject *subject)
         try_scenario(&verdict, play_one_request, &word, word);
     try_sizes(&verdict);
     try_mixtures(&verdict);
+    if (verdict.count == 0)
+        measure_usage(&verdict);
 
+    print_usage(&verdict);
     print_notes(&verdict);
     printf("faults:    %zu\n", verdict.count);
     for (size_t i = 0; i < verdict.count; i++) {

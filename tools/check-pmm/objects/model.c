@@ -242,6 +242,6 @@ enum fault objects_run(const struct rules *new_rules, void (*body)(const void *)
                        const void *argument)
 {
     rules = new_rules;
-    const struct range course = {.first = COURSE_START, .count = COURSE_PAGES};
+    const struct range course = {.first = COURSE_START, .count = rules->subject->pages};
     return trial_run(course, play_body, &(struct body){body, argument});
 }

@@ -24,6 +24,7 @@ static const char *const titles[] = {
     [DAMAGED] = "it writes into an object that is in use",
     [BAD_FREE] = "it gives back the wrong pages",
     [NOT_REUSED] = "freed memory is never used again",
+    [WASTEFUL] = "small objects do not share pages",
 };
 
 static const char *likely_cause(const struct object_finding *finding)
@@ -130,7 +131,7 @@ static void print_sequence(const struct outcome *found, const struct subject *su
 {
     puts("  The shortest sequence found:");
     if (subject->manager[0] != '\0')
-        printf("    // %s is started on %lu pages.\n", subject->manager, COURSE_PAGES);
+        printf("    // %s is started on %zu pages.\n", subject->manager, subject->pages);
     if (subject->init[0] != '\0')
         printf("    %s\n", subject->init);
     if (subject->make_cache[0] != '\0')

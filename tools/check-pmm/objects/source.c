@@ -19,8 +19,8 @@ void (*source_on_free)(struct block block);
 
 static bool bound, fills_with_junk, refused;
 static uint8_t holders[LAB_PAGES];
-static size_t first_page = COURSE_START, end_page = LAB_PAGES; /* of the checker's manager */
-static size_t free_count = COURSE_PAGES;
+static size_t first_page = COURSE_START, end_page; /* of the checker's manager */
+static size_t free_count;
 static size_t allowance = NO_PAGE; /* of those, how many can be had; NO_PAGE: all */
 static struct block hoard[LAB_PAGES];
 static size_t hoard_count;
@@ -110,7 +110,7 @@ static void start_manager(void)
     lab_init();
     outcome->stage = IN_INIT_MEMMAP;
     watch_enter("init_memmap");
-    lab_init_memmap(machine_descriptor(COURSE_START), COURSE_PAGES);
+    lab_init_memmap(machine_descriptor(COURSE_START), outcome->range.count);
     watch_leave();
 }
 
@@ -135,6 +135,8 @@ void source_start(const struct subject *subject, bool dirty)
 {
     static const struct lab_supplier supplier = {restrict_to, take, give, count};
     bound = subject->bound_to_manager;
+    end_page = COURSE_START + subject->pages;
+    free_count = subject->pages;
     fills_with_junk = dirty;
     watch_mends_lists = bound; /* the manager may have the skeleton's missing `break` */
     lab_connect_supplier(&supplier);

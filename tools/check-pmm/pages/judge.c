@@ -6,11 +6,13 @@
  */
 #include "tools/check-pmm/pages/judge.h"
 
+#include "tools/check-pmm/pages/pace.h"
 #include "tools/check-pmm/pages/policy.h"
 #include "tools/check-pmm/pages/report.h"
 #include "tools/check-pmm/pages/scenarios.h"
 #include "tools/check-pmm/pages/shrink.h"
 #include "tools/check-pmm/pages/survey.h"
+#include "tools/check-pmm/pages/usage.h"
 #include "tools/check-pmm/trial/lab.h"
 #include "tools/check-pmm/trial/watch.h"
 #include "tools/check-pmm/trial/words.h"
@@ -19,13 +21,22 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define START_SPREAD 40 /* pages by which another kernel's range may start earlier or later */
+#define START_SPREAD  40 /* pages by which another kernel's range may start earlier or later */
+#define LONGEST_START 20000000000U /* steps, about a minute; a slower start is not waited for */
 
-static const struct range course = {.first = COURSE_START, .count = COURSE_PAGES};
-static const struct range aligned = {.first = 16384, .count = 16384};
-static const struct range ragged = {.first = 16384, .count = 15514};
-static const struct range unaligned = {.first = COURSE_START, .count = 16384};
-static const struct range odd = {.first = 1027, .count = 20001};
+/* Of the current manager. */
+static struct pace pace;
+static struct range course, aligned, ragged, unaligned, odd;
+
+static void choose_ranges(void)
+{
+    pace = pace_measure();
+    course = pace_fit(&pace, (struct range){.first = COURSE_START, .count = COURSE_PAGES});
+    aligned = pace_fit(&pace, (struct range){.first = 16384, .count = 16384});
+    ragged = pace_fit(&pace, (struct range){.first = 16384, .count = 15514});
+    unaligned = pace_fit(&pace, (struct range){.first = COURSE_START, .count = 16384});
+    odd = pace_fit(&pace, (struct range){.first = 1027, .count = 20001});
+}
 
 struct verdict {
     struct finding findings[16];
@@ -87,13 +98,23 @@ static void play_own_check(const void *unused)
 static enum fault run_own_check(size_t start)
 {
     const struct layout layout = {.range = {.first = start, .count = LAB_PAGES - start}};
-    return model_run(&layout, ALL_FEATURES, play_own_check, NULL);
+    watch_start_steps = 2 * pace.course_steps;
+    model_run(&layout, ALL_FEATURES, play_own_check, NULL);
+    watch_start_steps = 0;
+    return outcome->fault;
 }
 
+/* It always gets the course's whole range, whose size it may know. */
 static void judge_own_check(struct verdict *verdict)
 {
+    if (pace.course_steps > LONGEST_START) {
+        puts("own check: not run, as init_memmap would take minutes");
+        return;
+    }
     if (run_own_check(COURSE_START) == NO_FAULT || outcome->stage != IN_CHECK) {
         printf("own check: %s\n", outcome->fault == NO_FAULT ? "passed" : "not reached");
+        if (outcome->fault != NO_FAULT && pace.divisor != 1) /* no other trial has this range */
+            add(verdict, (struct finding){outcome_copy(), UNKNOWN_CAUSE});
         return;
     }
     /* A check may assert the addresses or the totals that its author's kernel happened to have. */
@@ -103,7 +124,7 @@ static void judge_own_check(struct verdict *verdict)
          is_quick_panic && start < COURSE_START + START_SPREAD; start++) {
         if (run_own_check(start) == NO_FAULT) {
             printf("own check: passed with %zu free pages, but not with %zu: %s\n",
-                   LAB_PAGES - start, course.count, failure->detail);
+                   LAB_PAGES - start, COURSE_PAGES, failure->detail);
             free(failure);
             return;
         }
@@ -257,8 +278,9 @@ static bool works_on(struct range range, unsigned features, bool buddy)
 /* Lab 2 never does this, so it earns a note and no fault. */
 static void try_two_ranges(const struct verdict *verdict)
 {
-    const struct range low_first = {COURSE_START, COURSE_PAGES, 9999, false};
-    const struct range high_first = {COURSE_START, COURSE_PAGES, 9999, true};
+    const struct range low_first =
+        pace_fit(&pace, (struct range){COURSE_START, COURSE_PAGES, 9999, false});
+    const struct range high_first = {low_first.first, low_first.count, low_first.gap, true};
     const bool descending = works_on(high_first, ALL_FEATURES, verdict->buddy);
     const bool ascending = works_on(low_first, ALL_FEATURES, verdict->buddy);
     if (ascending && descending)
@@ -278,6 +300,13 @@ static void judge_calls(struct verdict *verdict, const char *variable)
 {
     const size_t known = verdict->count;
     struct survey home = survey_range(course, false);
+    struct outcome *const short_runs = usage_judge_longest(&home.layout);
+    if (short_runs != NULL) {
+        add(verdict, (struct finding){short_runs, UNKNOWN_CAUSE});
+        puts("policy:    none, as it serves too few sizes");
+        survey_free(&home);
+        return;
+    }
     add_survey(verdict, &home);
     if (verdict->broken & RAGGED) {
         survey_free(&home);
@@ -306,11 +335,22 @@ static void judge_calls(struct verdict *verdict, const char *variable)
     if (verdict->count == known) {
         printf("pages:     hands out %zu of %zu%s\n", home.layout.capacity, course.count,
                home.layout.capacity < course.count ? ", and keeps its metadata in the rest" : "");
+        usage_report(&home.layout);
         try_two_ranges(verdict);
     }
     if (verdict->cut_short)
         puts("note:      its calls are slow, so the longest sequences were cut short");
     survey_free(&home);
+}
+
+static void note_pace(void)
+{
+    if (pace.divisor == 1)
+        return;
+    printf("note:      its init_memmap is slow%s: about %zu million steps for %lu pages\n",
+           pace.growth == 4 ? ", as its time is quadratic in the pages" : "",
+           (size_t)pace.course_steps / 1000000, COURSE_PAGES);
+    printf("note:      so the sequences ran on ranges of up to %zu pages\n", course.count);
 }
 
 bool judge_manager(const char *variable)
@@ -324,11 +364,14 @@ bool judge_manager(const char *variable)
         found->fault = INCOMPLETE;
         snprintf(found->detail, sizeof(found->detail), "ucore calls .%s, which is NULL.", missing);
         add(&verdict, (struct finding){found, UNKNOWN_CAUSE});
-    } else {
-        judge_own_check(&verdict);
     }
-    if (missing == NULL || strcmp(missing, "check") == 0)
+    if (missing == NULL || strcmp(missing, "check") == 0) {
+        choose_ranges();
+        if (missing == NULL)
+            judge_own_check(&verdict);
         judge_calls(&verdict, variable);
+        note_pace();
+    }
 
     printf("faults:    %zu\n", verdict.count);
     for (size_t i = 0; i < verdict.count; i++) {
@@ -343,6 +386,7 @@ bool judge_is_sound(void)
 {
     if (lab_missing_function() != NULL)
         return false;
+    choose_ranges();
     struct survey home = survey_range(course, false);
     bool sound = home.layout.usable;
     for (size_t i = 0; i < home.finding_count; i++)

@@ -62,7 +62,7 @@ static size_t watched_alloc(const struct layout *layout, size_t n)
         rule_out(NEXT_FIT, n, chosen, next);
     judge_alignment(layout, n, page);
     rover = page + n;
-    outcome->placements++;
+    outcome->placements += n > 1; /* any single page starts a block of 1 */
     return id;
 }
 
@@ -139,7 +139,7 @@ void policy_report(const struct layout *layout, const char *variable)
         printf("buddy, %s\n", layout->rounds ? "rounding requests up to a power of two"
                                              : "giving back the unused tail of a block");
         matches = 1;
-    } else {
+    } else if (outcome->placements != 0) {
         for (size_t policy = FIRST_FIT; policy < POLICIES; policy++)
             matches += outcome->against[policy][0] == '\0';
         for (size_t policy = FIRST_FIT; policy < POLICIES && matches == 1; policy++) {
@@ -148,7 +148,8 @@ void policy_report(const struct layout *layout, const char *variable)
         }
     }
     if (matches != 1)
-        puts(matches == 0 ? "none that the checker knows" : "unknown until the faults are fixed");
+        puts(matches == 0 && outcome->placements != 0 ? "none that the checker knows"
+                                                      : "unknown until the faults are fixed");
     for (enum policy policy = 0; policy < POLICIES; policy++) {
         /* The course's default manager is its first-fit exercise. */
         const bool named = mentions(variable, policy) || mentions(lab_name(), policy) ||

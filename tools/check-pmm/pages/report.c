@@ -26,6 +26,7 @@ static const char *const titles[] = {
     [INCOMPLETE] = "a function is missing",
     [STALE_REF] = "it hands out a page with a stale ref",
     [CHANGED_REF] = "it writes over a struct Page that is in use",
+    [SHORT_RUNS] = "it serves only short requests",
 };
 
 static const char *const causes[] = {

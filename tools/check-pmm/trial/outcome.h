@@ -56,11 +56,13 @@ enum fault {
     INCOMPLETE,
     STALE_REF,
     CHANGED_REF,
+    SHORT_RUNS,
     /* Of object allocators only. */
     MISALIGNED,
     DAMAGED,
     BAD_FREE,
     NOT_REUSED,
+    WASTEFUL,
 };
 
 enum policy {
@@ -106,6 +108,7 @@ struct outcome {
     bool finished, cut_short;
     size_t first_count, last_count; /* nr_free_pages */
     uint64_t steps;
+    size_t filled;               /* percent; see objects/usage.h */
     size_t placements;           /* watched by policy.c */
     char against[POLICIES][160]; /* a placement that rules the policy out, or "" */
     char output[2048];           /* the end of what its own check printed */

@@ -10,8 +10,9 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#define PAGE_FAULT_COST 20000U
-#define TRIAL_SECONDS   120 /* for a loop in code whose steps are not counted */
+#define PAGE_FAULT_COST  20000U
+#define STEPS_PER_SECOND 50000000U /* on a slow and busy host */
+#define TRIAL_SECONDS    120       /* for a loop in code whose steps are not counted */
 
 const char *__asan_default_options(void)
 {
@@ -58,7 +59,7 @@ static void catch_signals(void)
     const int numbers[] = {SIGSEGV, SIGBUS, SIGFPE, SIGILL, SIGTRAP, SIGALRM};
     for (size_t i = 0; i < SYNC_COUNT_OF(numbers); i++)
         sigaction(numbers[i], &action, NULL);
-    alarm(TRIAL_SECONDS);
+    alarm(TRIAL_SECONDS + (unsigned)(watch_start_steps / STEPS_PER_SECOND));
 }
 
 enum fault trial_run(struct range range, void (*body)(const void *), const void *argument)

@@ -15,6 +15,7 @@
 #define LOOP_SAMPLES    2000U /* steps of an endless loop that are looked at, to find its place */
 
 bool watch_impatient, watch_mends_lists;
+uint64_t watch_start_steps;
 void (*watch_on_fault)(void);
 
 static pthread_mutex_t lock = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
@@ -112,9 +113,11 @@ int watch_print(const char *format, va_list arguments)
     return length;
 }
 
-static unsigned call_steps(void)
+static uint64_t call_steps(void)
 {
-    return watch_impatient && outcome->stage == IN_CALLS ? IMPATIENT_STEPS : CALL_STEPS;
+    if (outcome->stage != IN_CALLS)
+        return CALL_STEPS + watch_start_steps;
+    return watch_impatient ? IMPATIENT_STEPS : CALL_STEPS;
 }
 
 void watch_enter(const char *function)
@@ -149,7 +152,8 @@ static SYNC_NOINLINE void sample_loop(void)
         outermost = here;
     if (samples == LOOP_SAMPLES) {
         outcome->place = outermost;
-        watch_fail(ENDLESS, "still running after %u million steps", call_steps() / 1000000);
+        watch_fail(ENDLESS, "still running after %zu million steps",
+                   (size_t)call_steps() / 1000000);
     }
 }
 

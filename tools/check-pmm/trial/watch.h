@@ -5,8 +5,9 @@
 #include "tools/check-pmm/trial/hooks.h"
 #include "tools/check-pmm/trial/outcome.h"
 
-extern bool watch_impatient;   /* give up on a call much sooner; for shrinking a known loop */
-extern bool watch_mends_lists; /* a list_add that would link an entry to itself does nothing */
+extern bool watch_impatient;       /* give up on a call much sooner; for shrinking a known loop */
+extern uint64_t watch_start_steps; /* allowed on top to a slow init_memmap, and to a check */
+extern bool watch_mends_lists;     /* a list_add that would link an entry to itself does nothing */
 extern void (*watch_on_fault)(void); /* if not NULL, it may add to the outcome of a failing trial */
 
 /* These two bracket each call. */
