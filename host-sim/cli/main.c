@@ -26,19 +26,21 @@ static int print_help(void)
     for (size_t i = 0; i < SYNC_COUNT_OF(commands); i++)
         printf("  hartwood-sim %-7s %-13s %s\n", commands[i].name, commands[i].arguments,
                commands[i].purpose);
-    puts("\nEach command answers --help. Options:\n\n"
-         "  cpus=4          simulated CPUs, up to 64\n"
-         "  mem=128M        simulated memory\n"
-         "  nodes=1         NUMA nodes, up to 16\n"
-         "  zones=buddy:50,best-fit:25,first-fit:25\n"
-         "                  each node's zones, their shares and their fallback order\n"
-         "  pcp=off         no per-CPU page caches\n"
-         "  test=PATTERN    which tests run, such as test='stress*'; test=none only starts\n"
-         "  seed=N          repeat a run's random choices\n"
-         "  seconds=N       the length of the stress\n"
-         "  load=WORKLOADS  run this load in place of the tests; see stress --help\n"
-         "  crash=KIND      commit a mistake on purpose, to see its report\n"
-         "  --help, --version");
+    printf("\nEach command answers --help. Options:\n\n"
+           "  cpus=4          simulated CPUs, up to 64\n"
+           "  mem=128M        simulated memory\n"
+           "  nodes=1         NUMA nodes, up to 16\n"
+           "  zones=buddy:50,best-fit:25,first-fit:25\n"
+           "                  each node's zones, their shares and their fallback order;\n"
+           "                  the policies are %s\n"
+           "  pcp=off         no per-CPU page caches\n"
+           "  test=PATTERN    which tests run, such as test='stress*'; test=none only starts\n"
+           "  seed=N          repeat a run's random choices\n"
+           "  seconds=N       the length of the stress\n"
+           "  load=WORKLOADS  run this load in place of the tests; see stress --help\n"
+           "  crash=KIND      commit a mistake on purpose, to see its report\n"
+           "  --help, --version\n",
+           hartwood_policy_names().text);
     return 0;
 }
 

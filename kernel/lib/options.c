@@ -107,6 +107,20 @@ bool hartwood_parse_policy(const char *text, enum mm_policy_id *policy)
     return false;
 }
 
+struct hartwood_policy_names hartwood_policy_names(void)
+{
+    struct hartwood_policy_names names = {0};
+    for (enum mm_policy_id id = MM_BUDDY; mm_policy_name(id) != NULL; id++) {
+        const size_t length = text_length(names.text);
+        const char *const before = id == MM_BUDDY                   ? ""
+                                   : mm_policy_name(id + 1) != NULL ? ", "
+                                                                    : " and ";
+        sync_format(names.text + length, sizeof(names.text) - length, "%s%s", before,
+                    mm_policy_name(id));
+    }
+    return names;
+}
+
 static bool parse_count(const char *text, unsigned most, unsigned *count)
 {
     uint64_t number;
@@ -272,11 +286,10 @@ static const struct option {
     const char *name;
     unsigned places;
     bool (*set)(struct hartwood_options *options, char *value);
-    const char *accepts;
+    const char *accepts; /* for zones=, what follows the names of the policies */
 } known[] = {
     {"zones", KERNEL | HOST, set_zones,
-     "up to 8 of buddy, first-fit and best-fit, with shares in percent that add up to 100, "
-     "such as buddy:50,best-fit:25,first-fit:25"},
+     ", with shares in percent that add up to 100, such as buddy:50,best-fit:25,first-fit:25"},
     {"pcp", KERNEL | HOST, set_pcp, "on or off"},
     {"test", KERNEL | HOST, set_test, "none, or a pattern of 1 to 127 characters such as stress*"},
     {"seed", KERNEL | HOST, set_seed, "a number below 2^64, such as 42 or 0x2a"},
@@ -373,7 +386,9 @@ bool hartwood_parse_options(struct hartwood_options *options, const char *text,
         }
         const struct option *const option = find_option(word);
         if (value == NULL || !option->set(&parsed, value)) {
-            sync_format(error, error_size, "%s: %s= accepts %s", shown, option->name,
+            const bool of_zones = option->set == set_zones;
+            sync_format(error, error_size, "%s: %s= accepts %s%s%s", shown, option->name,
+                        of_zones ? "up to 8 of " : "", of_zones ? hartwood_policy_names().text : "",
                         option->accepts);
             return false;
         }

@@ -68,6 +68,12 @@ bool hartwood_parse_number(const char *text, uint64_t *number); /* 42 or 0x2a */
 bool hartwood_parse_size(const char *text, uint64_t *bytes);    /* also 128M, 128MiB, 1.5g */
 bool hartwood_parse_policy(const char *text, enum mm_policy_id *policy); /* best-fit, BEST_FIT */
 
+struct hartwood_policy_names {
+    char text[128]; /* "buddy, first-fit and ..." */
+};
+
+struct hartwood_policy_names hartwood_policy_names(void);
+
 /* Whether `text` is the lower-case `word`, in either case and with '_' or '-'. */
 bool hartwood_spells(const char *text, const char *word);
 

@@ -42,7 +42,7 @@ static void refuse_bad_configurations(void)
     REFUSED("1 to 64", ORDINARY, .cpus = 65);
     REFUSED("CPU's node", ORDINARY, .cpu_nodes = (const uint8_t[]){0, MM_MAX_NODES});
 
-    const struct mm_zone_share shares[9] = {{MM_BUDDY, 60}, {MM_BEST_FIT, 60}, {3, 0}};
+    const struct mm_zone_share shares[9] = {{MM_BUDDY, 60}, {MM_BEST_FIT, 60}, {UINT8_MAX, 0}};
     REFUSED("1 to 8 zones", ORDINARY, .zone_count = 1);
     REFUSED("1 to 8 zones", ORDINARY, .zones = shares, .zone_count = 9);
     REFUSED("add up to 100", ORDINARY, .zones = shares, .zone_count = 1);

@@ -188,7 +188,7 @@ def test_events_with_no_memory_behind_them(replay):
     ]
     report = replay("".join(f"{START}{event}\n" for event in events), checked=True)
     assert (report["trace"]["null_events"], report["warnings"]) == (5, "")
-    assert [(p["peak_bytes"], p["failures"]) for p in report["policies"]] == [(0, 0)] * 3
+    assert {(p["peak_bytes"], p["failures"]) for p in report["policies"]} == {(0, 0)}
 
 
 @pytest.mark.parametrize(

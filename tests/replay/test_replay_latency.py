@@ -29,4 +29,4 @@ def test_the_hosts_first_touch_is_not_timed(sample, tmp_path, words):
     succeed("gcc", "-shared", "-fPIC", "-D_GNU_SOURCE", "tests/replay/fault_clock.c", "-o", clock)
     short = "".join(sample.splitlines(keepends=True)[:2000])
     output = succeed(SIM, "replay", "--json", *words, stdin=short, env={"LD_PRELOAD": str(clock)})
-    assert [policy["object_alloc_p99_ns"] for policy in json.loads(output)["policies"]] == [0] * 3
+    assert {policy["object_alloc_p99_ns"] for policy in json.loads(output)["policies"]} == {0}

@@ -65,7 +65,7 @@ def test_a_marker_compacts_and_moved_pages_are_still_freed(replay):
 def test_a_request_compacts_before_it_fails(replay):
     trace = CHEQUERED + "".join(alloc(2**20 + 512 * i, 0, 9) for i in range(12))
     assert all(policy["failures"] > 0 for policy in replay(trace, "mem=64M")["policies"])
-    assert [p["failures"] for p in replay(trace, "mem=64M", "--compact")["policies"]] == [0] * 3
+    assert {p["failures"] for p in replay(trace, "mem=64M", "--compact")["policies"]} == {0}
 
 
 @pytest.mark.parametrize("words", [("mem=16M",), ("mem=6M",), ("mem=16M", "pcp=off")])
@@ -79,7 +79,7 @@ def test_random_overlapping_events_survive_compaction(replay, words):
         if rng.random() < 0.003:
             lines.append(f"{START}tracing_mark_write: now\n")
     report = replay("".join(lines), "--compact", *words, checked=True)
-    assert report["warnings"] == "" and [p["lost_pages"] for p in report["policies"]] == [0] * 3
+    assert report["warnings"] == "" and {p["lost_pages"] for p in report["policies"]} == {0}
 
 
 @pytest.mark.slow

@@ -59,6 +59,20 @@ static void fit_free(struct model *model, uint64_t pfn, size_t n)
     insert(model, link, pfn, n);
 }
 
+/* The policy's rule: whether it takes `block` rather than `lower`, when both have room. */
+static bool is_better(const struct model *model, const struct model_block *block,
+                      const struct model_block *lower)
+{
+    switch (model->policy) {
+    case MM_FIRST_FIT:
+        return false;
+    case MM_BEST_FIT:
+        return block->pages < lower->pages;
+    default:
+        return model->preferred - block->pfn < block->pages;
+    }
+}
+
 static uint64_t fit_alloc(struct model *model, size_t n, size_t align)
 {
     struct model_block **best = NULL;
@@ -66,10 +80,10 @@ static uint64_t fit_alloc(struct model *model, size_t n, size_t align)
         const struct model_block *const block = *link;
         if (block->pages < n || align_up(block->pfn, align) - block->pfn > block->pages - n)
             continue;
-        if (best == NULL || block->pages < (*best)->pages)
+        if (best == NULL || is_better(model, block, *best))
             best = link;
-        if (model->policy == MM_FIRST_FIT || block->pages == n)
-            break;
+        if (model->policy == MM_FIRST_FIT || (model->policy == MM_BEST_FIT && block->pages == n))
+            break; /* the benchmarks time this walk, so it ends as early as a textbook's */
     }
     if (best == NULL)
         return MODEL_NONE;
@@ -135,6 +149,7 @@ uint64_t model_alloc(struct model *model, size_t n, size_t align)
 
 void model_prefer(struct model *model, uint64_t pfn)
 {
+    model->preferred = pfn;
     for (unsigned order = 0; model->policy == MM_BUDDY && order < MM_ORDERS; order++) {
         struct model_block **const link = find(&model->lists[order], pfn);
         if (*link != NULL)

@@ -1,5 +1,5 @@
 /*
- * The three policies as a textbook gives them: linked lists of free blocks, and a walk for every
+ * The policies as a textbook gives them: linked lists of free blocks, and a walk for every
  * question. It shares no code with mm/, so it can judge mm/. It has no lock.
  */
 #ifndef TESTS_SUITE_MODEL_H
@@ -19,6 +19,7 @@ struct model {
     enum mm_policy_id policy;
     size_t free_pages;
     size_t block_count;
+    uint64_t preferred; /* see model_prefer */
     /* Buddy has a list for each order, newest first. The fits use lists[0], in address order. */
     struct model_block *lists[MM_ORDERS];
     struct model_block *recycled;
@@ -36,8 +37,9 @@ void model_free(struct model *model, uint64_t pfn, size_t n);
 uint64_t model_alloc(struct model *model, size_t n, size_t align);
 
 /*
- * Buddy may take any block of the right order. To follow another allocator's choice, call this
- * before model_alloc: the free block at `pfn`, if any, goes first among its equals. Fits ignore it.
+ * Buddy may take any block of the right order, and a fit whose rule the model does not know may
+ * take any that has room. To follow another allocator's choice, call this before model_alloc: the
+ * free block that has `pfn`, if any, goes first among its equals.
  */
 void model_prefer(struct model *model, uint64_t pfn);
 

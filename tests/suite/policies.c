@@ -1,4 +1,5 @@
 /* The policies, in private zones: made-up frames with descriptors of their own, and no memory. */
+#include "mm/zones/policy.h"
 #include "mm/zones/zone.h"
 #include "sync/print.h"
 #include "tests/suite/lists.h"
@@ -10,8 +11,6 @@
 #define RANDOM_TRIALS 8
 #define RANDOM_STEPS  600
 #define RUNS_HELD     96
-
-static const enum mm_policy_id policies[] = {MM_BUDDY, MM_FIRST_FIT, MM_BEST_FIT};
 
 /* One bank of frames, which two zones of one policy may share. */
 struct rig {
@@ -197,6 +196,15 @@ static void best_fit_follows_model(void)
     follow_model(MM_BEST_FIT);
 }
 
+/* Those that came later, and any that a student adds. */
+static void other_fits_follow_model(void)
+{
+    for (enum mm_policy_id policy = MM_BEST_FIT + 1; mm_policy_name(policy) != NULL; policy++) {
+        if (mm_policy_of(policy)->prefers != NULL)
+            follow_model(policy);
+    }
+}
+
 /* Free blocks of 6, 2, 3 and again 2 pages, and two requests for 2. */
 static void place_two_pages(enum mm_policy_id policy, uint64_t first, uint64_t second)
 {
@@ -221,9 +229,9 @@ static void six_two_three(void)
 
 static void use_every_page(void)
 {
-    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
+    for (enum mm_policy_id policy = MM_BUDDY; mm_policy_name(policy) != NULL; policy++) {
         struct rig rig;
-        if (!rig_open(&rig, policies[i], 1001, 61))
+        if (!rig_open(&rig, policy, 1001, 61))
             return;
         add(&rig, 0, 1001, 61);
         uint64_t seen = 0;
@@ -239,9 +247,9 @@ static void use_every_page(void)
 
 static void merge_across_ranges(void)
 {
-    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
+    for (enum mm_policy_id policy = MM_BUDDY; mm_policy_name(policy) != NULL; policy++) {
         struct rig rig;
-        if (!rig_open(&rig, policies[i], 64, 64))
+        if (!rig_open(&rig, policy, 64, 64))
             return;
         add(&rig, 0, 101, 27);
         add(&rig, 0, 64, 13);
@@ -255,9 +263,9 @@ static void merge_across_ranges(void)
 /* The two zones are each other's buddies. Each frees while the other is free. */
 static void never_merge_across_zones(void)
 {
-    for (size_t i = 0; i < SYNC_COUNT_OF(policies); i++) {
+    for (enum mm_policy_id policy = MM_BUDDY; mm_policy_name(policy) != NULL; policy++) {
         struct rig rig;
-        if (!rig_open(&rig, policies[i], 64, 64))
+        if (!rig_open(&rig, policy, 64, 64))
             return;
         add(&rig, 0, 64, 32);
         add(&rig, 1, 96, 32);
@@ -308,6 +316,7 @@ const struct test policy_tests[] = {
     {"policies.buddy-model", buddy_follows_model},
     {"policies.first-fit-model", first_fit_follows_model},
     {"policies.best-fit-model", best_fit_follows_model},
+    {"policies.other-fits-model", other_fits_follow_model},
     {"policies.six-two-three", six_two_three},
     {"policies.odd-range", use_every_page},
     {"policies.merge-ranges", merge_across_ranges},

@@ -102,7 +102,9 @@ static void place_in_zone(unsigned zone)
     mm_drain();
 
     struct mm_page *const taken = mm_alloc_pages(n, MM_ZONE(zone));
-    CHECK(taken == page_after(first, stats.policy == MM_FIRST_FIT ? starts[0] : starts[1]));
+    CHECK(taken != NULL && mm_page_to_pfn(taken) - mm_page_to_pfn(first) < 20);
+    if (stats.policy == MM_FIRST_FIT || stats.policy == MM_BEST_FIT)
+        CHECK(taken == page_after(first, stats.policy == MM_FIRST_FIT ? starts[0] : starts[1]));
     mm_free_pages(taken, taken != NULL ? n : 0);
     for (size_t i = 0; i < SYNC_COUNT_OF(lengths); i++)
         mm_free_pages(page_after(first, starts[i] + lengths[i]),
