@@ -104,7 +104,7 @@ void monitor_start_load(void)
     for (unsigned rank = 1; rank <= others; rank++)
         hartwood_start_on(hartwood_cpu_of_rank(rank), work, NULL);
     for (unsigned long spins = 0; sync_load(&started) != others; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }
 
 bool monitor_stop_load(uint64_t *steps)

@@ -116,7 +116,7 @@ static uint64_t finish_starts(uint64_t cpus)
             lost |= cpu_bit(cpu);
     }
     for (unsigned long spins = 0; (cpus & ~lost & ~cpus_online()) != 0; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     return lost;
 }
 
@@ -158,7 +158,7 @@ static const char *take_offline(unsigned cpu)
     for (unsigned long spins = 0; !sbi_hart_is_stopped(hartwood_cpu_hart_id(cpu)); spins++) {
         if (jobs_are_done(cpu))
             return "the firmware would not stop the hart";
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     }
     jobs_forget(cpu);
     sync_store(&states[cpu], OFFLINE);

@@ -58,7 +58,7 @@ static void post(unsigned cpu, hartwood_job *job, void *arg)
         sync_panic("cpu %u cannot hand a job to cpu %u: CPU 0 does that, to other online CPUs",
                    this_cpu(), cpu);
     for (unsigned long spins = 0; unfinished(cpu) == QUEUE_LENGTH; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     struct queue *const queue = &queues[cpu];
     const uint32_t next = sync_load(&queue->posted);
     queue->entries[next % QUEUE_LENGTH].job = job;
@@ -75,7 +75,7 @@ void hartwood_start_on(unsigned cpu, hartwood_job *job, void *arg)
 void hartwood_wait_for(unsigned cpu)
 {
     for (unsigned long spins = 0; !jobs_are_done(cpu); spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }
 
 void hartwood_run_on(unsigned cpu, hartwood_job *job, void *arg)

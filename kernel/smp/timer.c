@@ -57,7 +57,7 @@ bool hartwood_set_tick_job(hartwood_job *job, void *arg)
         sync_fetch_sub(&tick_job_state, TICK_JOB_ON);
     /* Pairs with the subtraction in timer_tick. */
     for (unsigned long spins = 0; sync_load_acquire(&tick_job_state) != 0; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     if (job == NULL)
         return true;
 

@@ -66,7 +66,7 @@ bool vm_wait_for_move(uintptr_t address)
         retried_at[this_cpu()] = edges;
     for (unsigned long spins = 0; edges % 2 != 0 && sync_load_acquire(&move_edges) == edges;
          spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
     riscv_flush_tlb();
     return true;
 }

@@ -73,7 +73,7 @@ static void see_stress_go_on(void)
     const uint32_t before = sync_load(&stress_rounds);
     for (unsigned long spins = 0;
          hartwood_count_online() > 2 && sync_load(&stress_rounds) == before; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }
 
 void test_offline_under_stress(void)

@@ -137,7 +137,7 @@ static void count_in_every_page(unsigned cpu)
 static void await_harts(unsigned count)
 {
     for (unsigned long spins = 0; sync_load(&shared.arrived) != count; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }
 
 static void end_sharing(void)

@@ -171,7 +171,7 @@ static struct {
 static void await(const struct sync_u32 *word, uint32_t value)
 {
     for (unsigned long spins = 0; sync_load_acquire(word) < value; spins++)
-        hartwood_port_relax(spins);
+        sync_relax(spins);
 }
 
 static void change_or_watch(unsigned cpu, void *watchers)

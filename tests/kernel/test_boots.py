@@ -121,13 +121,13 @@ def test_disabled_harts_and_a_no_map_range(tmp_path):
     # Some firmware lets a disabled hart win the boot.
     boot_hart = int(run.line(r"Hartwood .* on hart (\d+)")[1])
     run.line(f"smp: {4 + (boot_hart >= 4)} harts online")
-    assert run.ranges("reserved", "no-map") == [(0x84001000, 0x84004000)]
+    assert run.ranges("reserved", "secret@.*no-map") == [(0x84001000, 0x84004000)]
     run.ran("paging.direct-map")
 
 
 def test_harts_that_never_start_or_are_past_the_limit(tmp_path):
-    """The tree lists 66 harts, of which 4 exist."""
-    hart = 'cpu@{0:x} {{ device_type = "cpu"; reg = <{0}>; mmu-type = "riscv,sv39"; }};'
+    """The tree lists 66 harts, of which 4 exist. OpenSBI 1.6 does not start unless each has an ISA."""
+    hart = 'cpu@{0:x} {{ device_type = "cpu"; reg = <{0}>; mmu-type = "riscv,sv39"; riscv,isa = "rv64imac"; }};'
     edit = "/ { cpus { " + " ".join(map(hart.format, range(4, 66))) + " }; };"
     run = boot("seconds=1 test=stress,harts", flags=edited_tree(tmp_path, edit)).stressed()
     assert re.findall(r"^smp: hart (\d+) is past the limit", run.text, re.M) == ["64", "65"]

@@ -145,9 +145,10 @@ def test_a_wait_loop_flushes_the_stores_before_it(kernel, name):
     assert ("fence", "w,o") in code
 
 
-def test_no_wait_loop_of_the_allocator_goes_around_that_fence():
-    files = [path for part in ("mm", "sync") for path in (ROOT / part).rglob("*.[ch]")]
-    assert {path.name for path in files if "hartwood_port_relax" in path.read_text()} == {"atomic.h", "port.h"}
+def test_no_wait_loop_goes_around_that_fence():
+    files = [path for part in ("kernel", "mm", "sync") for path in (ROOT / part).rglob("*.[ch]")]
+    call = re.compile(r"(?<!void )hartwood_port_relax\(")
+    assert {path.name for path in files if call.search(path.read_text())} == {"atomic.h"}
 
 
 @pytest.mark.parametrize("name", ["mm_alloc_pages", "mm_free_pages", "mm_kmalloc", "mm_kfree"])
