@@ -81,6 +81,6 @@ help: ## list the targets
 		awk -F'|' '{ printf "  make %-13s %s\n", $$1, $$2 }'
 	@echo 'Variables: SMP=4 MEM=128M MACHINE=virt ARGS= QEMU_FLAGS= DEBUG=1; see docs/options.md'
 
--include $(shell find $(BUILD) -name '*.d' -type f 2>/dev/null)
+-include $(shell find $(BUILD) -path $(dir $(LINUX_IMAGE))source -prune -o -name '*.d' -type f -print 2>/dev/null)
 
 endif

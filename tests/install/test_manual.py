@@ -26,7 +26,8 @@ def test_the_reading_order_is_under_3000_lines():
 
 
 def test_no_page_refers_to_a_line_by_its_number():
-    for page in [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")]:
+    about_other_code = {ROOT / "docs/students.md"}
+    for page in {*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")} - about_other_code:
         assert not re.findall(r"\w+\.(?:[chS]|py)(?::|#L)\d+", page.read_text()), page
 
 

@@ -20,6 +20,7 @@ import fences
 import footprint
 import goals
 import huge
+import linux
 import render
 from figures import Samples, Table
 from page import Page
@@ -27,6 +28,7 @@ from programs import ROOT, Failure, boot, output_of
 from tables import TABLES
 
 PAGE = ROOT / "docs" / "performance.md"
+README = ROOT / "README.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
@@ -50,6 +52,8 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
         count_instructions(samples, build / "kernel", row)
     elif table == "footprint":
         footprint.measure(samples, row)
+    elif table == "linux":
+        linux.measure(samples, build, row)
     elif table == "huge":
         huge.measure(samples, build, row)
     elif table == "throughput":
@@ -89,8 +93,9 @@ def describe_machine() -> str:
     return ", ".join(parts)
 
 
-def chosen_tables() -> list[str]:
-    names = os.environ.get("TABLE", "").replace(",", " ").split() or list(TABLES)
+def chosen_tables(for_docs: bool) -> list[str]:
+    usual = [name for name in TABLES if for_docs or name != "linux"]  # which takes long to build
+    names = os.environ.get("TABLE", "").replace(",", " ").split() or usual
     for name in names:
         if name not in TABLES:
             raise Failure(f"TABLE is one or more of {', '.join(TABLES)}; not {name!r}")
@@ -107,7 +112,8 @@ def show(name: str, table: Table, charts: Path) -> None:
 
 
 def run(build: Path, for_docs: bool) -> None:
-    names, row, rounds = chosen_tables(), os.environ.get("ROW", ""), os.environ.get("ROUNDS", "")
+    names = chosen_tables(for_docs)
+    row, rounds = os.environ.get("ROW", ""), os.environ.get("ROUNDS", "")
     csv = os.path.expanduser(os.environ.get("CSV", ""))  # not every shell expands CSV=~/FILE
     if for_docs and (row or rounds):
         raise Failure("the page shows whole tables, fully measured, so leave out ROW and ROUNDS")
@@ -118,7 +124,7 @@ def run(build: Path, for_docs: bool) -> None:
     if csv:
         Path(csv).touch()  # a bad path fails now, and not after the run
     machine = describe_machine()
-    page = Page(PAGE) if for_docs else None
+    page = Page(PAGE, README) if for_docs else None
     if page:
         page.check(names, machine)
     charts = page.charts if page else build / "bench"

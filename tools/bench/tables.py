@@ -8,6 +8,7 @@ from statistics import geometric_mean, median
 import fences
 import footprint
 import huge
+import linux
 from figures import Chart, Columns, Row, Samples, Table, Target, ratio
 from programs import Failure
 
@@ -254,6 +255,7 @@ def throughput(samples: Samples) -> Table:
 
 
 TABLES: dict[str, Callable[[Samples], Table]] = {
+    "linux": linux.table,
     "objects": objects,
     "memory": memory,
     "touched": touched,
@@ -271,3 +273,5 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "instructions": instructions,
     "throughput": throughput,
 }
+# These count RISC-V instructions or bytes, and so are the same on any host.
+COUNTED = {"linux", "footprint", "instructions"}

@@ -7,6 +7,7 @@ import sys
 import bench
 import fences
 import goals
+import linux
 import pytest
 import render
 import tables
@@ -158,7 +159,7 @@ def test_the_kernel_times_a_workload_on_a_small_machine():
 @pytest.mark.parametrize(
     "flags, settings, message",
     [
-        ([], {"TABLE": "object"}, "TABLE is one or more of objects,"),
+        ([], {"TABLE": "object"}, "TABLE is one or more of linux, objects,"),
         ([], {"TABLE": "metadata", "ROW": "nothing"}, "no row of the table metadata"),
         ([], {"TABLE": "metadata", "CSV": "/no/such/folder.csv"}, "/no/such/folder.csv"),
         ([], {"TABLE": "metadata", "ROUNDS": "0"}, "ROUNDS is a number"),
@@ -216,11 +217,13 @@ def page(tmp_path, monkeypatch):
     """A copy of the page, which bench.run writes in place of the real one."""
     (tmp_path / "charts").mkdir()
     (tmp_path / "page.md").write_text(bench.PAGE.read_text())
+    (tmp_path / "readme.md").write_text(bench.README.read_text())
     monkeypatch.setattr(bench, "PAGE", tmp_path / "page.md")
+    monkeypatch.setattr(bench, "README", tmp_path / "readme.md")
     monkeypatch.setattr(bench, "describe_machine", lambda: "this machine")
     for name in ("ROW", "ROUNDS", "CSV"):
         monkeypatch.delenv(name, raising=False)
-    return Page(bench.PAGE)
+    return Page(bench.PAGE, bench.README)
 
 
 def section(page, name):
@@ -249,7 +252,7 @@ def test_a_table_is_refreshed_alone_and_a_failed_one_loses_no_other(page, monkey
         bench.run(BUILD, for_docs=True)
     assert "| slow/1 |" in section(page, "objects") and "| 2.00 |" in section(page, "goals")
     assert "| buddy |" in section(page, "metadata") and NOT_MEASURED in section(page, "memory")
-    assert "Missed in objects: slow/1\n- Not measured: memory," in section(page, "summary")
+    assert "Missed in objects: slow/1\n- Not measured: linux, memory," in section(page, "summary")
     assert "stale/1" not in page.path.read_text() + page.figures.read_text()
 
 
@@ -259,9 +262,54 @@ def test_the_page_never_mixes_two_machines(page, monkeypatch):
         bench.run(BUILD, for_docs=True)
 
 
+def linux_table(loops):
+    """From {loop: (Linux's instructions, Hartwood's)} for a pair."""
+    rows = {
+        f"linux/{loop}/{kernel}": {"instructions": [10 * count], "pairs": [10]}
+        for loop, counts in loops.items()
+        for kernel, count in zip(("linux", "hartwood"), counts)
+    }
+    return linux.table(invented(rows))
+
+
+def test_counts_belong_to_no_machine_and_the_readme_shows_the_worst_loop_of_each_kind(page):
+    loops = dict.fromkeys(["reclaimable-a", "page-a", "batch-a", "order3-a", "order9-a"], (100, 50))
+    machine = page.machine()
+    page.check(["linux"], "this machine")
+    page.put("linux", linux_table(loops | {"kmalloc-a": (400, 100), "cache-a": (10, 30)}), "this machine")
+    assert page.machine() == machine and "Missed in linux: cache-a\n" in section(page, "summary")
+    assert "| objects | 10 | 30 | 3.00 | 0.25 |" in page.readme.read_text()
+    page.put("objects", object_table({"slow/1": 2}), "this machine")
+    assert "linux,cache-a,ratio,3," in page.figures.read_text()
+
+
+def test_the_readme_counts_the_loops_beside_linux():
+    loops = re.findall(r'^    \{"', (linux.LOOPS / "loops.c").read_text(), re.M)
+    assert f"the same {len(loops)} loops" in bench.README.read_text()
+
+
+def test_a_linux_that_does_not_finish_gives_no_figures(monkeypatch):
+    monkeypatch.setattr(linux, "output_of", lambda *_: "Kernel panic: loops: an allocation failed\n")
+    with pytest.raises(Failure, match="an allocation failed"):
+        linux.measure(Samples(), BUILD, "")
+
+
+@pytest.mark.slow
+def test_hartwood_runs_every_loop_of_the_table_beside_linux():
+    loops = list(samples_of(linux.run_hartwood()).under("linux"))
+    assert len(loops) == 29
+    assert all(columns["instructions"][0] > columns["pairs"][0] > 0 for _, columns in loops)
+
+
+def test_the_footprint_has_code_stack_and_memory():
+    """The program itself fails unless its workload moves pages and shrinks caches."""
+    (row,) = bench.measure(BUILD, "footprint", "Os").rows
+    assert row.figures["text"] > row.figures["stack"] > 256 and row.figures["memory"] > 2 * 4096
+
+
 @pytest.mark.slow
 def test_a_whole_run_has_every_table(tmp_path):
     _, lines = make_bench(tmp_path)
-    assert {line["table"] for line in lines.values()} == {*tables.TABLES, "goals"}
+    assert {line["table"] for line in lines.values()} == {*tables.TABLES, "goals"} - {"linux"}
     assert all((goal.name, "figure") in lines for goal in goals.GOALS)
     assert ("geometric mean", "ratio") in lines
