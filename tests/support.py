@@ -48,6 +48,11 @@ def succeed(*command, **options):
     return result.stdout
 
 
+def fixed_addresses():
+    """Goes before a program: older sanitizers cannot start under newer kernels' randomization."""
+    return ["setarch", "-R"] if run("setarch", "-R", "true").returncode == 0 else []
+
+
 def make(*arguments, **options):
     """Runs make in the checkout, on the build folder under test."""
     return run("make", f"BUILD={BUILD_AS_GIVEN}", *arguments, **options)

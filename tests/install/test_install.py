@@ -8,7 +8,7 @@ import stat
 import tarfile
 
 import pytest
-from support import BUILD, BUILD_AS_GIVEN, ROOT, make, run, succeed
+from support import BUILD, BUILD_AS_GIVEN, ROOT, fixed_addresses, make, run, succeed
 
 HERE = ROOT / "tests" / "install"
 SOURCES = "share/hartwood"
@@ -39,9 +39,7 @@ def pkg_config(prefix, *arguments):
 def run_program(prefix, source, folder, *arguments, package="hartwood-sim", compiler="gcc"):
     flags = pkg_config(prefix, "--cflags", "--libs", package)
     succeed(compiler, "-Wall", "-Werror", source, *flags, "-o", "program", cwd=folder)
-    # Older sanitizers cannot start under the address randomization of newer kernels.
-    fixed = ["setarch", "-R"] if run("setarch", "-R", "true").returncode == 0 else []
-    return run(*fixed, "./program", *arguments, cwd=folder)
+    return run(*fixed_addresses(), "./program", *arguments, cwd=folder)
 
 
 def check_host_example(prefix, folder, **options):

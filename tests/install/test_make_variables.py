@@ -51,3 +51,17 @@ def test_no_recipe_pastes_the_text_into_a_command(program, text, tmp_path):
     settings = [f"{name}={text}" for name in text_variables()]
     commands = succeed(program, "--dry-run", f"BUILD={tmp_path}/build", *settings, *sorted(targets))
     assert "tools/qemu.py" in commands and "a#b" not in commands
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="only root gets as far as the folder")
+def test_debian_13_is_not_installed_among_other_files_or_in_the_checkout(tmp_path):
+    (tmp_path / "thesis").touch()
+    for folder, cause in [(tmp_path, "holds other files"), (ROOT / "debian", "outside the checkout")]:
+        result = run(".ci/debian13", env={"DEBIAN_ROOT": str(folder)})
+        assert result.returncode == 1 and cause in result.stderr
+    assert os.listdir(tmp_path) == ["thesis"] and not (ROOT / "debian").exists()
+
+
+def test_a_missing_formatter_is_named():
+    result = run("make", "lint-format", "CLANG_FORMAT=no-such-formatter")
+    assert result.returncode != 0 and "only version 19 decides the layout" in result.stderr

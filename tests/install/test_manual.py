@@ -4,7 +4,7 @@ import re
 
 import pytest
 from kernel.booting import boot
-from support import BUILD, ROOT, run, succeed
+from support import BUILD, ROOT, fixed_addresses, run, succeed
 
 
 def test_the_readme_example_builds_and_runs(tmp_path):
@@ -37,8 +37,7 @@ def output_of(command):
     if command.startswith("make qemu"):
         return boot(command.partition("ARGS=")[2], debug=debug).text
     program, *arguments = command.partition(" && build/")[2].split()
-    fixed = ["setarch", "-R"] if run("setarch", "-R", "true").returncode == 0 else []
-    result = run(*fixed, BUILD / ("debug" if debug else "") / program, *arguments)
+    result = run(*fixed_addresses(), BUILD / ("debug" if debug else "") / program, *arguments)
     return result.stdout + result.stderr
 
 

@@ -4,7 +4,7 @@ import re
 
 import pytest
 from monitor.test_monitor import Session, address, piped
-from support import BUILD, run, succeed
+from support import BUILD, fixed_addresses, succeed
 
 BOTH = pytest.mark.parametrize("place", ["host", "qemu"])
 MIB = 1 << 20
@@ -144,7 +144,6 @@ def test_mistakes_get_a_message_and_change_nothing(place):
 
 def test_moves_under_the_stress_and_thread_sanitizer():
     script = "stress on\nvmalloc 1M\nmemory add 4M\n" + "memory off 1M #1\ncompact\nmemory on\n" * 8
-    program = BUILD / "tsan-gcc/hartwood-sim"
-    command = ["setarch", "-R", program] if run("setarch", "-R", "true").returncode == 0 else [program]
+    command = [*fixed_addresses(), BUILD / "tsan-gcc/hartwood-sim"]
     output = succeed(*command, "monitor", "mem=16M", stdin=script + "check\n")
     assert "the allocator moved" in output and "stress: passed" in output
