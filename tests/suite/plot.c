@@ -3,7 +3,7 @@
 #include "sync/print.h"
 #include "tests/suite/suite.h"
 
-#define POLICIES 3
+#define MOST_PLOTS MM_MAX_ZONES_PER_NODE /* every node has the same policies */
 
 struct mm_page *plot_page(const struct plot *plot, size_t frame)
 {
@@ -35,15 +35,15 @@ bool plot_block_is_free(const struct plot *plot, size_t block)
 /* Takes the plots' pages, and returns how many plots there are. */
 static size_t stake_out(struct plot *plots, size_t most, size_t pages)
 {
-    bool has_plot[POLICIES] = {false};
+    uint64_t staked = 0; /* a bit for each policy that has its plot */
     size_t count = 0;
     struct mm_zone_stats stats;
     for (unsigned zone = 0; count < most && mm_get_zone_stats(zone, &stats); zone++) {
-        if (has_plot[stats.policy])
+        if ((staked >> stats.policy & 1) != 0)
             continue;
         const struct mm_page *const first =
             mm_alloc_pages_aligned(pages, BLOCK_FRAMES, MM_ZONE(zone));
-        has_plot[stats.policy] = first != NULL;
+        staked |= (uint64_t)(first != NULL) << stats.policy;
         if (first != NULL)
             plots[count++] = (struct plot){mm_page_to_pfn(first), pages, zone};
     }
@@ -52,7 +52,7 @@ static size_t stake_out(struct plot *plots, size_t most, size_t pages)
 
 static void in_plots(size_t most, size_t blocks, plot_test *test)
 {
-    struct plot plots[POLICIES];
+    struct plot plots[MOST_PLOTS];
     const size_t count = stake_out(plots, most, blocks * BLOCK_FRAMES);
     if (count == 0) {
         suite_skip("no zone has enough free 2 MiB blocks");
@@ -77,7 +77,7 @@ static void in_plots(size_t most, size_t blocks, plot_test *test)
 
 void in_each_policy(size_t blocks, plot_test *test)
 {
-    in_plots(POLICIES, blocks, test);
+    in_plots(MOST_PLOTS, blocks, test);
 }
 
 void in_one_plot(size_t blocks, plot_test *test)
