@@ -35,8 +35,8 @@ ASAN := -DSIM_ASAN -fsanitize=address,undefined -fno-sanitize-recover=all
 $(eval $(call host_variant,host,gcc,-O2 $(NORMAL),gcc))
 $(eval $(call host_variant,debug,gcc,-O2 $(CHECKED),gcc))
 $(eval $(call host_variant,asan,gcc,-O1 $(CHECKED) $(ASAN),gcc))
-$(eval $(call host_variant,tsan-gcc,gcc,-O1 $(NORMAL) -fsanitize=thread,gcc))
-$(eval $(call host_variant,tsan-clang,clang,-O1 $(NORMAL) -fsanitize=thread,clang clang-runtime))
+$(eval $(call host_variant,tsan-gcc,gcc,-O1 $(NORMAL) -DHARTWOOD_ASSERTS=1 -fsanitize=thread,gcc))
+$(eval $(call host_variant,tsan-clang,clang,-O1 $(NORMAL) -DHARTWOOD_ASSERTS=1 -fsanitize=thread,clang clang-runtime))
 
 # The variant that DEBUG selects.
 HOST_VARIANT := $(if $(filter 1,$(DEBUG)),debug,host)

@@ -31,12 +31,6 @@
 #define SYNC_FLATTEN __attribute__((flatten))
 #endif
 
-/* Hides how a value was computed, so that the compiler keeps it instead of computing it again. */
-#define KEEP(value) __asm__("" : "+r"(value))
-
-/* Keeps paths with different values from sharing their last instructions, which costs a jump. */
-#define OWN_TAIL(value) __asm__ volatile("" ::"g"(value))
-
 static inline size_t min_size(size_t a, size_t b)
 {
     return a < b ? a : b;
@@ -63,7 +57,7 @@ static inline uint64_t align_down(uint64_t x, uint64_t align)
     return x & ~(align - 1);
 }
 
-/* These three are written out because the builtins call libgcc on rv64imac. */
+/* The builtins for these three would call libgcc where the processor has no such instruction. */
 
 static inline unsigned count_ones(uint64_t x)
 {
@@ -72,12 +66,26 @@ static inline unsigned count_ones(uint64_t x)
     return (unsigned)(((x + (x >> 4)) & 0x0f0f0f0f0f0f0f0fU) * 0x0101010101010101U >> 56);
 }
 
+#if defined(__x86_64__) || defined(__aarch64__) || defined(__riscv_zbb)
+
+/* For both, x is not 0. */
+static inline unsigned trailing_zeros(uint64_t x)
+{
+    return (unsigned)__builtin_ctzll(x);
+}
+
+static inline unsigned floor_log2(uint64_t x)
+{
+    return 63 - (unsigned)__builtin_clzll(x);
+}
+
+#else
+
 static inline unsigned trailing_zeros(uint64_t x)
 {
     return count_ones(~x & (x - 1));
 }
 
-/* x is not 0. */
 static inline unsigned floor_log2(uint64_t x)
 {
 #pragma GCC unroll 6
@@ -85,5 +93,7 @@ static inline unsigned floor_log2(uint64_t x)
         x |= x >> shift;
     return count_ones(x) - 1;
 }
+
+#endif
 
 #endif

@@ -67,7 +67,7 @@ void monitor_buddyinfo(const struct request *request)
         for (unsigned order = 0; order < MM_ORDERS; order++)
             widest[order] = max_size(max_size(widest[order], 10), zone.blocks[order]);
     }
-    const size_t orders = min_size(floor_log2(largest) + 1, MM_ORDERS);
+    const size_t orders = min_size(largest != 0 ? floor_log2(largest) + 1 : 0, MM_ORDERS);
 
     sync_printf("# blocks of 2^n pages, n:");
     for (unsigned order = 0; order < orders; order++)

@@ -24,9 +24,31 @@ SYNC_NOINLINE const struct mm_bank *mm_search_banks_by_page(const struct mm_bank
     return bank != NULL && mm_bank_has_page(bank, page) ? bank : NULL;
 }
 
+struct mm_span mm_first_overlap(uint64_t pfn, uint64_t end)
+{
+    const struct mm_bank_table *const table = mm_bank_table(&mm_banks);
+    size_t low = 0; /* the first bank that ends after pfn */
+    for (size_t high = table->count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        if (mm_bank_end(table->bank[middle]) > pfn)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    if (pfn >= end || low == table->count || table->bank[low]->first_pfn >= end)
+        return (struct mm_span){0};
+    const struct mm_bank *const bank = table->bank[low];
+    return (struct mm_span){bank, max_size(bank->first_pfn, pfn), min_size(mm_bank_end(bank), end)};
+}
+
 SYNC_NOINLINE void mm_not_a_descriptor(const struct mm_page *page)
 {
     sync_panic("mm: %p is not a page descriptor", (const void *)page);
+}
+
+SYNC_NOINLINE void mm_broken_invariant(const char *condition, const char *function)
+{
+    sync_panic("mm: broken invariant in %s: %s", function, condition);
 }
 
 uint64_t mm_page_to_pfn(const struct mm_page *page)

@@ -14,12 +14,39 @@
 #define MM_ALL_BITS    (~(uint64_t)0)
 #define MM_MIXED_ZONES 0xffffU
 
+/* The bitmaps of a 2 MiB block. */
+enum mm_map {
+    MM_MAP_FREE,  /* see free_map.h */
+    MM_MAP_HELD,  /* see holder.h */
+    MM_MAP_TAILS, /* likewise */
+    MM_MAPS,
+};
+
+/* Who places runs in a 2 MiB block. All but the first are in mm/zones/blocks.h. */
+enum mm_block_kind {
+    MM_BLOCK_POLICY,
+    MM_BLOCK_MOVABLE,
+    MM_BLOCK_RECLAIMABLE,
+    MM_BLOCK_SEIZED, /* one of those two, until unmovable pages found no other place */
+    MM_BLOCK_LENT,   /* see mm_keep_movable */
+    MM_BLOCK_KINDS,
+};
+
 /* What is known of one aligned 2 MiB block. */
 struct mm_huge {
-    struct sync_u64 held[MM_HUGE_WORDS], flip; /* see holder.h */
-    struct sync_u32 mobility;                  /* written under the zone's lock */
-    uint32_t zone; /* that of all its frames, or MM_MIXED_ZONES; changed in a pause */
-    struct sync_u64 free[MM_HUGE_WORDS]; /* see free_map.h */
+    struct sync_u64 maps[MM_MAPS][MM_HUGE_WORDS];
+    struct sync_u64 flip;   /* see holder.h */
+    struct sync_u32 rating; /* a hint; see mm/pages/compact.c */
+    uint16_t zone;          /* that of all its frames, or MM_MIXED_ZONES; changed in a pause */
+
+    /* The zone's lock guards the rest. Without it, the atomic ones are hints. */
+    uint16_t list; /* see mm/zones/blocks.h, as for the last four */
+    struct sync_u32 kind;
+    struct sync_u32 free_pages;
+    struct sync_u32 lacks; /* see free_map.h */
+    struct mm_page *first;
+    struct mm_huge *next, *previous;
+    struct mm_huge **filler;
 };
 
 struct mm_page_history;
@@ -132,6 +159,15 @@ static inline struct mm_span mm_span_in(const struct mm_bank *bank, struct mm_ru
     return (struct mm_span){bank, pfn, pfn + run.pages};
 }
 
+/* The lowest frames of that range that a live bank has; all zeros if there are none. */
+struct mm_span mm_first_overlap(uint64_t pfn, uint64_t end);
+
+/* For the live allocator. */
+static inline struct mm_span mm_span_of(struct mm_page *first, size_t n)
+{
+    return mm_span_in(mm_bank_of(first), (struct mm_run){first, n});
+}
+
 static inline struct mm_run mm_run_of(struct mm_span span)
 {
     return (struct mm_run){mm_bank_page(span.bank, span.pfn), span.end - span.pfn};
@@ -149,9 +185,43 @@ static inline uint64_t mm_word_bits(uint64_t pfn, uint64_t end)
     return MM_ALL_BITS >> (MM_WORD_FRAMES - frames) << pfn % MM_WORD_FRAMES;
 }
 
+static inline struct sync_u64 *mm_map_word(const struct mm_bank *bank, enum mm_map map,
+                                           uint64_t pfn)
+{
+    return &mm_huge_of(bank, pfn)->maps[map][pfn / MM_WORD_FRAMES % MM_HUGE_WORDS];
+}
+
 static inline uint64_t mm_huge_end(uint64_t pfn)
 {
     return (pfn | (MM_HUGE_PAGES - 1)) + 1;
+}
+
+/* The span's leading frames that lie in one 2 MiB block. */
+static inline struct mm_span mm_cut_at_block(struct mm_span span)
+{
+    return (struct mm_span){span.bank, span.pfn, min_size(span.end, mm_huge_end(span.pfn))};
+}
+
+/* Moves on to the frames of the next 2 MiB block, in any live bank. False after the last. */
+static inline bool mm_next_block(struct mm_span *block)
+{
+    if (block->bank != NULL && block->end < mm_bank_end(block->bank))
+        *block = (struct mm_span){block->bank, block->end, mm_bank_end(block->bank)};
+    else
+        *block = mm_first_overlap(block->end, UINT64_MAX);
+    *block = mm_cut_at_block(*block);
+    return block->bank != NULL;
+}
+
+static inline enum mm_block_kind mm_kind_at(const struct mm_bank *bank, uint64_t pfn)
+{
+    return (enum mm_block_kind)sync_load(&mm_huge_of(bank, pfn)->kind);
+}
+
+/* The enum mm_mobility of the pages that belong in such a block. */
+static inline unsigned mm_kind_mobility(enum mm_block_kind kind)
+{
+    return kind < MM_HINTS ? kind : kind - MM_HINTS;
 }
 
 #endif

@@ -3,40 +3,35 @@
  * inside the calling CPU's gate or during a pause (sync/gate.h). So the gate guards every field
  * here that changes after mm_init, and a pause sees the whole allocator at rest.
  *
- * Lock order: pause, gate, a cache's lock, a zone's lock. A CPU leaves its gate before it pauses.
+ * Lock order: pause, gate, mm_runs_lock or a cache's lock, a zone's lock. A CPU leaves its gate
+ * before it pauses.
  */
 #ifndef MM_FRAMES_CPU_H
 #define MM_FRAMES_CPU_H
 
 #include "mm/frames/bank.h"
 #include "mm/frames/quarantine.h"
-#include "mm/frames/stack.h"
+#include "mm/frames/stock.h"
 #include "sync/gate.h"
 
 #include <hartwood/setup.h>
 
-#define MM_HINTS        3 /* unmovable, movable and reclaimable, as in enum mm_mobility */
-#define MM_SIZE_CLASSES 34
-#define MM_TABLED_MAX   4096 /* the largest size in mm_cpu.class_offsets */
-#define MM_SPARE_BINS   36
-#define MM_CLASS_STEP   8
+#define MM_TABLED_MAX 4096 /* the largest size in mm_cpu.class_offsets */
+#define MM_CLASS_STEP 8
+#define MM_LENGTHS    36 /* of cached runs; see mm/pages/bins.h */
 
-struct mm_pcp_list;
-
-/* One CPU's part of one object cache. */
-struct mm_cache_cpu {
-    _Alignas(SYNC_CACHE_LINE) struct mm_stack magazine; /* free objects */
-    uint32_t magic, bound;                              /* see mm_is_usual_object */
-    uint32_t fetched;                                   /* objects refilled since the last flush */
-    struct mm_page *slab;                               /* the one that this CPU owns, or NULL */
-    /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything. */
-    uint32_t slabs, pages;
-    size_t out; /* objects off their slabs' free lists */
+/* Free runs of one length and one mobility. Its figures are in pages. */
+struct mm_bin {
+    struct mm_page *top;
+    struct sync_u32 pages; /* other CPUs read it for an estimate */
+    struct mm_stock stock;
 };
 
 struct mm_counters {
     uint64_t hits, misses, refills, flushes;
 };
+
+struct mm_cache_cpu;
 
 struct mm_cpu {
     struct sync_cpu sync;
@@ -46,14 +41,17 @@ struct mm_cpu {
     struct sync_u64 home_count; /* read just outside the gate, and cleared in a pause */
     struct mm_page *home_pages;
 
-    uint64_t key;                          /* constant: seals the objects in its magazines */
-    uint8_t number;                        /* constant: its id plus one, for mm_page.cached_by */
-    struct mm_pcp_list *singles[MM_HINTS]; /* where the fast path finds single pages */
+    uint64_t key;                 /* constant: seals the objects in its magazines */
+    struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
+    uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
+    uint8_t cached_zones;         /* its bins take pages of its nearest node's zones below this */
+    bool draining;                /* for now its bins take nothing */
+    int32_t work_left;            /* see mm_spend; for this CPU only */
 
     struct mm_counters objects, pages;
-    uint64_t remote_frees, reclaims, moved_pages, refused_moves;
-
-    struct sync_u32 has_objects;           /* a hint for other CPUs: it has a magazine or a slab */
+    uint64_t remote_frees, reclaims, moved_pages, refused_moves, shrinks, reserve_uses, failures;
+    struct sync_u64 given_pages, given_objects; /* to zones and slabs; other CPUs watch them */
+    struct sync_u32 magazines; /* those that have memory; other CPUs read it as a hint */
     struct sync_u32 in_mover, in_shrinker; /* this CPU only, but outside the gate */
 
     /* Debug builds. The first three are for this CPU only. */
@@ -63,36 +61,15 @@ struct mm_cpu {
     size_t fail_countdown; /* see mm_fail_nth */
     struct mm_quarantine *freed_pages, *freed_objects;
 
-    /* See mm/pages/spares.h. */
-    struct sync_u64 spare_pages; /* other CPUs read it for an estimate */
-    size_t spare_limit;
-    uint64_t last_spare_miss; /* as a count of hits of all kinds */
-    bool reused_spare;        /* since then */
-    unsigned spare_hand;
-    struct mm_page *spares[MM_SPARE_BINS];
-
-    unsigned node, tier_count;
+    unsigned node;
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */
-    uint8_t tiers[2 * MM_MAX_NODES];  /* their tiers, by first zone; see mm/zones/nodes.h */
 
     uint16_t class_offsets[MM_TABLED_MAX / MM_CLASS_STEP]; /* by (size - 1) / MM_CLASS_STEP */
 
-    /* By slot, which is the class plus one. The first stays zero, and so accepts no object. */
-    struct mm_cache_cpu classes[1 + MM_SIZE_CLASSES];
+    size_t allowed_pages; /* the sum of the bins' allowances */
+    unsigned hand;        /* the bin that next has to give up some of that */
+    struct mm_bin bins[MM_LENGTHS * MM_HINTS];
 };
-
-/* The fast paths find a size class by its offset in bytes, which spares them a multiplication. */
-SYNC_INLINE size_t mm_class_offset(size_t slot)
-{
-    return slot * sizeof(struct mm_cache_cpu);
-}
-
-SYNC_INLINE struct mm_cache_cpu *mm_class_at(struct mm_cpu *cpu, size_t offset)
-{
-    struct mm_cpu *shifted = (struct mm_cpu *)((char *)cpu + offset);
-    KEEP(shifted);
-    return shifted->classes;
-}
 
 _Static_assert(sizeof(struct mm_cpu) <= sizeof(struct hartwood_cpu_area), "it must fit its area");
 
@@ -114,6 +91,12 @@ static inline void mm_move_home(struct mm_cpu *cpu, const struct mm_bank *bank)
     sync_store64(&cpu->home_count, bank->count);
 }
 
+/* For a counter that only this CPU, or its pauser, changes. */
+static inline void mm_count(struct sync_u64 *counter, size_t amount)
+{
+    sync_store64(counter, sync_load64(counter) + amount);
+}
+
 /* Where a public function was called from. Only debug builds pay for it. */
 #define MM_CALL_SITE (HARTWOOD_DEBUG ? __builtin_return_address(0) : NULL)
 
@@ -133,12 +116,39 @@ SYNC_INLINE struct mm_section mm_pin(const void *site)
     return (struct mm_section){cpu, saved_irq};
 }
 
+/*
+ * Interrupts are off in a section, so its work has a budget, in basic blocks. Each loop over a
+ * batch pays for its items as it goes, and stops early when the budget is gone. What must be
+ * finished goes on in another section. The budgets leave room for the item that overdraws them,
+ * within the bounds that <hartwood/mm.h> states.
+ */
+#define MM_STEP_WORK  1600
+#define MM_PAUSE_WORK 16000
+
+/* Returns whether any is left. */
+static inline bool mm_spend(size_t work)
+{
+    struct mm_cpu *const cpu = mm_this_cpu();
+    if (cpu->work_left > 0)
+        cpu->work_left -= (int32_t)min_size(work, MM_PAUSE_WORK);
+    return cpu->work_left > 0;
+}
+
+static inline bool mm_has_time(void)
+{
+    return mm_this_cpu()->work_left > 0;
+}
+
 SYNC_INLINE struct mm_section mm_enter(const void *site)
 {
     const struct mm_section section = mm_pin(site);
     sync_gate_enter(&section.cpu->sync);
+    section.cpu->work_left = MM_STEP_WORK;
     return section;
 }
+
+/* A debug build has no fast paths, so that every call passes its checks. */
+#define MM_FAST_PATHS (!HARTWOOD_DEBUG)
 
 /* Ends mm_enter, or mm_pin and a sync_gate_try_enter after it. */
 SYNC_INLINE void mm_leave(struct mm_section section)
@@ -153,6 +163,13 @@ SYNC_INLINE void mm_back_out(struct mm_section section)
     mm_leave((struct mm_section){mm_this_cpu(), section.saved_irq});
 }
 
+/* Ends one step and begins the next, perhaps on another CPU. */
+static inline void mm_breathe(struct mm_section *section, const void *site)
+{
+    mm_leave(*section);
+    *section = mm_enter(site);
+}
+
 /* Ends mm_pin alone. It leaves the gate as it is, since a constructor may free NULL inside it. */
 SYNC_INLINE void mm_unpin(struct mm_section section)
 {
@@ -163,6 +180,7 @@ static inline struct mm_section mm_pause(const void *site)
 {
     const struct mm_section section = mm_pin(site);
     sync_pause();
+    section.cpu->work_left = MM_PAUSE_WORK;
     return section;
 }
 

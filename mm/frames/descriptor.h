@@ -10,23 +10,59 @@
 #include <hartwood/mm.h>
 
 #define MM_HUGE_PAGES 512 /* 2 MiB */
+#define MM_HINTS      3   /* unmovable, movable and reclaimable, as in enum mm_mobility */
 
-/* The low byte of mm_page.state. The rest of the word is the detail named here. */
+/* Checked in debug builds, and with HARTWOOD_ASSERTS, which the sanitizers and the explorer set. */
+#ifndef HARTWOOD_ASSERTS
+#define HARTWOOD_ASSERTS HARTWOOD_DEBUG
+#endif
+#define MM_ASSERT(condition)                                                                       \
+    (HARTWOOD_ASSERTS && !(condition) ? mm_broken_invariant(#condition, __func__) : (void)0)
+
+_Noreturn void mm_broken_invariant(const char *condition, const char *function);
+
+/*
+ * mm_page.state is a use in its low byte, and a detail above it.
+ *
+ *  use          the page is                         detail       who may change the state
+ *  -----------  ----------------------------------  -----------  --------------------------------
+ *  NONE         free, cached, in a run that a       none         whoever has the page to itself
+ *               bitmap records, or past the first
+ *               page of LARGE or INTERNAL
+ *  PAGE,        allocated singly with that hint;    references   a holder, by a swap; the last
+ *  MOVABLE,     the fast path frees only these      minus one    holder, by a store inside its
+ *  RECLAIMABLE                                                   gate; a move, in a pause
+ *  FIXED        held singly, and never moved        as PAGE      a holder, by a swap
+ *  STAYED       as MOVABLE, after a failed move     as PAGE      as FIXED; a move, in a pause
+ *  RUN          the first page of a movable run     as PAGE      as STAYED
+ *  TAIL         a later one, after mm_page_get      as PAGE      as MOVING
+ *  MOVING       MOVABLE, STAYED or RUN, in a move   as PAGE      the detail: a holder, by a swap;
+ *                                                                the use: under mm_runs_lock
+ *  ABANDONED    freed while it was in a move        none         that move, under mm_runs_lock
+ *  HOLE         not given to the allocator yet      none         mm_add_memory, in a pause
+ *  RESERVED     metadata                            none         nobody
+ *  LARGE        the first page of a large object    none         its holder, by a swap
+ *  INTERNAL     likewise, of the allocator's own    none         the CPU that uses it
+ *  NAMED        in a slab of a named cache          geometry.h   the CPU that makes or destroys
+ *  CLASS + i    in a slab of size class i           geometry.h   the slab
+ */
 enum mm_use {
-    MM_USE_NONE, /* free, cached, in a caller's run (see holder.h) or past a LARGE page */
-    /* Held by callers on its own; detail: references minus one. In the order of mm_mobility. */
-    MM_USE_PAGE,
+    MM_USE_NONE,
+    MM_USE_PAGE, /* these three are in the order of enum mm_mobility */
     MM_USE_MOVABLE,
     MM_USE_RECLAIMABLE,
-    MM_USE_MOVING,    /* likewise, and chosen for a move; see mm/pages/move.h */
-    MM_USE_ABANDONED, /* freed while it was MOVING; the move will give it back */
-    MM_USE_SPARE,     /* the first page of a run that a CPU keeps; detail: that CPU */
-    MM_USE_HOLE,      /* never given to the allocator, though mm_add_memory may do so */
-    MM_USE_RESERVED,  /* metadata */
-    MM_USE_LARGE,     /* the first page of a large kmalloc object */
-    MM_USE_INTERNAL,  /* the first page of a magazine, of a depot or of a named cache's header */
-    MM_USE_NAMED,     /* a slab of a named cache; detail: see mm/objects/geometry.h */
-    MM_USE_CLASS,     /* a slab of size class 0, and so on for the others; detail: as NAMED */
+    MM_USE_FIXED,
+    MM_USE_STAYED,
+    MM_USE_RUN,
+    MM_USE_TAIL,
+    MM_USE_MOVING,
+    MM_USE_ABANDONED,
+    MM_USE_HOLE,
+    MM_USE_RESERVED,
+    MM_USE_LARGE,
+    MM_USE_INTERNAL,
+    MM_USE_NAMED,
+    MM_USE_CLASS,
 };
 
 #define MM_USE_BITS      8
@@ -42,11 +78,12 @@ struct mm_page {
     uint8_t zone;          /* constant once the page is in a zone */
     uint8_t free_tag;      /* guarded by the zone lock; nonzero only at the ends of a free block */
     uint8_t class_slot;    /* mm_slab_class_slot on each page of a slab, else 0 */
-    uint8_t cached_by;     /* of a single page in a CPU's cache: see mm/pages/pcp.h */
+    uint8_t cached_by;     /* of the first page of a cached run: see mm/pages/bins.h */
     union {
         struct {
-            struct sync_u64 owner;
-            struct mm_page *twin; /* where it goes while it is MOVING, or NULL */
+            struct sync_u64 owner; /* while callers hold it by its state */
+            struct mm_page *next;  /* while it is in a CPU's bin */
+            size_t pages;          /* likewise, for the bins that hold several lengths */
         } single;
         struct mm_links list; /* a free buddy block; a partial slab */
         struct {
@@ -59,10 +96,6 @@ struct mm_page {
             struct sync_u32 word; /* first page only; see mm/objects/slab.h */
             uint32_t start;       /* on each page: the low bits of the first object's address */
         } slab;
-        struct {
-            struct mm_links list;
-            uint32_t pages, bin;
-        } spare;
         struct {
             size_t pages;
             size_t bytes; /* that the caller may use */
@@ -96,7 +129,8 @@ SYNC_INLINE unsigned mm_page_use(const struct mm_page *page)
     return mm_state_use(sync_load(&page->state));
 }
 
-static inline bool mm_use_is_single(unsigned use)
+/* Whether callers hold the page, and its state counts their references. */
+static inline bool mm_use_is_counted(unsigned use)
 {
     return use >= MM_USE_PAGE && use <= MM_USE_MOVING;
 }

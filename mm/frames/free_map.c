@@ -1,80 +1,63 @@
 #include "mm/frames/free_map.h"
 
-void mm_toggle_free(struct mm_span span)
+static void set_free_in_block(struct mm_span span, bool free)
 {
-    for (uint64_t pfn = span.pfn; pfn < span.end;) {
-        struct mm_huge *const huge = mm_huge_of(span.bank, pfn);
-        struct sync_u64 *word = mm_free_word(span.bank, pfn);
-        const bool shared = huge->zone == MM_MIXED_ZONES; /* between two zones' locks */
-        const uint64_t end = min_size(span.end, mm_huge_end(pfn));
-        if (end - pfn == MM_HUGE_PAGES) { /* all of its bits are alike */
-            const uint64_t bits = ~sync_load64(word);
-#pragma GCC unroll 8
-            for (unsigned i = 0; i < MM_HUGE_WORDS; i++)
-                sync_store64(&word[i], bits);
-            pfn = end;
+    struct mm_huge *const huge = mm_huge_of(span.bank, span.pfn);
+    struct sync_u64 *word = mm_map_word(span.bank, MM_MAP_FREE, span.pfn);
+    const uint32_t pages = (uint32_t)(span.end - span.pfn), change = free ? pages : -pages;
+    if (SYNC_UNLIKELY(huge->zone == MM_MIXED_ZONES)) { /* between two zones' locks */
+        for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn))
+            sync_fetch_xor64(word++, mm_word_bits(pfn, span.end));
+        sync_fetch_add(&huge->free_pages, change);
+    } else {
+        for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn), word++) {
+            const uint64_t bits =
+                pages == MM_HUGE_PAGES ? MM_ALL_BITS : mm_word_bits(pfn, span.end);
+            MM_ASSERT((sync_load64(word) & bits) == (free ? 0 : bits));
+            sync_store64(word, sync_load64(word) ^ bits);
         }
-        for (; pfn < end; word++) {
-            const uint64_t bits = mm_word_bits(pfn, end);
-            if (SYNC_UNLIKELY(shared))
-                sync_fetch_xor64(word, bits);
-            else
-                sync_store64(word, sync_load64(word) ^ bits);
-            pfn = mm_word_end(pfn);
-        }
+        sync_store(&huge->free_pages, sync_load(&huge->free_pages) + change);
     }
+    if (free)
+        sync_store(&huge->lacks, MM_LACKS_NOTHING);
 }
 
-static uint64_t free_bits(const struct mm_bank *bank, uint64_t pfn)
+void mm_set_free(struct mm_span span, bool free)
 {
-    return sync_load64(mm_free_word(bank, pfn));
+    for (; span.pfn < span.end; span.pfn = mm_huge_end(span.pfn))
+        set_free_in_block(mm_cut_at_block(span), free);
 }
 
-size_t mm_count_free(struct mm_span span)
+uint64_t mm_next_frame(struct mm_span span, enum mm_map map, bool set)
 {
-    size_t count = 0;
-    for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn))
-        count += count_ones(free_bits(span.bank, pfn) & mm_word_bits(pfn, span.end));
-    return count;
-}
-
-bool mm_huge_is_free(const struct mm_huge *huge)
-{
-    for (unsigned i = 0; i < MM_HUGE_WORDS; i++) {
-        if (sync_load64(&huge->free[i]) != MM_ALL_BITS)
-            return false;
-    }
-    return true;
-}
-
-uint64_t mm_next_frame(struct mm_span span, bool free)
-{
-    const uint64_t invert = free ? 0 : MM_ALL_BITS;
+    const uint64_t invert = set ? 0 : MM_ALL_BITS;
     for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn)) {
-        const uint64_t bits = (free_bits(span.bank, pfn) ^ invert) >> pfn % MM_WORD_FRAMES;
+        const uint64_t bits =
+            (sync_load64(mm_map_word(span.bank, map, pfn)) ^ invert) >> pfn % MM_WORD_FRAMES;
         if (bits != 0)
             return min_size(pfn + trailing_zeros(bits), span.end);
     }
     return span.end;
 }
 
-size_t mm_count_free_tail(struct mm_span span)
+size_t mm_count_trailing(struct mm_span span, enum mm_map map)
 {
     for (uint64_t end = span.end; end > span.pfn;) {
         const uint64_t pfn = max_size(span.pfn, align_down(end - 1, MM_WORD_FRAMES));
-        const uint64_t used = ~free_bits(span.bank, pfn) & mm_word_bits(pfn, end);
-        if (used != 0)
-            return span.end - 1 - (align_down(pfn, MM_WORD_FRAMES) + floor_log2(used));
+        const uint64_t clear =
+            ~sync_load64(mm_map_word(span.bank, map, pfn)) & mm_word_bits(pfn, end);
+        if (clear != 0)
+            return span.end - 1 - (align_down(pfn, MM_WORD_FRAMES) + floor_log2(clear));
         end = pfn;
     }
     return span.end - span.pfn;
 }
 
-/* The frames of pfn's word from which n are free, taking all beyond the word for free. */
-static uint64_t possible_starts(const struct mm_bank *bank, uint64_t pfn, size_t n)
+/* The frames of a word from which n are free, taking all beyond the word for free. */
+static uint64_t possible_starts(uint64_t free, size_t n)
 {
-    uint64_t blocked = ~free_bits(bank, pfn);
-    for (size_t covered = 1; covered < min_size(n, MM_WORD_FRAMES);) {
+    uint64_t blocked = ~free;
+    for (size_t covered = 1; covered < min_size(n, MM_WORD_FRAMES) && blocked != MM_ALL_BITS;) {
         const size_t step = min_size(covered, n - covered);
         blocked |= blocked >> step;
         covered += step;
@@ -82,28 +65,41 @@ static uint64_t possible_starts(const struct mm_bank *bank, uint64_t pfn, size_t
     return ~blocked;
 }
 
-uint64_t mm_find_free_run(struct mm_span span, size_t n, size_t align, size_t phase)
+static uint64_t first_room(struct mm_span span, struct mm_fit fit)
 {
-    uint64_t aligned = (uint64_t)1 << phase % MM_WORD_FRAMES; /* the bits of a word that are */
-    for (size_t period = align; period < MM_WORD_FRAMES; period *= 2)
+    const struct sync_u64 *const words = mm_huge_of(span.bank, span.pfn)->maps[MM_MAP_FREE];
+    uint64_t aligned = fit.align == 1 ? MM_ALL_BITS : (uint64_t)1 << fit.phase % MM_WORD_FRAMES;
+    for (size_t period = fit.align; period != 1 && period < MM_WORD_FRAMES; period *= 2)
         aligned |= aligned << period;
 
-    for (uint64_t pfn = span.pfn;;) {
-        pfn += (phase - pfn) & (align - 1);
-        if (pfn >= span.end || span.end - pfn < n)
-            return span.end;
-        /* Short runs are ruled out a word at a time, and long ones by their last frame in use. */
+    for (uint64_t pfn = span.pfn; (pfn = mm_first_start(fit, pfn)) + fit.pages <= span.end;) {
+        const uint64_t free = sync_load64(&words[pfn / MM_WORD_FRAMES % MM_HUGE_WORDS]);
         const uint64_t starts =
-            (possible_starts(span.bank, pfn, n) & aligned) >> pfn % MM_WORD_FRAMES;
+            (possible_starts(free, fit.pages) & aligned) >> pfn % MM_WORD_FRAMES;
         if (starts == 0) {
             pfn = mm_word_end(pfn);
-        } else if ((starts & 1) == 0) {
-            pfn += trailing_zeros(starts);
-        } else {
-            const size_t free = mm_count_free_tail((struct mm_span){span.bank, pfn, pfn + n});
-            if (free == n)
-                return pfn;
-            pfn += n - free;
+            continue;
         }
+        pfn += trailing_zeros(starts);
+        const struct mm_span run = {span.bank, pfn, pfn + fit.pages};
+        if (run.end > span.end)
+            break;
+        /* A run that leaves its word is ruled out by its last frame in use. */
+        const size_t tail =
+            run.end <= mm_word_end(pfn) ? fit.pages : mm_count_trailing(run, MM_MAP_FREE);
+        if (tail == fit.pages)
+            return pfn;
+        pfn = run.end - tail;
     }
+    return span.end;
+}
+
+uint64_t mm_find_room(struct mm_span span, struct mm_fit fit)
+{
+    const uint64_t pfn = first_room(span, fit);
+    if (pfn == span.end && span.end - span.pfn == MM_HUGE_PAGES && fit.phase == 0 &&
+        fit.pages <= MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES)
+        sync_store(&mm_huge_of(span.bank, span.pfn)->lacks,
+                   (uint32_t)(fit.pages | fit.align << MM_LACKS_SHIFT));
+    return pfn;
 }

@@ -1,5 +1,6 @@
 /*
- * A bit for each frame that is free in a zone. The policies find room by size; this map finds it by
+ * A bit for each frame that is free in a zone, and a count for each 2 MiB block. In a hinted block
+ * they are all the state that there is. The policies find room by size; this map also finds it by
  * address, across their boundaries. A bit changes under its zone's lock, and is a hint without it.
  */
 #ifndef MM_FRAMES_FREE_MAP_H
@@ -7,29 +8,51 @@
 
 #include "mm/frames/bank.h"
 
-static inline struct sync_u64 *mm_free_word(const struct mm_bank *bank, uint64_t pfn)
+static inline bool mm_frame_has(const struct mm_bank *bank, enum mm_map map, uint64_t pfn)
 {
-    return &mm_huge_of(bank, pfn)->free[pfn / MM_WORD_FRAMES % MM_HUGE_WORDS];
+    return (sync_load64(mm_map_word(bank, map, pfn)) >> pfn % MM_WORD_FRAMES & 1) != 0;
 }
 
-static inline bool mm_frame_is_free(const struct mm_bank *bank, uint64_t pfn)
+static inline size_t mm_huge_free_pages(const struct mm_huge *huge)
 {
-    return (sync_load64(mm_free_word(bank, pfn)) >> pfn % MM_WORD_FRAMES & 1) != 0;
+    return sync_load(&huge->free_pages);
 }
 
-/* For frames of one zone that enter or leave it. */
-void mm_toggle_free(struct mm_span span);
+/* For frames of one zone that enter it (`free`) or leave it. */
+void mm_set_free(struct mm_span span, bool free);
 
-size_t mm_count_free(struct mm_span span);
-bool mm_huge_is_free(const struct mm_huge *huge);
+/* The first frame whose bit is `set`; span.end if there is none. */
+uint64_t mm_next_frame(struct mm_span span, enum mm_map map, bool set);
 
-/* The first frame that is free, or that is not; span.end if there is none. */
-uint64_t mm_next_frame(struct mm_span span, bool free);
+/* How many frames in a row at the span's end have their bit. */
+size_t mm_count_trailing(struct mm_span span, enum mm_map map);
 
-/* How many frames at the span's end are free. */
-size_t mm_count_free_tail(struct mm_span span);
+/* The shape of a run: its first frame is `phase` past a multiple of `align`. */
+struct mm_fit {
+    size_t pages, align, phase;
+};
 
-/* The first of n free frames in a row, at `phase` past a multiple of `align`; else span.end. */
-uint64_t mm_find_free_run(struct mm_span span, size_t n, size_t align, size_t phase);
+static inline uint64_t mm_first_start(struct mm_fit fit, uint64_t pfn)
+{
+    return pfn + ((fit.phase - pfn) & (fit.align - 1));
+}
+
+/*
+ * A block remembers the last run that it had no room for, until it gains a frame. So a fragmented
+ * block is searched once, however many requests pass it.
+ */
+#define MM_LACKS_NOTHING 0
+#define MM_LACKS_SHIFT   16 /* the alignment is above the length */
+
+static inline bool mm_may_have_room(const struct mm_huge *huge, struct mm_fit fit)
+{
+    const uint32_t lacks = sync_load(&huge->lacks);
+    return mm_huge_free_pages(huge) >= fit.pages &&
+           (lacks == MM_LACKS_NOTHING || fit.pages < (lacks & ((1U << MM_LACKS_SHIFT) - 1)) ||
+            fit.align < lacks >> MM_LACKS_SHIFT || fit.phase != 0);
+}
+
+/* The first such run in a span of one block; else span.end. Call it under the zone's lock. */
+uint64_t mm_find_room(struct mm_span span, struct mm_fit fit);
 
 #endif

@@ -1,49 +1,77 @@
 /*
- * Which pages callers hold, so that a bad free is caught in every build.
+ * Which pages callers hold, so that a bad free is caught in every build, and a move knows where a
+ * movable run ends. A free page has none of these marks, wherever it is cached.
  *
- * A page held on its own says so in its state. A page held as part of a run has a bit instead:
- * its bit in mm_huge.held, exclusive-or mm_huge.flip. So a whole 2 MiB block changes hands with one
- * word and not 512 descriptors. A free page has neither, wherever it is cached.
+ *     a single page        its state
+ *     a movable run        MM_USE_RUN on its first page, and a bit in MM_MAP_TAILS for the others
+ *     any other run        a bit in MM_MAP_HELD, exclusive-or mm_huge.flip, for each page
+ *
+ * So a whole 2 MiB block changes hands with one word and not 512 descriptors. A page of a run gets
+ * a state of its own with its first extra reference. It then has its held bit toggled, which tells
+ * a free of the run to look at the states.
+ *
+ * A free of exactly one allocation takes no lock. Whatever else changes the marks of a run, or the
+ * use of a page in a move, holds mm_runs_lock.
  */
 #ifndef MM_FRAMES_HOLDER_H
 #define MM_FRAMES_HOLDER_H
 
-#include "mm/frames/bank.h"
+#include "mm/frames/free_map.h"
+#include "sync/spinlock.h"
 
-static inline struct sync_u64 *mm_held_word(const struct mm_bank *bank, uint64_t pfn)
+extern struct sync_lock mm_runs_lock;
+
+static inline bool mm_has_held_bit(const struct mm_bank *bank, uint64_t pfn)
 {
-    return &mm_huge_of(bank, pfn)->held[pfn / MM_WORD_FRAMES % MM_HUGE_WORDS];
+    return mm_frame_has(bank, MM_MAP_HELD, pfn) != (sync_load64(&mm_huge_of(bank, pfn)->flip) != 0);
 }
 
-static inline bool mm_is_in_run(const struct mm_bank *bank, uint64_t pfn)
+static inline bool mm_is_tail(const struct mm_bank *bank, uint64_t pfn)
 {
-    /* Pairs with the toggle in mm_page_get, which has set the page's state by then. */
-    const uint64_t bits = sync_load_acquire64(mm_held_word(bank, pfn));
-    return ((bits ^ sync_load64(&mm_huge_of(bank, pfn)->flip)) >> pfn % MM_WORD_FRAMES & 1) != 0;
+    return pfn < mm_bank_end(bank) && mm_frame_has(bank, MM_MAP_TAILS, pfn);
 }
 
 /* For a frame that is not free. One inside a large object looks the same. */
-static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn, unsigned use)
+static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn)
 {
-    return use == MM_USE_SPARE || (use == MM_USE_NONE && !mm_is_in_run(bank, pfn));
+    return mm_page_use(mm_bank_page(bank, pfn)) == MM_USE_NONE && !mm_has_held_bit(bank, pfn) &&
+           !mm_is_tail(bank, pfn);
 }
 
-/* Puts frames that the caller has to itself into a run, or takes them out. */
-void mm_toggle_in_run(struct mm_span span);
+/* The movable run that holds the frame, or else the frame alone. */
+struct mm_span mm_piece_around(const struct mm_bank *bank, uint64_t pfn);
 
+/* These three are for frames that the caller has to itself. */
 SYNC_INLINE void mm_mark_single(struct mm_page *page, uint32_t use)
 {
     sync_store64(&page->single.owner, 0);
     sync_store(&page->state, use);
 }
 
+void mm_mark_movable_run(struct mm_span span);
+void mm_toggle_held(struct mm_span span);
+
 /*
- * These panic unless callers hold every page, each with one reference. They use atomic operations,
- * so of two frees at one moment, one panics. The first returns false if a move has the page and
- * will give it back; the second must not meet such a page.
+ * The usual free: of one single page, one movable run, or pages of other runs, none of them shared
+ * or in a move. False, with nothing changed, for any other. Of two frees at one moment, one panics.
  */
-bool mm_unmark_page(const struct mm_bank *bank, struct mm_page *page);
-void mm_unmark_run(struct mm_span span);
+bool mm_try_unmark(struct mm_span span);
+
+/* Safe at any time. False, with nothing changed, if the page has just one. */
+bool mm_drop_extra_reference(struct mm_page *page);
+
+/* The rest is under mm_runs_lock. A page of a run gets a state of its own, with one reference. */
+void mm_single_out(const struct mm_bank *bank, uint64_t pfn);
+
+/* If the frame is a tail, it becomes the first page of a run of its own. */
+void mm_cut_run(const struct mm_bank *bank, uint64_t pfn);
+
+/* Both take the whole of a piece. The first panics unless each page has one reference. */
+void mm_unmark_piece(struct mm_span piece, enum mm_use new_use);
+bool mm_piece_is_shared(struct mm_span piece);
+
+/* Gives a page that callers hold another use, and keeps its references. */
+void mm_change_use(struct mm_page *page, enum mm_use use);
 
 /* Says why `action`, such as "free", is wrong for this page. */
 _Noreturn void mm_page_misuse(const char *action, const struct mm_page *page);

@@ -21,6 +21,17 @@ struct mm_quarantine {
     struct mm_inmate inmates[MM_QUARANTINE_LENGTH];
 };
 
+/* Other builds have no queues, which these two take for empty ones. */
+static inline size_t mm_quarantine_count(const struct mm_quarantine *queue)
+{
+    return HARTWOOD_DEBUG ? queue->count : 0;
+}
+
+static inline size_t mm_quarantine_pages(const struct mm_quarantine *queue)
+{
+    return HARTWOOD_DEBUG ? sync_load64(&queue->pages) : 0;
+}
+
 /* Counted from the oldest. */
 static inline struct mm_inmate *mm_inmate_at(struct mm_quarantine *queue, size_t index)
 {

@@ -1,4 +1,4 @@
 #include "mm/objects/cache.h"
 
 struct mm_cache *mm_caches;
-void *mm_bare_floor = &mm_bare_floor;
+uint64_t mm_cache_generation;

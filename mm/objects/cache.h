@@ -10,17 +10,59 @@
 
 #include "mm/pages/supply.h"
 
-#define MM_BATCH_MAX  256 /* objects moved at once */
-#define MM_LOOK_AHEAD 4   /* a hit prefetches the object that is due so many hits later */
+#define MM_SIZE_CLASSES 34
+#define MM_SLAB_KINDS   2 /* ordinary objects and reclaimable ones, which share no slab */
+#define MM_LOOK_AHEAD   4 /* a hit prefetches the object that is due so many hits later */
+
+/*
+ * A stack of free objects, in pages of its own; a depot is one too. It follows the rule in
+ * mm/frames/stock.h. Without pages its pointers are NULL, so it is both empty and full.
+ */
+struct mm_magazine {
+    void **top;   /* the first unused slot */
+    void **floor; /* above the idle objects */
+    void **limit; /* the allowance, or the end of its pages */
+    struct mm_stock stock;
+};
+
+static inline size_t mm_magazine_count(const struct mm_magazine *magazine)
+{
+    return ((uintptr_t)magazine->top - (uintptr_t)magazine->floor) / sizeof(void *) +
+           magazine->stock.idle;
+}
+
+/* One CPU's part of one cache, for one kind of slab. */
+struct mm_cache_cpu {
+    _Alignas(SYNC_CACHE_LINE) struct mm_magazine magazine;
+    uint32_t magic, bound; /* see mm_is_usual_object */
+    struct mm_page *slab;  /* the one that this CPU owns, or NULL */
+    /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything.
+     * Those of the ordinary kind count for both. */
+    uint32_t slabs, pages;
+    size_t out; /* objects off their slabs' free lists */
+};
+
+/*
+ * mm_cpu.classes is an array of those, by slot: both kinds of each size class, after two that stay
+ * zero and so accept no object. The fast paths find one by its offset, which spares a shift.
+ */
+#define MM_CLASS_SLOTS (MM_SLAB_KINDS * (1 + MM_SIZE_CLASSES))
+
+static inline unsigned mm_class_slot(unsigned class, bool reclaimable)
+{
+    return MM_SLAB_KINDS * (1 + class) + reclaimable;
+}
+
+struct mm_depot {
+    struct mm_magazine magazine; /* guarded by the node's lock */
+    /* Copies, with which a CPU skips the lock when there is nothing to do. */
+    struct sync_u32 count, allowance;
+};
 
 struct mm_cache_node {
     _Alignas(SYNC_CACHE_LINE) struct sync_lock lock;
-    struct mm_stack depot; /* guarded by the lock */
-    /* Written under the lock, and read without it to skip the lock when there is nothing to do. */
-    struct sync_u32 partial_count;
-    struct sync_u32 depot_count;
-    struct sync_u32 has_depot;    /* it has pages, though it may be empty */
-    struct sync_u32 depot_wanted; /* a hint: some CPU has run short since the depot overflowed */
+    struct sync_u32 partial_count; /* written under the lock; a hint without it */
+    struct mm_depot depots[MM_SLAB_KINDS];
     /* Guarded by the lock: slabs with free objects and no owner, by mm_partial_index. */
     struct mm_page *partial[];
 };
@@ -28,13 +70,13 @@ struct mm_cache_node {
 /* Each zone of the node has a list of ordinary slabs and one of reclaimable ones. */
 static inline unsigned mm_partial_index(unsigned zone_rank, bool reclaimable)
 {
-    return 2 * zone_rank + reclaimable;
+    return MM_SLAB_KINDS * zone_rank + reclaimable;
 }
 
-static inline size_t mm_cache_node_bytes(unsigned tier_zones)
+static inline size_t mm_cache_node_bytes(unsigned ranks)
 {
     return align_up(offsetof(struct mm_cache_node, partial) +
-                        mm_partial_index(tier_zones, false) * sizeof(struct mm_page *),
+                        mm_partial_index(ranks, false) * sizeof(struct mm_page *),
                     SYNC_CACHE_LINE);
 }
 
@@ -50,36 +92,32 @@ struct mm_cache {
     uint32_t lead;          /* from the slab's start to its first object */
     uint32_t header_offset; /* from an object to its header; see seal.h */
     uint32_t slab_pages;    /* preferred */
+    uint32_t usual_state;   /* of an ordinary slab of that length */
     uint32_t magazine_max;  /* the most objects that a magazine or a depot may grow to hold */
-    uint32_t pinned_max;    /* the most slabs that a magazine of surplus objects may keep alive */
     void (*construct)(void *object);
 
-    unsigned char *cpus; /* a struct mm_cache_cpu every cpu_stride bytes */
+    unsigned char *cpus; /* each CPU's two struct mm_cache_cpu, every cpu_stride bytes */
     size_t cpu_stride;
     struct mm_cache_node *nodes[MM_MAX_NODES]; /* NULL only for a node without memory */
     struct mm_cache *next;                     /* size classes, then named caches by identity */
     char name[MM_CACHE_NAME_MAX + 1];
 };
 
-/*
- * The slot below a magazine is its floor, and points at itself. That is no seal, so a pop from an
- * empty magazine fails as that of a damaged object does, and needs no test of its own.
- */
-static inline struct mm_stack mm_magazine_on(void **floor)
-{
-    return (struct mm_stack){floor + 1, floor + 1, floor + 1};
-}
-
-/* The floor of all magazines that have no memory. */
-extern void *mm_bare_floor;
-
 /* An array of the MM_SIZE_CLASSES size classes, which opens the list of all caches. */
 extern struct mm_cache *mm_caches;
 
+/* Counts the changes to that list, each of which is made in a pause. */
+extern uint64_t mm_cache_generation;
+
 SYNC_INLINE struct mm_cache_cpu *mm_cache_cpu(const struct mm_cache *cache,
-                                              const struct mm_cpu *cpu)
+                                              const struct mm_cpu *cpu, bool reclaimable)
 {
-    return (struct mm_cache_cpu *)(cache->cpus + cpu->sync.id * cache->cpu_stride);
+    return (struct mm_cache_cpu *)(cache->cpus + cpu->sync.id * cache->cpu_stride) + reclaimable;
+}
+
+static inline bool mm_asks_reclaimable(unsigned flags)
+{
+    return (flags & MM_RECLAIMABLE) && !mm_machine.shape.textbook;
 }
 
 #endif

@@ -8,24 +8,23 @@
 
 static void *attempt_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    void *const object = mm_take_object(cpu, request->cache, &request->need);
+    void *const object = mm_take_object(cpu, request);
     if (object == NULL)
         return NULL;
     mm_verify_seal(request->cache, object, cpu->key);
-    if (HARTWOOD_DEBUG)
-        mm_debug_object_taken(request->cache, object, request->bytes);
+    mm_debug_object_taken(request->cache, object, request->bytes);
     mm_write_header(request->cache, object, 0);
     return object;
 }
 
 /* For calls that the fast paths leave out, though a magazine may serve them. */
-static void *try_hit(const struct mm_cache *cache)
+static void *try_hit(const struct mm_cache *cache, bool reclaimable)
 {
     const struct mm_section section = mm_enter(NULL);
     struct mm_cpu *const cpu = section.cpu;
     void *object;
-    const bool hit =
-        mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset, cpu->key, &object);
+    const bool hit = mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu, reclaimable),
+                                       cache->header_offset, cpu->key, &object);
     mm_leave(section);
     return hit ? object : NULL;
 }
@@ -33,12 +32,15 @@ static void *try_hit(const struct mm_cache *cache)
 void *mm_alloc_object(struct mm_cache *cache, size_t size, unsigned flags, const void *site)
 {
     mm_verify_hints(flags, true);
-    void *object =
-        HARTWOOD_DEBUG || (flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE)) ? NULL : try_hit(cache);
-    if (object == NULL)
-        object = mm_serve(attempt_object,
-                          &(struct mm_request){mm_need_of(mm_slab_fewest_pages(cache), flags),
-                                               cache, size, site});
+    void *object = MM_FAST_PATHS && !(flags & MM_PLACEMENT_FLAGS)
+                       ? try_hit(cache, mm_asks_reclaimable(flags))
+                       : NULL;
+    if (object == NULL) {
+        struct mm_request request = mm_request_for(mm_slab_fewest_pages(cache), flags, site);
+        request.cache = cache;
+        request.bytes = size;
+        object = mm_serve(attempt_object, &request);
+    }
     /* All that the caller may use, for the sake of mm_krealloc. */
     if (object != NULL && (flags & MM_ZERO))
         __builtin_memset(object, 0, HARTWOOD_DEBUG ? size : cache->size);
@@ -183,8 +185,7 @@ void mm_free_object(struct mm_cache *cache, struct mm_page *page, void *object, 
 {
     const struct verdict verdict = verify_live(cache, page, object, site);
     struct mm_cpu *const cpu = verdict.section.cpu;
-    if (HARTWOOD_DEBUG)
-        mm_debug_object_given(cache, object);
+    mm_debug_object_given(cache, object);
     mm_write_header(cache, object, mm_seal(object, cpu->key));
     if (mm_zone_of(page)->node == cpu->node_order[0])
         mm_move_home(cpu, mm_bank_of(page));

@@ -61,14 +61,7 @@ static inline bool mm_is_object_start(const struct mm_cache *cache, const struct
 /* The same in a slab of the usual length, for which `bound` is the product past the last object. */
 SYNC_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
 {
-    KEEP(offset);
     return offset * local->magic < local->bound;
-}
-
-/* The state of each page of an ordinary slab of that length. */
-static inline uint32_t mm_slab_state(const struct mm_cache *cache, size_t pages)
-{
-    return cache->identity | (uint32_t)pages << MM_USE_BITS;
 }
 
 static inline bool mm_slab_is_reclaimable(const struct mm_page *page)
@@ -80,8 +73,9 @@ static inline bool mm_slab_is_reclaimable(const struct mm_page *page)
 static inline uint8_t mm_slab_class_slot(const struct mm_cache *cache, uint32_t state)
 {
     const unsigned use = mm_state_use(state);
-    const bool usual = use != MM_USE_NAMED && state == mm_slab_state(cache, cache->slab_pages);
-    return usual ? (uint8_t)(1 + use - MM_USE_CLASS) : 0;
+    const bool usual = use != MM_USE_NAMED && (state & ~MM_SLAB_RECLAIMABLE) == cache->usual_state;
+    return usual ? (uint8_t)mm_class_slot(use - MM_USE_CLASS, (state & MM_SLAB_RECLAIMABLE) != 0)
+                 : 0;
 }
 
 /* `page` is the one that the address lies in, or NULL. */

@@ -26,14 +26,14 @@ void mm_size_classes_init(struct mm_cache *classes)
     size_t step = 0;
     for (unsigned index = 0; index < MM_SIZE_CLASSES; index++) {
         const uint32_t size = class_sizes[index];
-        const size_t offset = mm_class_offset(1 + index);
+        const size_t offset = mm_class_slot(index, false) * sizeof(struct mm_cache_cpu);
         struct mm_cache *const cache = &classes[index];
         *cache = (struct mm_cache){
             .identity = MM_USE_CLASS + index,
             .size = size,
             .align = size & -size,
-            .cpus = (unsigned char *)mm_class_at(mm_cpu_of(0), offset),
-            .cpu_stride = sizeof(struct hartwood_cpu_area),
+            .cpus = (unsigned char *)mm_cpu_of(0)->classes + offset,
+            .cpu_stride = MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu),
             .next = index + 1 < MM_SIZE_CLASSES ? cache + 1 : NULL,
         };
         char name[sizeof(cache->name)];
@@ -58,7 +58,9 @@ SYNC_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
 static struct mm_cache *class_of_size(size_t size)
 {
     if (size <= MM_TABLED_MAX)
-        return &mm_caches[offset_of_size(mm_cpu_of(0), size) / mm_class_offset(1) - 1];
+        return &mm_caches[offset_of_size(mm_cpu_of(0), size) /
+                              (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu)) -
+                          1];
     for (unsigned index = TABLED_CLASSES; index < MM_SIZE_CLASSES; index++) {
         if (size <= class_sizes[index])
             return class_sizes[index] < align_up(size, MM_PAGE_SIZE) ? &mm_caches[index] : NULL;
@@ -66,23 +68,31 @@ static struct mm_cache *class_of_size(size_t size)
     return NULL;
 }
 
+static struct mm_cache *class_for(size_t size, size_t align)
+{
+    return align <= MM_PAGE_SIZE && size <= class_sizes[MM_SIZE_CLASSES - 1]
+               ? class_of_size(align_up(size, align))
+               : NULL;
+}
+
 SYNC_NOINLINE static void *alloc(size_t size, unsigned flags, size_t align, const void *site)
 {
     if (size == 0 || !is_power_of_two(align))
         return NULL;
-    struct mm_cache *const cache = align <= MM_PAGE_SIZE && size <= class_sizes[MM_SIZE_CLASSES - 1]
-                                       ? class_of_size(align_up(size, align))
-                                       : NULL;
+    struct mm_cache *const cache = class_for(size, align);
     return cache != NULL ? mm_alloc_object(cache, size, flags, site)
-                         : mm_large_alloc(size, align, flags, false, site);
+                         : mm_large_alloc(size, align, flags, site);
 }
 
 SYNC_FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && SYNC_LIKELY(size - 1 < MM_TABLED_MAX && flags == 0)) {
+    if (MM_FAST_PATHS && SYNC_LIKELY(size - 1 < MM_TABLED_MAX &&
+                                     (flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        struct mm_cache_cpu *const local = mm_class_at(cpu, offset_of_size(cpu, size));
+        struct mm_cache_cpu *const local =
+            (struct mm_cache_cpu *)((char *)cpu->classes + offset_of_size(cpu, size) +
+                                    mm_kind_bytes(flags, MM_RECLAIMABLE));
         const uint64_t key = cpu->key;
         void *object;
         if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
@@ -139,7 +149,7 @@ SYNC_NOINLINE static void free_any(void *object, const void *site)
 
 SYNC_INLINE void kfree_from(void *object, const void *site)
 {
-    if (!HARTWOOD_DEBUG) {
+    if (MM_FAST_PATHS) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
@@ -148,8 +158,7 @@ SYNC_INLINE void kfree_from(void *object, const void *site)
             mm_unpin(section);
         } else if (SYNC_LIKELY(
                        sync_gate_knock(&cpu->sync, key) &&
-                       mm_try_push_object(mm_class_at(cpu, mm_class_offset(page->class_slot)), 0,
-                                          key, page, object))) {
+                       mm_try_push_object(&cpu->classes[page->class_slot], 0, key, page, object))) {
             mm_leave(section);
             return;
         } else {
@@ -193,37 +202,39 @@ static bool resize_in_place(struct found found, void *object, size_t size, unsig
 }
 
 /* Returns where the object is afterwards, or NULL. It was `old_size` bytes long. */
-static void *resize(struct found found, void *object, size_t old_size, size_t size, unsigned flags,
-                    const void *site)
+static void *resize(struct found found, void *object, size_t old_size, size_t size, size_t align,
+                    unsigned flags, const void *site)
 {
     /* Debug builds move the object if they can, which exposes stale pointers to it. */
-    struct mm_cache *const cache = class_of_size(size);
+    struct mm_cache *const cache = class_for(size, align);
+    const bool aligned = ((uintptr_t)object & (align - 1)) == 0;
     const bool suits = found.cache == cache || (found.cache == NULL && size > old_size);
-    if (suits && !HARTWOOD_DEBUG && resize_in_place(found, object, size, flags, site))
+    if (suits && aligned && MM_FAST_PATHS && resize_in_place(found, object, size, flags, site))
         return object;
 
     /* A smaller place is not worth disturbing other CPUs for. */
     const bool shrinks = size <= old_size;
-    const bool can_stay = shrinks && !(flags & MM_PLACEMENT_FLAGS);
+    const bool can_stay = shrinks && aligned && !(flags & MM_PLACEMENT_FLAGS);
     const unsigned effort = (can_stay ? (flags & ~MM_INSIST) | MM_TRY : flags) & ~MM_ZERO;
-    void *const moved = cache == NULL    ? mm_large_alloc(size, 1, effort, !shrinks, site)
-                        : HARTWOOD_DEBUG ? mm_alloc_object(cache, size, effort, site)
-                                         : mm_kmalloc(size, effort);
+    void *const moved =
+        MM_FAST_PATHS && align == 1 ? mm_kmalloc(size, effort) : alloc(size, effort, align, site);
     if (moved != NULL) {
         __builtin_memcpy(moved, object, min_size(size, old_size));
         kfree_from(object, site);
         return moved;
     }
-    if ((shrinks || found.cache == NULL) && resize_in_place(found, object, size, flags, site))
+    if (aligned && (shrinks || found.cache == NULL) &&
+        resize_in_place(found, object, size, flags, site))
         return object;
-    return shrinks || found.cache != NULL ? NULL : mm_large_slide(found.page, size, flags, site);
+    return shrinks || found.cache != NULL || align > MM_PAGE_SIZE
+               ? NULL
+               : mm_large_slide(found.page, size, flags, site);
 }
 
-void *mm_krealloc(void *object, size_t size, unsigned flags)
+static void *reallocate(void *object, size_t size, size_t align, unsigned flags, const void *site)
 {
-    const void *const site = MM_CALL_SITE;
-    if (object == NULL)
-        return alloc(size, flags, 1, site);
+    if (object == NULL || !is_power_of_two(align))
+        return alloc(size, flags, align, site);
     if (size == 0) {
         free_any(object, site);
         return NULL;
@@ -231,10 +242,20 @@ void *mm_krealloc(void *object, size_t size, unsigned flags)
     mm_verify_hints(flags, true);
     const struct found found = find(object, site);
     const size_t old_size = usable_size(found, object, site);
-    char *const resized = resize(found, object, old_size, size, flags, site);
+    char *const resized = resize(found, object, old_size, size, align, flags, site);
     if (resized != NULL && (flags & MM_ZERO)) {
         const size_t kept = min_size(size, old_size);
         __builtin_memset(resized + kept, 0, usable_size(find(resized, site), resized, site) - kept);
     }
     return resized;
+}
+
+void *mm_krealloc(void *object, size_t size, unsigned flags)
+{
+    return reallocate(object, size, 1, flags, MM_CALL_SITE);
+}
+
+void *mm_krealloc_aligned(void *object, size_t size, size_t align, unsigned flags)
+{
+    return reallocate(object, size, align, flags, MM_CALL_SITE);
 }

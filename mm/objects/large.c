@@ -1,80 +1,53 @@
 #include "mm/objects/large.h"
 
-#include "mm/frames/free_map.h"
+#include "mm/pages/hooks.h"
 #include "mm/pages/request.h"
-#include "mm/pages/spares.h"
 #include "mm/pages/supply.h"
 
 #define LARGE_BYTES_MAX ((size_t)UINT32_MAX * MM_PAGE_SIZE) /* no bank is larger */
 
 static size_t large_pages(size_t size)
 {
-    return mm_pages_for(size + (HARTWOOD_DEBUG ? MM_RED_ZONE : 0));
+    return mm_pages_for(size + MM_RED_ZONE);
 }
 
 static struct mm_span span_of_large(struct mm_page *first)
 {
-    return mm_span_in(mm_bank_of(first), (struct mm_run){first, first->large.pages});
+    return mm_span_of(first, first->large.pages);
 }
 
 static void set_size(struct mm_page *first, size_t pages, size_t size)
 {
     first->large.pages = pages;
     first->large.asked = size;
-    first->large.bytes = HARTWOOD_DEBUG ? size : pages * MM_PAGE_SIZE;
-    if (HARTWOOD_DEBUG)
-        mm_debug_large_taken(first);
+    first->large.bytes = pages * MM_PAGE_SIZE;
+    mm_debug_large_taken(first);
 }
 
-static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *request)
+static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *exact)
 {
-    struct mm_page *const first = mm_take_block(cpu, MM_USE_LARGE, &request->need);
+    struct mm_request request = *exact;
+    if (!exact->frugal && exact->fit.align == 1)
+        request.fit.pages = mm_length_at_hand(cpu, exact);
+    struct mm_page *first = mm_take_block(cpu, MM_USE_LARGE, &request);
+    if (first == NULL && request.fit.pages != exact->fit.pages)
+        first = mm_take_block(cpu, MM_USE_LARGE, exact);
     if (first != NULL)
-        set_size(first, request->need.pages, request->bytes);
+        set_size(first, first->large.pages, exact->bytes);
     return first;
 }
 
-static struct mm_page *reuse_spare(size_t size, bool growing)
-{
-    const struct mm_section section = mm_enter(NULL);
-    const size_t pages = large_pages(size);
-    const size_t headroom = growing ? mm_headroom_for(section.cpu, pages) : 0;
-    struct mm_run run = mm_take_spare(section.cpu, pages + headroom, headroom != 0);
-    if (run.first == NULL && run.pages != pages)
-        run.first = mm_take_generously(section.cpu, run.pages);
-    if (run.first != NULL) {
-        if (headroom != 0) {
-            const struct mm_run behind = {run.first + pages, run.pages - pages};
-            mm_keep_headroom(section.cpu, mm_span_in(mm_bank_of(run.first), behind), headroom);
-            run.pages = pages;
-        }
-        set_size(run.first, run.pages, size);
-        sync_store(&run.first->state, MM_USE_LARGE);
-    }
-    mm_leave(section);
-    return run.first;
-}
-
-SYNC_NOINLINE static struct mm_page *serve_large(size_t size, size_t align, unsigned flags,
-                                                 const void *site)
-{
-    struct mm_request request = {mm_need_of(large_pages(size), flags), NULL, size, site};
-    /* It is the address that must be aligned, and the direct map may shift it. */
-    request.need.align = mm_pages_for(align);
-    request.need.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.need.align - 1);
-    return mm_serve(attempt_large, &request);
-}
-
-SYNC_FLATTEN void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing,
-                                  const void *site)
+void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
 {
     mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
         return NULL;
-    const bool ordinary = align <= MM_PAGE_SIZE && !(flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE));
-    const struct mm_page *first = ordinary && !HARTWOOD_DEBUG ? reuse_spare(size, growing) : NULL;
-    if (first == NULL)
-        first = serve_large(size, align, flags, site);
+    struct mm_request request = mm_request_for(large_pages(size), flags, site);
+    request.bytes = size;
+    /* It is the address that must be aligned, and the direct map may shift it. */
+    request.fit.align = mm_pages_for(align);
+    request.fit.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.fit.align - 1);
+    const struct mm_page *const first = mm_serve(attempt_large, &request);
     if (first == NULL)
         return NULL;
     void *const object = mm_page_address(first);
@@ -89,70 +62,47 @@ SYNC_FLATTEN void mm_large_free(struct mm_page *first, const void *site)
     /* A swap, to catch two frees at one moment. */
     if (sync_compare_swap(&first->state, MM_USE_LARGE, MM_USE_NONE) != MM_USE_LARGE)
         sync_panic("mm: %s: object %p of kmalloc-large", MM_DOUBLE_FREE, mm_page_address(first));
-    if (HARTWOOD_DEBUG)
-        mm_debug_large_given(first);
-    const struct mm_span span = mm_join_headroom(section.cpu, span_of_large(first));
-    if (!mm_keep_spare(section.cpu, span))
-        mm_retire_pages(section.cpu, span);
+    mm_debug_large_given(first);
+    mm_retire_pages(section.cpu, span_of_large(first));
     mm_leave(section);
 }
 
-/* Whether each frame is free or in this CPU's spares, once its page caches are out of the way. */
+/* Whether each frame is free, once the runs that this CPU has lately cached there are. */
 static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
 {
-    while (span.pfn < span.end && (span.pfn = mm_next_frame(span, false)) != span.end) {
-        const struct mm_page *const obstacle = mm_bank_page(span.bank, span.pfn);
-        const size_t spare = mm_spare_length(cpu, obstacle);
-        const bool listed =
-            mm_page_use(obstacle) == MM_USE_NONE && !mm_is_in_run(span.bank, span.pfn);
-        if (spare == 0 && !(listed && mm_pcp_drain(cpu)))
+    while ((span.pfn = mm_next_frame(span, MM_MAP_FREE, false)) != span.end) {
+        if (!mm_seems_cached(span.bank, span.pfn) || !mm_has_time() ||
+            !mm_bins_release(cpu, mm_run_of(span).first))
             return false;
-        span.pfn += spare;
     }
     return true;
 }
 
-/* Takes the spare or the free frames that the span starts with, and returns how many. */
-static size_t take_leading(struct mm_cpu *cpu, struct mm_span span)
-{
-    const size_t spare = mm_take_spare_at(cpu, mm_bank_page(span.bank, span.pfn));
-    if (spare != 0)
-        return spare;
-    span.end = mm_next_frame(span, false);
-    return mm_zones_take(span) ? span.end - span.pfn : 0;
-}
-
-/* Takes the frames beside an object on `node`, and as headroom about `extra` more if it can. */
-static bool annex(struct mm_cpu *cpu, struct mm_span span, size_t extra, unsigned flags,
-                  unsigned node)
+/* Takes the frames beside an object, if they are on its node. */
+static bool annex(struct mm_cpu *cpu, const struct mm_page *object, struct mm_span span,
+                  unsigned flags)
 {
     if (span.pfn >= span.end)
         return true;
-    if (span.end > mm_bank_end(span.bank) || !clear_the_way(cpu, span) ||
-        mm_allowed_end(span, (flags & MM_ZONE_FLAGS) | MM_NODE(node)) != span.end)
-        return false;
-    const struct mm_span ahead = {span.bank, span.end,
-                                  min_size(span.end + extra, mm_bank_end(span.bank))};
-    struct mm_span rest = {span.bank, span.pfn, mm_end_of_keepable(cpu, ahead)};
-    for (size_t taken = 1; taken != 0 && rest.pfn < span.end;) {
-        taken = take_leading(cpu, rest); /* nothing, if another CPU was quicker */
-        rest.pfn += taken;
-    }
-    const bool done = rest.pfn >= span.end;
-    mm_keep_headroom(cpu, (struct mm_span){span.bank, done ? span.end : span.pfn, rest.pfn}, extra);
-    if (HARTWOOD_DEBUG && done)
-        mm_debug_pages_taken(mm_run_of(span));
-    return done;
+    flags = (flags & ~MM_NODE_FLAGS) | MM_NODE(mm_zone_of(object)->node);
+    struct mm_request request = mm_request_for(span.end - span.pfn, flags, NULL);
+    request = mm_request_at(&request, span);
+    return span.end <= mm_bank_end(span.bank) && clear_the_way(cpu, span) &&
+           mm_take_pages(cpu, &request) != NULL;
 }
 
-/* A debug build verifies the old red zone, and opens it up. */
-static void lift_red_zone(struct mm_page *first)
+/* Returns the object's new length, or 0. One that grows keeps the pages that it had to spare. */
+static size_t stretch(struct mm_cpu *cpu, struct mm_page *first, size_t size, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG)
-        return;
-    mm_debug_large_given(first);
-    first->large.bytes = first->large.pages * MM_PAGE_SIZE;
-    HARTWOOD_PORT_EXPOSE(mm_page_address(first), first->large.bytes);
+    const struct mm_span old = span_of_large(first);
+    const size_t exact = large_pages(size);
+    if (!mm_span_is_allowed((struct mm_span){old.bank, old.pfn, min_size(old.end, old.pfn + exact)},
+                            flags))
+        return 0;
+    if (exact <= first->large.pages)
+        return size > first->large.asked ? first->large.pages : exact;
+    return annex(cpu, first, (struct mm_span){old.bank, old.end, old.pfn + exact}, flags) ? exact
+                                                                                          : 0;
 }
 
 bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const void *site)
@@ -160,24 +110,16 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
     if (size > LARGE_BYTES_MAX)
         return false;
     const struct mm_section section = mm_enter(site);
-    const struct mm_span old = span_of_large(first);
-    /* An object that grows keeps the pages that it had to spare. */
-    const size_t pages =
-        max_size(large_pages(size), size > first->large.asked ? first->large.pages : 0);
-    const uint64_t end = old.pfn + pages;
-    const struct mm_span kept = {old.bank, old.pfn, min_size(old.end, end)};
-    const bool done =
-        ((flags & MM_PLACEMENT_FLAGS) == 0 || mm_allowed_end(kept, flags) == kept.end) &&
-        annex(section.cpu, (struct mm_span){old.bank, old.end, end},
-              mm_headroom_for(section.cpu, pages), flags, mm_zone_of(first)->node);
-    if (done) {
-        lift_red_zone(first);
+    const size_t old_pages = first->large.pages, pages = stretch(section.cpu, first, size, flags);
+    if (pages != 0) {
+        mm_debug_large_given(first);
         set_size(first, pages, size);
-        if (end < old.end)
-            mm_give_pages(section.cpu, (struct mm_span){old.bank, end, old.end});
+        if (pages < old_pages)
+            mm_give_pages(section.cpu, mm_span_of(first + pages, old_pages - pages));
     }
     mm_leave(section);
-    return done;
+    mm_watch_low(site);
+    return pages != 0;
 }
 
 /* Makes the object start lower and reach far enough, with its bytes where they were. */
@@ -185,19 +127,18 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
                              unsigned flags)
 {
     const struct mm_span old = span_of_large(first);
-    const unsigned node = mm_zone_of(first)->node;
     const uint64_t lowest = old.pfn - min_size(pages, old.pfn - old.bank->first_pfn);
-    const uint64_t pfn = old.pfn - mm_count_free_tail((struct mm_span){old.bank, lowest, old.pfn});
+    const uint64_t pfn =
+        old.pfn - mm_count_trailing((struct mm_span){old.bank, lowest, old.pfn}, MM_MAP_FREE);
     const struct mm_span below = {old.bank, pfn, old.pfn}, above = {old.bank, old.end, pfn + pages};
-    if (pfn == old.pfn || mm_allowed_end(old, flags) != old.end ||
-        !annex(cpu, above, 0, flags, node))
+    if (pfn == old.pfn || !mm_span_is_allowed(old, flags) || !annex(cpu, first, above, flags))
         return NULL;
-    if (!annex(cpu, below, 0, flags, node)) {
+    if (!annex(cpu, first, below, flags)) {
         if (above.pfn < above.end)
             mm_give_pages(cpu, above);
         return NULL;
     }
-    lift_red_zone(first);
+    mm_debug_large_given(first);
     sync_store(&first->state, MM_USE_NONE);
     struct mm_page *const widened = mm_run_of(below).first;
     widened->large.pages = max_size(old.end, above.end) - pfn;

@@ -4,8 +4,7 @@
 
 #include "mm/frames/descriptor.h"
 
-/* `growing`: it replaces a smaller one, and is given headroom if that is cheap. */
-void *mm_large_alloc(size_t size, size_t align, unsigned flags, bool growing, const void *site);
+void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site);
 void mm_large_free(struct mm_page *first, const void *site);
 
 /* Gives back the tail, or takes the frames that follow. False: they are not free, or not allowed.

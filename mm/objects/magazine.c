@@ -1,9 +1,8 @@
 /*
- * A magazine lives in pages of its own, taken at its first use and given back by a drain. Its limit
- * follows its use. It grows when the CPU frees what it has just had to fetch. Otherwise the surplus
- * belongs elsewhere: it goes to the node's depot as a batch of pointers, or to the slabs when
- * nobody is taking from the depot. Surplus from many slabs would keep them all alive, so then the
- * limit falls. Without memory for a magazine everything still works, one object at a time.
+ * A magazine takes its pages at its first use, and gives them back when a sweep empties it. Below
+ * it lies the node's depot, which passes batches of pointers from CPUs that free to CPUs that
+ * allocate, and below that the slabs. Without memory for a magazine everything still works, one
+ * object at a time.
  */
 #include "mm/objects/magazine.h"
 
@@ -11,81 +10,100 @@
 #include "mm/objects/registry.h"
 #include "mm/objects/slab.h"
 
-#define FIRST_FETCH_LIMIT 32
-#define FULL_BATCH_LIMIT  ((size_t)2 * MM_BATCH_MAX - MM_LOOK_AHEAD) /* one page */
-#define SCATTERED_BELOW   4 /* objects in a row from one slab */
+/* See mm_spend. */
+#define RESEAL_WORK 3
+#define SHELF_WORK  8 /* for a sweep's look at a magazine or a depot */
 
-static void free_slots(struct mm_cpu *cpu, const struct mm_stack *stack)
+static void **bottom_of(const struct mm_magazine *magazine)
 {
-    if (mm_stack_capacity(stack) != 0)
-        mm_give_block(cpu, mm_address_to_page(stack->bottom));
+    return magazine->floor - magazine->stock.idle;
 }
 
 /* What its pages have room for. */
-static size_t slots_of(const struct mm_stack *stack)
+static size_t slots_of(const struct mm_magazine *magazine)
 {
-    if (mm_stack_capacity(stack) == 0)
+    if (magazine->top == NULL)
         return 0;
-    const size_t bytes = mm_address_to_page(stack->bottom)->large.pages * MM_PAGE_SIZE;
-    return (bytes - (uintptr_t)stack->bottom % MM_PAGE_SIZE) / sizeof(void *);
+    const size_t bytes = mm_address_to_page(bottom_of(magazine))->large.pages * MM_PAGE_SIZE;
+    return (bytes - (uintptr_t)bottom_of(magazine) % MM_PAGE_SIZE) / sizeof(void *);
 }
 
-/* False if the limit stays as it was. It must not fall below what the stack holds. */
-static bool set_limit(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_stack *stack,
-                      size_t limit)
+/* Makes so many of its objects the idle ones, and shows the hits where its allowance ends. */
+static void set_marks(struct mm_magazine *magazine, size_t idle)
 {
-    limit = min_size(limit, cache->magazine_max);
-    if (limit == mm_stack_capacity(stack))
+    void **const bottom = bottom_of(magazine);
+    magazine->stock.idle = (uint32_t)idle;
+    magazine->floor = bottom + idle;
+    const size_t room = min_size(magazine->stock.allowance, slots_of(magazine));
+    magazine->limit = bottom + max_size(room, mm_magazine_count(magazine));
+}
+
+static void drop_top(struct mm_magazine *magazine, size_t count)
+{
+    const size_t left = mm_magazine_count(magazine) - count;
+    magazine->top -= count;
+    set_marks(magazine, min_size(magazine->stock.idle, left));
+}
+
+/* Moves it to pages that have room for `wanted`, unless it has. False: there is no memory. */
+static bool find_slots(struct mm_cpu *cpu, const struct mm_cache *cache,
+                       struct mm_magazine *magazine, size_t wanted)
+{
+    const size_t slots = slots_of(magazine), count = mm_magazine_count(magazine);
+    if (wanted <= slots)
+        return true;
+    const size_t room = max_size(wanted, min_size(2 * slots, cache->magazine_max));
+    const size_t bytes = (MM_LOOK_AHEAD + room) * sizeof(void *), pages = mm_pages_for(bytes);
+    const struct mm_request request = mm_request_for(pages, 0, NULL);
+    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &request);
+    if (block == NULL)
         return false;
-    if (limit > slots_of(stack)) {
-        const size_t bytes = (MM_LOOK_AHEAD + limit) * sizeof(void *), pages = mm_pages_for(bytes);
-        struct mm_need need = mm_need_of(pages, 0);
-        need.effort = MM_EFFORT_QUICK;
-        const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &need);
-        if (block == NULL)
-            return false;
-        /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
-        const size_t stagger = (size_t)mm_state_use(cache->identity) * SYNC_CACHE_LINE;
-        void **const slots = (void **)((char *)mm_page_address(block) +
-                                       min_size(stagger, pages * MM_PAGE_SIZE - bytes));
-        /* The floor, and below it what a hit finds when it looks ahead from a low stack. */
-        void **const floor = &slots[MM_LOOK_AHEAD - 1];
-        for (size_t i = 0; i < MM_LOOK_AHEAD; i++)
-            slots[i] = floor;
-        struct mm_stack moved = mm_magazine_on(floor);
-        mm_stack_move(&moved, stack, mm_stack_count(stack));
-        free_slots(cpu, stack);
-        *stack = moved;
-        sync_store(&cpu->has_objects, 1);
+    /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
+    const size_t stagger =
+        (size_t)mm_state_use(cache->identity) % MM_SIZE_CLASSES * SYNC_CACHE_LINE;
+    void **bottom =
+        (void **)((char *)mm_page_address(block) + min_size(stagger, pages * MM_PAGE_SIZE - bytes));
+    for (size_t i = 0; i < MM_LOOK_AHEAD; i++) /* for a hit that looks ahead from a low stack */
+        *bottom++ = NULL;
+    if (slots != 0) {
+        __builtin_memcpy(bottom, bottom_of(magazine), count * sizeof(void *));
+        mm_give_block(cpu, mm_address_to_page(bottom_of(magazine)));
     }
-    stack->limit = stack->bottom + limit;
+    magazine->top = bottom + count;
+    magazine->floor = bottom + magazine->stock.idle;
+    set_marks(magazine, magazine->stock.idle);
     return true;
 }
 
-static size_t batch_size(const struct mm_stack *stack)
+static size_t least_objects(const struct mm_cache *cache)
 {
-    return min_size(mm_stack_capacity(stack) / 2, MM_BATCH_MAX);
+    return min_size(MM_LEAST_ALLOWANCE, cache->magazine_max);
 }
 
-/* Batches that are in demand double, up to their full size. */
-static void widen_batches(struct mm_cpu *cpu, const struct mm_cache *cache,
-                          struct mm_stack *magazine)
+static void count_magazines(struct mm_cpu *cpu, uint32_t change)
 {
-    const size_t limit = mm_stack_capacity(magazine);
-    if (limit < FULL_BATCH_LIMIT)
-        set_limit(cpu, cache, magazine,
-                  min_size(max_size(2 * limit, FIRST_FETCH_LIMIT), FULL_BATCH_LIMIT));
+    sync_store(&cpu->magazines, sync_load(&cpu->magazines) + change);
 }
 
-static struct mm_cache_node *home_node(const struct mm_cpu *cpu, const struct mm_cache *cache)
+/* False if the CPU has no magazine, and there is no memory for one. */
+static bool open_magazine(struct mm_cpu *cpu, const struct mm_cache *cache,
+                          struct mm_magazine *magazine)
 {
-    return cache->nodes[cpu->node_order[0]];
+    if (magazine->top != NULL)
+        return true;
+    mm_stock_raise(&magazine->stock, least_objects(cache), least_objects(cache));
+    if (!find_slots(cpu, cache, magazine, MM_BATCH_MAX))
+        return false;
+    count_magazines(cpu, 1);
+    return true;
 }
 
-static void move_and_reseal(const struct mm_cache *cache, struct mm_stack *to, uint64_t new_key,
-                            struct mm_stack *from, uint64_t old_key, size_t count)
+static void move_and_reseal(const struct mm_cache *cache, struct mm_magazine *to, uint64_t new_key,
+                            struct mm_magazine *from, uint64_t old_key, size_t count)
 {
-    void *const *const objects = mm_stack_pop_many(from, count);
+    if (count == 0)
+        return;
+    void *const *const objects = from->top - count;
     void **const slots = to->top;
     for (size_t i = 0; i < count; i++) {
         void *const object = objects[i];
@@ -94,170 +112,156 @@ static void move_and_reseal(const struct mm_cache *cache, struct mm_stack *to, u
         slots[i] = object;
     }
     to->top += count;
+    drop_top(from, count);
+    mm_spend(RESEAL_WORK * count);
 }
 
-static void refill_from_depot(const struct mm_cpu *cpu, const struct mm_cache *cache,
-                              struct mm_stack *magazine)
+static void publish_and_unlock_depot(struct mm_cache_node *node, struct mm_depot *depot)
 {
-    struct mm_cache_node *const node = home_node(cpu, cache);
-    if (sync_load(&node->depot_wanted) == 0)
-        sync_store(&node->depot_wanted, 1);
-    if (sync_load(&node->depot_count) == 0)
-        return;
-    sync_lock(&node->lock);
-    const size_t count = min_size(batch_size(magazine), mm_stack_count(&node->depot));
-    if (count != 0)
-        move_and_reseal(cache, magazine, cpu->key, &node->depot, mm_key_of(MM_PLACE_DEPOT), count);
-    sync_store(&node->depot_count, (uint32_t)mm_stack_count(&node->depot));
+    const struct mm_magazine *const magazine = &depot->magazine;
+    sync_store(&depot->count, (uint32_t)mm_magazine_count(magazine));
+    /* Not 0 while it has pages, so that a sweep comes for them. */
+    sync_store(&depot->allowance,
+               (uint32_t)max_size(magazine->stock.allowance, magazine->top != NULL));
     sync_unlock(&node->lock);
 }
 
-/* False only if there is no magazine and no memory for one. */
-static bool refill(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_cpu *local)
+/* What a depot could not supply, it may keep from now on. */
+static void refill_from_depot(const struct mm_cpu *cpu, const struct mm_cache *cache,
+                              struct mm_magazine *magazine, bool reclaimable, size_t batch)
 {
-    struct mm_stack *const magazine = &local->magazine;
-    widen_batches(cpu, cache, magazine);
-    if (mm_stack_capacity(magazine) == 0)
-        return false;
-    refill_from_depot(cpu, cache, magazine);
-    if (mm_stack_is_empty(magazine))
-        magazine->top += mm_slab_take(cpu, cache, magazine->top, batch_size(magazine));
-    local->fetched =
-        (uint32_t)min_size(local->fetched + mm_stack_count(magazine), cache->magazine_max);
-    cpu->objects.refills += !mm_stack_is_empty(magazine);
-    return true;
+    struct mm_cache_node *const node = cache->nodes[cpu->node_order[0]];
+    struct mm_depot *const depot = &node->depots[reclaimable];
+    if (sync_cpu_count() == 1 ||
+        (sync_load(&depot->count) == 0 && sync_load(&depot->allowance) >= cache->magazine_max))
+        return;
+    sync_lock(&node->lock);
+    const size_t count = min_size(batch, mm_magazine_count(&depot->magazine));
+    move_and_reseal(cache, magazine, cpu->key, &depot->magazine, mm_key_of(MM_PLACE_DEPOT), count);
+    mm_stock_raise(&depot->magazine.stock, batch - count, cache->magazine_max);
+    publish_and_unlock_depot(node, depot);
 }
 
-void *mm_take_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_need *need)
+static void refill(struct mm_cpu *cpu, const struct mm_request *request,
+                   struct mm_magazine *magazine)
 {
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
-    struct mm_stack *const magazine = &local->magazine;
-    const bool ordinary = !(need->flags & (MM_PLACEMENT_FLAGS | MM_RECLAIMABLE));
-    if (ordinary && !mm_stack_is_empty(magazine)) {
+    const size_t batch = mm_stock_batch(&magazine->stock);
+    refill_from_depot(cpu, request->cache, magazine, mm_asks_reclaimable(request->flags), batch);
+    if (magazine->top == magazine->floor)
+        magazine->top += mm_slab_take(cpu, request, magazine->top, batch);
+    mm_stock_raise(&magazine->stock, mm_magazine_count(magazine), request->cache->magazine_max);
+    set_marks(magazine, 0);
+    cpu->objects.refills += magazine->top != magazine->floor;
+}
+
+void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    struct mm_magazine *const magazine =
+        &mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->flags))->magazine;
+    const bool ordinary = !(request->flags & MM_PLACEMENT_FLAGS);
+    if (ordinary && mm_magazine_count(magazine) != 0) {
+        const size_t idle = magazine->stock.idle;
+        if (magazine->top == magazine->floor)
+            set_marks(magazine, idle - min_size(idle, mm_stock_batch(&magazine->stock)));
         cpu->objects.hits++;
-        return mm_stack_pop(magazine);
+        return *--magazine->top;
     }
     void *object = NULL;
-    if (!ordinary || need->effort >= MM_EFFORT_SHORT || !refill(cpu, cache, local))
-        object = mm_slab_take_one(cpu, cache, need);
-    else if (!mm_stack_is_empty(magazine))
-        object = mm_stack_pop(magazine);
+    if (!ordinary || request->frugal || !open_magazine(cpu, request->cache, magazine)) {
+        object = mm_slab_take_one(cpu, request);
+    } else {
+        refill(cpu, request, magazine);
+        object = magazine->top != magazine->floor ? *--magazine->top : NULL;
+    }
     cpu->objects.misses += object != NULL;
     return object;
 }
 
-static bool flush_to_depot(struct mm_cpu *cpu, const struct mm_cache *cache,
-                           struct mm_stack *magazine)
+/* Returns how many of the `most` the budget allowed. */
+static size_t give_to_slabs(struct mm_cpu *cpu, struct mm_cache *cache,
+                            struct mm_magazine *magazine, size_t most)
 {
-    struct mm_cache_node *const node = home_node(cpu, cache);
-    const size_t count = batch_size(magazine);
-    if (sync_cpu_count() == 1 || sync_load(&node->depot_wanted) == 0 ||
-        sync_load(&node->depot_count) + count > cache->magazine_max)
-        return false;
+    most = min_size(most, MM_BATCH_MAX);
+    const size_t given = mm_slab_give(cpu, cache, magazine->top - most, most, cpu->key);
+    drop_top(magazine, given);
+    return given;
+}
 
+static bool flush_to_depot(struct mm_cpu *cpu, const struct mm_cache *cache,
+                           struct mm_cache_node *node, struct mm_depot *depot,
+                           struct mm_magazine *magazine, size_t batch)
+{
+    if (sync_load(&depot->count) + batch > sync_load(&depot->allowance))
+        return false;
     sync_lock(&node->lock);
-    struct mm_stack *const depot = &node->depot;
-    if (mm_stack_count(depot) + count > mm_stack_capacity(depot))
-        set_limit(cpu, cache, depot, max_size(2 * mm_stack_capacity(depot), FULL_BATCH_LIMIT));
-    const bool fits = mm_stack_count(depot) + count <= mm_stack_capacity(depot);
-    if (fits) {
-        move_and_reseal(cache, depot, mm_key_of(MM_PLACE_DEPOT), magazine, cpu->key, count);
-        sync_store(&node->depot_count, (uint32_t)mm_stack_count(depot));
-        cpu->remote_frees += count;
-    }
-    sync_store(&node->has_depot, depot->bottom != NULL);
-    sync_unlock(&node->lock);
+    const size_t total = mm_magazine_count(&depot->magazine) + batch;
+    const bool fits =
+        total <= depot->magazine.stock.allowance && find_slots(cpu, cache, &depot->magazine, total);
+    move_and_reseal(cache, &depot->magazine, mm_key_of(MM_PLACE_DEPOT), magazine, cpu->key,
+                    fits ? batch : 0);
+    publish_and_unlock_depot(node, depot);
+    cpu->remote_frees += fits ? batch : 0;
     return fits;
 }
 
-/* Takes the stack by value, as it is no longer anyone's. Returns whether it had any memory. */
-static bool dissolve(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stack stack,
-                     uint64_t key)
+/* The objects that lose their place go to the magazine, and so to the slabs by and by. */
+static size_t shrink_depot(const struct mm_cpu *cpu, const struct mm_cache *cache,
+                           struct mm_cache_node *node, struct mm_depot *depot,
+                           struct mm_magazine *magazine, size_t most)
 {
-    if (mm_stack_capacity(&stack) == 0)
-        return false;
-    mm_slab_give(cpu, cache, stack.bottom, mm_stack_count(&stack), key);
-    free_slots(cpu, &stack);
-    return true;
-}
-
-static bool drain_depot(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_node *node)
-{
-    if (sync_load(&node->has_depot) == 0)
-        return false;
+    if (sync_load(&depot->count) == 0)
+        return 0;
     sync_lock(&node->lock);
-    const struct mm_stack depot = node->depot;
-    node->depot = (struct mm_stack){0};
-    sync_store(&node->depot_count, 0);
-    sync_store(&node->has_depot, 0);
-    sync_unlock(&node->lock);
-    return dissolve(cpu, cache, depot, mm_key_of(MM_PLACE_DEPOT));
+    const size_t count = min_size(most, mm_magazine_count(&depot->magazine));
+    move_and_reseal(cache, magazine, cpu->key, &depot->magazine, mm_key_of(MM_PLACE_DEPOT), count);
+    mm_stock_lower(&depot->magazine.stock, count, 0);
+    publish_and_unlock_depot(node, depot);
+    return count;
 }
 
-static size_t give_to_slabs(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stack *magazine,
-                            size_t count)
+/* A batch that another CPU wants is no surplus, and batches then grow to their full size. */
+static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_magazine *magazine,
+                  bool reclaimable)
 {
-    return mm_slab_give(cpu, cache, mm_stack_pop_many(magazine, count), count, cpu->key);
-}
-
-/* The batch shows how many objects it takes to keep a slab alive, and that sets the new limit. */
-static void flush_to_slabs(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stack *magazine)
-{
-    const size_t count = batch_size(magazine);
-    const size_t slabs = max_size(give_to_slabs(cpu, cache, magazine, count), 1);
-    const size_t limit =
-        min_size(count * cache->pinned_max / slabs, 2 * mm_stack_capacity(magazine));
-    if (mm_stack_count(magazine) >= limit)
-        give_to_slabs(cpu, cache, magazine, mm_stack_count(magazine) - limit / 2);
-    set_limit(cpu, cache, magazine, limit);
-    if (count >= SCATTERED_BELOW * slabs)
-        return;
-    struct mm_cache_node *const node = home_node(cpu, cache);
-    if (sync_load(&node->depot_wanted) != 0)
-        sync_store(&node->depot_wanted, 0);
-    drain_depot(cpu, cache, node);
-    mm_slab_disown(cpu, cache);
-}
-
-/* False only if there is no magazine and no memory for one. */
-static bool make_room(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_cpu *local)
-{
-    struct mm_stack *const magazine = &local->magazine;
-    const size_t limit = mm_stack_capacity(magazine);
-    if (mm_stack_capacity(magazine) == 0)
-        return set_limit(cpu, cache, magazine, min_size(cache->pinned_max, FULL_BATCH_LIMIT));
-    if (local->fetched >= limit / 2 && set_limit(cpu, cache, magazine, 2 * limit))
-        return true;
-    if (flush_to_depot(cpu, cache, magazine))
-        widen_batches(cpu, cache, magazine);
-    else
-        flush_to_slabs(cpu, cache, magazine);
-    local->fetched = 0;
+    struct mm_cache_node *const node = cache->nodes[cpu->node_order[0]];
+    struct mm_depot *const depot = &node->depots[reclaimable];
+    const size_t batch = min_size(mm_stock_batch(&magazine->stock), mm_magazine_count(magazine));
+    if (flush_to_depot(cpu, cache, node, depot, magazine, batch)) {
+        mm_stock_raise(&magazine->stock, batch,
+                       min_size((size_t)2 * MM_BATCH_MAX, cache->magazine_max));
+    } else {
+        size_t loss = give_to_slabs(cpu, cache, magazine, batch) / 2;
+        loss -= shrink_depot(cpu, cache, node, depot, magazine, loss);
+        mm_stock_lower(&magazine->stock, loss, least_objects(cache));
+    }
     cpu->objects.flushes++;
-    return true;
 }
 
 static void shelve(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
                    void *object)
 {
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
-    /* Any other object would come back to this CPU as if it were an ordinary, local one. */
-    const bool ordinary =
-        mm_zone_of(page)->node == cpu->node_order[0] && !mm_slab_is_reclaimable(page);
-    if (ordinary && (!mm_stack_is_full(&local->magazine) || make_room(cpu, cache, local)))
-        mm_stack_push(&local->magazine, object);
-    else
+    const bool reclaimable = mm_slab_is_reclaimable(page);
+    struct mm_magazine *const magazine = &mm_cache_cpu(cache, cpu, reclaimable)->magazine;
+    /* Another node's object would come back to this CPU as if it were a local one. */
+    if (mm_zone_of(page)->node != cpu->node_order[0] || cpu->draining ||
+        !open_magazine(cpu, cache, magazine)) {
         mm_slab_give(cpu, cache, &object, 1, cpu->key);
+        return;
+    }
+    const size_t count = mm_magazine_count(magazine);
+    if (magazine->top == magazine->limit &&
+        (count >= magazine->stock.allowance || !find_slots(cpu, cache, magazine, count + 1)))
+        flush(cpu, cache, magazine, reclaimable);
+    *magazine->top++ = object;
+    set_marks(magazine, magazine->stock.idle);
 }
 
-static void release_oldest_object(struct mm_cpu *cpu, bool to_slab)
+static void release_oldest_object(struct mm_cpu *cpu)
 {
     void *const object = mm_quarantine_release(cpu->freed_objects).memory;
     const struct mm_page *const page = mm_address_to_page(object);
-    if (to_slab)
-        mm_slab_give(cpu, mm_cache_of(page), &object, 1, cpu->key);
-    else
-        shelve(cpu, mm_cache_of(page), page, object);
+    shelve(cpu, mm_cache_of(page), page, object);
+    count_magazines(cpu, -(uint32_t)(cpu->freed_objects->count == 0));
 }
 
 void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
@@ -268,61 +272,134 @@ void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_
         return;
     }
     if (cpu->freed_objects->count == MM_QUARANTINE_LENGTH)
-        release_oldest_object(cpu, false);
+        release_oldest_object(cpu);
+    count_magazines(cpu, cpu->freed_objects->count == 0); /* a drain must come for it too */
     mm_quarantine_admit(cpu->freed_objects, (struct mm_inmate){object, 0});
-    sync_store(&cpu->has_objects, 1);
 }
 
-static bool drain_quarantine(struct mm_cpu *cpu)
+/* The objects that a sweep has yet to take. */
+static size_t due(const struct mm_magazine *magazine, bool trim)
 {
-    const bool found = HARTWOOD_DEBUG && cpu->freed_objects->count != 0;
-    while (HARTWOOD_DEBUG && cpu->freed_objects->count != 0)
-        release_oldest_object(cpu, true);
-    return found;
+    return trim ? magazine->stock.idle : mm_magazine_count(magazine);
 }
 
-/* A CPU owns a slab only while it has a magazine. */
-static bool drain_magazine(struct mm_cpu *cpu, struct mm_cache *cache)
+/* They were taken from the top, and count as the idle ones. */
+static void note_swept(struct mm_magazine *magazine, size_t idle_before, size_t count, size_t least)
 {
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
-    if (!dissolve(cpu, cache, local->magazine, cpu->key))
+    mm_stock_lower(&magazine->stock, count, least);
+    set_marks(magazine, idle_before - min_size(idle_before, count));
+}
+
+/* What is left is idle until it is used. Returns true if nothing is, and the pages have gone. */
+static bool end_sweep(struct mm_cpu *cpu, struct mm_magazine *magazine)
+{
+    if (mm_magazine_count(magazine) != 0) {
+        set_marks(magazine, mm_magazine_count(magazine));
         return false;
-    local->magazine = mm_magazine_on(&mm_bare_floor);
-    local->fetched = 0;
-    mm_slab_disown(cpu, cache);
+    }
+    if (magazine->top != NULL)
+        mm_give_block(cpu, mm_address_to_page(bottom_of(magazine)));
+    *magazine = (struct mm_magazine){.stock.allowance = magazine->stock.allowance};
     return true;
 }
 
-static bool drain_depots_of(struct mm_cpu *self, struct mm_cache *cache)
+/* These two return false if the budget is gone. A CPU owns a slab only while it has a magazine. */
+static bool sweep_magazine(struct mm_cpu *cpu, struct mm_cache *cache, bool reclaimable, bool trim)
 {
-    bool found = false;
-    for (unsigned i = 0; i < mm_machine.memory_nodes; i++)
-        found |= drain_depot(self, cache, cache->nodes[self->node_order[i]]);
-    return found;
-}
-
-void mm_drain_cache(struct mm_cpu *self, struct mm_cache *cache)
-{
-    drain_depots_of(self, cache);
-    for (unsigned id = 0; id < sync_cpu_count(); id++) {
-        drain_quarantine(mm_cpu_of(id));
-        drain_magazine(mm_cpu_of(id), cache);
+    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu, reclaimable);
+    struct mm_magazine *const magazine = &local->magazine;
+    if (magazine->top == NULL)
+        return true;
+    while (due(magazine, trim) != 0 && mm_has_time()) {
+        const size_t idle = magazine->stock.idle;
+        note_swept(magazine, idle, give_to_slabs(cpu, cache, magazine, due(magazine, trim)),
+                   least_objects(cache));
     }
+    if (!mm_has_time())
+        return false;
+    if (end_sweep(cpu, magazine)) {
+        mm_slab_disown(cpu, cache, local);
+        count_magazines(cpu, (uint32_t)-1);
+    }
+    return true;
 }
 
-bool mm_drain_magazines(struct mm_cpu *cpu)
+/* One object at a time leaves the depot, since its slab may need the same lock. */
+static bool sweep_depot(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_cache_node *node,
+                        bool reclaimable, bool trim)
 {
-    bool found = drain_quarantine(cpu);
-    for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
-        found |= drain_magazine(cpu, cache);
-    sync_store(&cpu->has_objects, 0);
-    return found;
+    struct mm_depot *const depot = &node->depots[reclaimable];
+    struct mm_magazine *const magazine = &depot->magazine;
+    for (void *object = depot; object != NULL && sync_load(&depot->allowance) != 0;) {
+        if (!mm_has_time())
+            return false;
+        sync_lock(&node->lock);
+        object = due(magazine, trim) != 0 ? magazine->top[-1] : NULL;
+        if (object != NULL) {
+            const size_t idle = magazine->stock.idle;
+            drop_top(magazine, 1);
+            note_swept(magazine, idle, 1, 0);
+        } else if (end_sweep(cpu, magazine)) {
+            magazine->stock.allowance = 0;
+        }
+        publish_and_unlock_depot(node, depot);
+        if (object != NULL) {
+            mm_spend((size_t)5 * SHELF_WORK);
+            mm_slab_give(cpu, cache, &object, 1, mm_key_of(MM_PLACE_DEPOT));
+        }
+    }
+    return true;
 }
 
-bool mm_drain_depots(struct mm_cpu *self)
+/* A cache's shelves are the CPU's magazines, and then each node's depots. */
+static bool sweep_shelves(struct mm_cpu *cpu, struct mm_sweep *sweep)
 {
-    bool found = false;
-    for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
-        found |= drain_depots_of(self, cache);
-    return found;
+    const unsigned end =
+        MM_SLAB_KINDS * (1 + (sweep->parts & MM_SWEEP_DEPOTS ? mm_machine.memory_nodes : 0));
+    for (; sweep->shelf < end; sweep->shelf++) {
+        const unsigned place = sweep->shelf / MM_SLAB_KINDS;
+        const bool reclaimable = sweep->shelf % MM_SLAB_KINDS != 0;
+        if (!mm_spend(SHELF_WORK) ||
+            !(place == 0
+                  ? sweep_magazine(cpu, sweep->cache, reclaimable, sweep->trim)
+                  : sweep_depot(cpu, sweep->cache, sweep->cache->nodes[cpu->node_order[place - 1]],
+                                reclaimable, sweep->trim)))
+            return false;
+    }
+    sweep->shelf = 0;
+    return true;
+}
+
+static void drain_quarantine(struct mm_cpu *cpu)
+{
+    while (mm_quarantine_count(cpu->freed_objects) != 0)
+        release_oldest_object(cpu);
+}
+
+bool mm_sweep_caches(struct mm_cpu *cpu, struct mm_sweep *sweep)
+{
+    drain_quarantine(cpu);
+    if (sync_load(&cpu->magazines) == 0 && !(sweep->parts & MM_SWEEP_DEPOTS))
+        return true;
+    if (sweep->cache == NULL || sweep->generation != mm_cache_generation)
+        *sweep = (struct mm_sweep){sweep->parts, sweep->trim, .cache = mm_caches,
+                                   .generation = mm_cache_generation};
+    while (sweep->cache != NULL && sweep_shelves(cpu, sweep))
+        sweep->cache = sweep->cache->next;
+    return sweep->cache == NULL;
+}
+
+bool mm_drain_cache(struct mm_cache *cache)
+{
+    bool done = true;
+    for (unsigned id = 0; done && id < sync_cpu_count(); id++) {
+        struct mm_cpu *const cpu = mm_cpu_of(id);
+        struct mm_sweep sweep = {.parts = id == 0 ? MM_SWEEP_ALL : MM_SWEEP_MAGAZINES,
+                                 .cache = cache};
+        cpu->draining = true;
+        drain_quarantine(cpu);
+        done = sweep_shelves(cpu, &sweep);
+        cpu->draining = false;
+    }
+    return done;
 }

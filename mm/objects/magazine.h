@@ -6,6 +6,10 @@
 #define MM_OBJECTS_MAGAZINE_H
 
 #include "mm/objects/seal.h"
+#include "mm/pages/drain.h"
+
+/* The flags that make no difference to a hit, besides MM_RECLAIMABLE. */
+#define MM_OBJECT_HIT_FLAGS (MM_TRY | MM_INSIST | MM_RESERVE)
 
 /*
  * The fast paths, for a normal build, inside the gate. Each returns false, having changed nothing,
@@ -15,8 +19,8 @@ SYNC_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *loca
                                    size_t header_offset, uint64_t key, void **object)
 {
     void **const top = local->magazine.top;
-    if (header_offset != 0 && SYNC_UNLIKELY(mm_stack_is_empty(&local->magazine)))
-        return false; /* the floor has room for no such header */
+    if (SYNC_UNLIKELY(top == local->magazine.floor))
+        return false;
     *object = top[-1];
     uint64_t *const header = mm_header_at(*object, header_offset);
     if (SYNC_UNLIKELY(*header != mm_seal(*object, key)))
@@ -32,14 +36,21 @@ SYNC_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_of
                                     const struct mm_page *page, void *object)
 {
     if (SYNC_UNLIKELY(!mm_is_usual_object(local, mm_object_offset(page, object)) ||
-                      mm_stack_is_full(&local->magazine)))
+                      local->magazine.top == local->magazine.limit))
         return false;
     uint64_t *const header = mm_header_at(object, header_offset);
     if (SYNC_UNLIKELY(mm_looks_sealed(*header, object, key)))
         return false;
-    mm_stack_push(&local->magazine, object);
+    *local->magazine.top++ = object;
     *header = mm_seal(object, key);
     return true;
+}
+
+/* From a CPU's ordinary part of a cache to the one for `bits`, in which `flag` means reclaimable.
+ */
+SYNC_INLINE size_t mm_kind_bytes(uint32_t bits, uint32_t flag)
+{
+    return (bits & flag) != 0 ? sizeof(struct mm_cache_cpu) : 0;
 }
 
 /* False if the address is outside the CPU's home bank, as NULL always is. */
@@ -50,20 +61,18 @@ SYNC_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address,
     if (SYNC_UNLIKELY(index >= sync_load64(&cpu->home_count)))
         return false;
     *page = &cpu->home_pages[index];
-    KEEP(*page);
     return true;
 }
 
 /* These refill and flush as needed. Objects come and go under the CPU's seal. NULL: no memory. */
-void *mm_take_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_need *need);
+void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request);
 void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
                     void *object);
 
-/* During a pause: every free object of one cache goes back to its slab. */
-void mm_drain_cache(struct mm_cpu *self, struct mm_cache *cache);
+/* During a pause: one cache's free objects go back to their slabs. False: the budget is gone. */
+bool mm_drain_cache(struct mm_cache *cache);
 
-/* For struct mm_object_drains. */
-bool mm_drain_magazines(struct mm_cpu *cpu);
-bool mm_drain_depots(struct mm_cpu *self);
+/* For mm_sweep_objects. */
+bool mm_sweep_caches(struct mm_cpu *cpu, struct mm_sweep *sweep);
 
 #endif

@@ -4,6 +4,8 @@
 #include "mm/objects/registry.h"
 #include "mm/pages/request.h"
 
+#define CPU_BYTES (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu))
+
 /* A named cache shares a block of pages with its parts for each CPU and each possible node. */
 static size_t cpus_offset(void)
 {
@@ -12,12 +14,12 @@ static size_t cpus_offset(void)
 
 static size_t nodes_offset(void)
 {
-    return cpus_offset() + sync_cpu_count() * sizeof(struct mm_cache_cpu);
+    return cpus_offset() + sync_cpu_count() * CPU_BYTES;
 }
 
 static void *attempt_block(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &request->need);
+    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, request);
     return block != NULL ? mm_page_address(block) : NULL;
 }
 
@@ -32,6 +34,7 @@ static bool enlist(struct mm_cache *cache)
     }
     cache->next = *link;
     *link = cache;
+    mm_cache_generation++;
     return true;
 }
 
@@ -45,10 +48,10 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         return NULL;
 
     const void *const site = MM_CALL_SITE;
-    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.tier_zones);
+    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.ranks);
     const size_t pages = mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
-    unsigned char *const block =
-        mm_serve(attempt_block, &(struct mm_request){.need = mm_need_of(pages, 0), .site = site});
+    struct mm_request request = mm_request_for(pages, 0, site);
+    unsigned char *const block = mm_serve(attempt_block, &request);
     if (block == NULL)
         return NULL;
     struct mm_cache *const cache = (struct mm_cache *)block;
@@ -57,79 +60,114 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         .align = (uint32_t)max_size(align, MM_HEADER_BYTES),
         .construct = construct,
         .cpus = block + cpus_offset(),
-        .cpu_stride = sizeof(struct mm_cache_cpu),
+        .cpu_stride = CPU_BYTES,
     };
 
     const struct mm_section pause = mm_pause(site);
+    const bool listed = enlist(cache);
     mm_cache_init(cache, name);
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
         mm_cache_add_node(cache, node, block + nodes_offset() + node * node_bytes);
-    const bool listed = enlist(cache);
     if (!listed)
         mm_give_block(pause.cpu, mm_address_to_page(block));
     mm_resume(pause);
     return listed ? cache : NULL;
 }
 
-void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
+/* As mm_cache_cpu, with a constant stride. */
+SYNC_INLINE struct mm_cache_cpu *part_of(const struct mm_cache *cache, const struct mm_cpu *cpu,
+                                         size_t kind_bytes)
 {
-    if (!HARTWOOD_DEBUG && SYNC_LIKELY(flags == 0)) {
+    return (struct mm_cache_cpu *)((char *)cache + cpus_offset() + cpu->sync.id * CPU_BYTES +
+                                   kind_bytes);
+}
+
+SYNC_NOINLINE static void *alloc_named(struct mm_cache *cache, unsigned flags, const void *site)
+{
+    if ((flags & MM_ZERO) && cache->construct != NULL)
+        sync_panic("mm: MM_ZERO would undo the constructor of cache %s", cache->name);
+    return mm_alloc_object(cache, cache->size, flags, site);
+}
+
+SYNC_FAST_PATH void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
+{
+    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)) {
+        const struct mm_section section = mm_pin(NULL);
+        struct mm_cpu *const cpu = section.cpu;
+        struct mm_cache_cpu *const local =
+            part_of(cache, cpu, mm_kind_bytes(flags, MM_RECLAIMABLE));
+        const uint64_t key = cpu->key;
+        void *object;
+        if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
+                        mm_try_pop_object(cpu, local, cache->header_offset, key, &object))) {
+            mm_leave(section);
+            return object;
+        }
+        mm_back_out(section);
+    }
+    return alloc_named(cache, flags, MM_CALL_SITE);
+}
+
+SYNC_NOINLINE static void free_named(struct mm_cache *cache, void *object, const void *site)
+{
+    if (object != NULL)
+        mm_free_object(cache, mm_address_to_page(object), object, site);
+}
+
+SYNC_INLINE bool try_push_named(const struct mm_cache *cache, const struct mm_cpu *cpu,
+                                uint64_t key, const struct mm_page *page, void *object)
+{
+    const uint32_t state = sync_load(&page->state);
+    return (state & ~MM_SLAB_RECLAIMABLE) == cache->usual_state &&
+           mm_try_push_object(part_of(cache, cpu, mm_kind_bytes(state, MM_SLAB_RECLAIMABLE)),
+                              cache->header_offset, key, page, object);
+}
+
+SYNC_FAST_PATH void mm_cache_free(struct mm_cache *cache, void *object)
+{
+    if (MM_FAST_PATHS) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
-        void *object;
-        const bool hit =
-            sync_gate_knock(&cpu->sync, key) &&
-            mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu), cache->header_offset, key, &object);
-        mm_leave(section);
-        if (SYNC_LIKELY(hit))
-            return object;
-    }
-    if ((flags & MM_ZERO) && cache->construct != NULL)
-        sync_panic("mm: MM_ZERO would undo the constructor of cache %s", cache->name);
-    return mm_alloc_object(cache, cache->size, flags, MM_CALL_SITE);
-}
-
-void mm_cache_free(struct mm_cache *cache, void *object)
-{
-    if (!HARTWOOD_DEBUG) {
-        const struct mm_section section = mm_pin(NULL);
-        struct mm_cpu *const cpu = section.cpu;
         const struct mm_page *page;
-        if (!mm_find_at_home(cpu, object, &page)) {
+        if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
             mm_unpin(section);
-        } else {
-            const uint64_t key = cpu->key;
-            const bool done = sync_gate_knock(&cpu->sync, key) &&
-                              sync_load(&page->state) == mm_slab_state(cache, cache->slab_pages) &&
-                              mm_try_push_object(mm_cache_cpu(cache, cpu), cache->header_offset,
-                                                 key, page, object);
+        } else if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
+                               try_push_named(cache, cpu, key, page, object))) {
             mm_leave(section);
-            if (SYNC_LIKELY(done))
-                return;
+            return;
+        } else {
+            mm_back_out(section);
         }
     }
-    if (object != NULL)
-        mm_free_object(cache, mm_address_to_page(object), object, MM_CALL_SITE);
+    free_named(cache, object, MM_CALL_SITE);
+}
+
+/* During a pause: the pointer to the cache in the list of all. */
+static struct mm_cache **link_to(const struct mm_cache *cache)
+{
+    struct mm_cache **link = &mm_caches[MM_SIZE_CLASSES - 1].next;
+    while (*link != NULL && *link != cache)
+        link = &(*link)->next;
+    if (*link == NULL)
+        sync_panic("mm: %p is not a cache, or was already destroyed", (const void *)cache);
+    return link;
 }
 
 bool mm_cache_destroy(struct mm_cache *cache)
 {
     if (cache == NULL)
         return true;
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    struct mm_cache **link = &mm_caches[MM_SIZE_CLASSES - 1].next;
-    while (*link != NULL && *link != cache)
-        link = &(*link)->next;
-    if (*link == NULL)
-        sync_panic("mm: %p is not a cache, or was already destroyed", (void *)cache);
-
-    mm_drain_cache(pause.cpu, cache);
-
+    struct mm_section pause = mm_pause(MM_CALL_SITE);
+    while (!mm_drain_cache(*link_to(cache))) {
+        mm_resume(pause);
+        pause = mm_pause(MM_CALL_SITE);
+    }
     struct mm_cache_stats stats;
     mm_cache_measure(cache, &stats);
     if (stats.live_objects == 0) {
-        *link = cache->next;
+        *link_to(cache) = cache->next;
+        mm_cache_generation++;
         mm_give_block(pause.cpu, mm_address_to_page(cache));
     }
     mm_resume(pause);

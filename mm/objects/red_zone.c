@@ -98,6 +98,8 @@ static void verify(const struct mm_cache *cache, const void *object, size_t size
 
 void mm_debug_slab_made(const struct mm_cache *cache, char *first, size_t objects)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     for (char *object = first; objects-- != 0; object += cache->stride) {
         mm_debug_fill(object - MM_RED_ZONE, MM_RED_ZONE, MM_RED_ZONE_BYTE);
         mm_debug_fill(object + cache->size, cache->header_offset - cache->size, MM_RED_ZONE_BYTE);
@@ -110,6 +112,8 @@ void mm_debug_slab_made(const struct mm_cache *cache, char *first, size_t object
 
 void mm_debug_slab_ending(const struct mm_cache *cache, const struct mm_page *slab)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     const char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < mm_slab_objects(cache, mm_slab_pages(slab)); i++)
         verify(cache, first + i * cache->stride, 0);
@@ -117,6 +121,8 @@ void mm_debug_slab_ending(const struct mm_cache *cache, const struct mm_page *sl
 
 void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t size)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     verify(cache, object, 0);
 
     struct mm_object_history *const history = open_history(cache, object);
@@ -131,6 +137,8 @@ void mm_debug_object_taken(const struct mm_cache *cache, void *object, size_t si
 
 void mm_debug_object_shrunk(const struct mm_cache *cache, void *object, size_t size)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     struct mm_object_history *const history = open_history(cache, object);
     verify(cache, object, sync_load(&history->size));
     sync_store(&history->size, (uint32_t)size);
@@ -140,6 +148,8 @@ void mm_debug_object_shrunk(const struct mm_cache *cache, void *object, size_t s
 
 void mm_debug_object_given(const struct mm_cache *cache, void *object)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     struct mm_object_history *const history = open_history(cache, object);
     const uint32_t size = sync_load(&history->size);
     if (size == 0 || sync_compare_swap(&history->size, size, 0) != size)

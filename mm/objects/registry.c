@@ -2,12 +2,17 @@
 
 #include "mm/objects/red_zone.h"
 
-/* A CPU's magazine of one cache holds at most this share of the CPU's memory, and these amounts. */
-#define MAGAZINE_SHARE       512
-#define MAGAZINE_BYTES_MAX   ((size_t)1 << 20)
-#define MAGAZINE_OBJECTS_MAX 16384
+/* A magazine holds at most this share of the CPU's memory, so that all of them stay below a sixth.
+ */
+#define MAGAZINE_SHARE     512
+#define MAGAZINE_BYTES_MAX ((size_t)1 << 20) /* more would not stay in the processor's cache */
+#define MAGAZINE_OBJECTS_MAX                                                                       \
+    8192 /* growing it copies half as many pointers, with interrupts off                           \
+          */
 #define MAGAZINE_OBJECTS_MIN 2
 
+/* One live object keeps a whole slab, so slabs are only as long as it takes to share their cost. */
+#define SLAB_OBJECTS   16
 #define SLAB_PAGES_MAX 8 /* unless one object needs more */
 
 static void lay_out_slot(struct mm_cache *cache)
@@ -31,8 +36,8 @@ static size_t slab_waste(const struct mm_cache *cache, size_t pages)
 }
 
 /*
- * For small objects, the shortest length that the page caches hold, that has room for a good part
- * of a magazine, and that wastes at most a sixteenth. Large objects need the length that fits best.
+ * For small objects, the shortest power of two that has room for enough of them, and that
+ * wastes at most a sixteenth. Large objects need the length that fits best.
  */
 static uint32_t choose_slab_pages(const struct mm_cache *cache)
 {
@@ -44,7 +49,7 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
         }
         return (uint32_t)best;
     }
-    const size_t batch = min_size(cache->magazine_max / 4, MM_BATCH_MAX);
+    const size_t batch = min_size(cache->magazine_max / 4, SLAB_OBJECTS);
     while (best < SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < batch ||
                                      slab_waste(cache, best) > best * MM_PAGE_SIZE / 16))
         best *= 2;
@@ -53,16 +58,10 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
 
 void mm_cache_set_limits(struct mm_cache *cache)
 {
-    const size_t cpu_bytes = mm_machine.total_pages / sync_cpu_count() * MM_PAGE_SIZE;
-    const size_t bytes = min_size(cpu_bytes / MAGAZINE_SHARE, MAGAZINE_BYTES_MAX);
+    const size_t bytes =
+        min_size(mm_machine.cpu_pages * MM_PAGE_SIZE / MAGAZINE_SHARE, MAGAZINE_BYTES_MAX);
     const size_t objects = min_size(bytes / cache->stride, MAGAZINE_OBJECTS_MAX);
-    /* It never falls, since magazines may be full. mm_init reckons with a few pages too many. */
-    cache->magazine_max =
-        (uint32_t)max_size(objects, max_size(cache->magazine_max, MAGAZINE_OBJECTS_MIN));
-    if (cache->slab_pages == 0)
-        cache->slab_pages = choose_slab_pages(cache);
-    cache->pinned_max = (uint32_t)max_size(
-        cpu_bytes / MAGAZINE_SHARE / 2 / (cache->slab_pages * MM_PAGE_SIZE), MAGAZINE_OBJECTS_MIN);
+    cache->magazine_max = (uint32_t)max_size(objects, MAGAZINE_OBJECTS_MIN);
 }
 
 void mm_cache_init(struct mm_cache *cache, const char *name)
@@ -70,18 +69,20 @@ void mm_cache_init(struct mm_cache *cache, const char *name)
     sync_format(cache->name, sizeof(cache->name), "%s", name);
     lay_out_slot(cache);
     mm_cache_set_limits(cache);
+    cache->slab_pages = choose_slab_pages(cache);
+    cache->usual_state = cache->identity | cache->slab_pages << MM_USE_BITS;
 
     const size_t end = mm_slab_objects(cache, cache->slab_pages) * cache->stride;
-    const struct mm_cache_cpu local = {.magazine = mm_magazine_on(&mm_bare_floor),
-                                       .magic = cache->magic,
+    const struct mm_cache_cpu local = {.magic = cache->magic,
                                        .bound = (uint32_t)(end * cache->magic)};
     for (unsigned id = 0; id < sync_cpu_count(); id++)
-        *mm_cache_cpu(cache, mm_cpu_of(id)) = local;
+        *mm_cache_cpu(cache, mm_cpu_of(id), false) = *mm_cache_cpu(cache, mm_cpu_of(id), true) =
+            local;
 }
 
 void mm_cache_add_node(struct mm_cache *cache, unsigned node, void *memory)
 {
-    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.shape.tier_zones));
+    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.shape.ranks));
     cache->nodes[node] = memory;
     cache->nodes[node]->lock = (struct sync_lock)SYNC_LOCK_INIT(cache->name, SYNC_RANK_CACHE);
 }
@@ -95,22 +96,22 @@ struct mm_cache *mm_cache_of(const struct mm_page *page)
     return cache;
 }
 
-const struct mm_stack *mm_cache_stack(const struct mm_cache *cache, unsigned index)
+const struct mm_magazine *mm_cache_magazine(const struct mm_cache *cache, unsigned index)
 {
-    static const struct mm_stack empty;
-    const unsigned cpus = sync_cpu_count();
-    if (index < cpus)
-        return &mm_cache_cpu(cache, mm_cpu_of(index))->magazine;
-    if (index - cpus >= MM_MAX_NODES)
+    const unsigned place = index / MM_SLAB_KINDS, kind = index % MM_SLAB_KINDS,
+                   cpus = sync_cpu_count();
+    if (place < cpus)
+        return &mm_cache_cpu(cache, mm_cpu_of(place), kind != 0)->magazine;
+    if (place - cpus >= mm_machine.memory_nodes)
         return NULL;
-    return cache->nodes[index - cpus] != NULL ? &cache->nodes[index - cpus]->depot : &empty;
+    return &cache->nodes[mm_cpu_of(0)->node_order[place - cpus]]->depots[kind].magazine;
 }
 
 static void visit_quarantined(const struct mm_cache *cache, mm_object_visitor *visit, void *arg)
 {
-    for (unsigned id = 0; HARTWOOD_DEBUG && id < sync_cpu_count(); id++) {
+    for (unsigned id = 0; id < sync_cpu_count(); id++) {
         const struct mm_cpu *const cpu = mm_cpu_of(id);
-        for (size_t i = 0; i < cpu->freed_objects->count; i++) {
+        for (size_t i = 0; i < mm_quarantine_count(cpu->freed_objects); i++) {
             void *const object = mm_inmate_at(cpu->freed_objects, i)->memory;
             if (mm_slab_identity(mm_address_to_page(object)) == cache->identity)
                 visit(object, cpu->key, arg);
@@ -120,12 +121,13 @@ static void visit_quarantined(const struct mm_cache *cache, mm_object_visitor *v
 
 void mm_visit_cached_objects(const struct mm_cache *cache, mm_object_visitor *visit, void *arg)
 {
-    const struct mm_stack *stack;
-    for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++) {
+    const struct mm_magazine *magazine;
+    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++) {
+        const unsigned place = index / MM_SLAB_KINDS;
         const uint64_t key =
-            mm_key_of(index < sync_cpu_count() ? MM_PLACE_CPU_0 + index : MM_PLACE_DEPOT);
-        for (void *const *item = stack->bottom; item != stack->top; item++)
-            visit(*item, key, arg);
+            place < sync_cpu_count() ? mm_cpu_of(place)->key : mm_key_of(MM_PLACE_DEPOT);
+        for (size_t depth = mm_magazine_count(magazine); depth != 0; depth--)
+            visit(*(magazine->top - depth), key, arg);
     }
     visit_quarantined(cache, visit, arg);
 }
@@ -149,9 +151,9 @@ void mm_cache_measure(const struct mm_cache *cache, struct mm_cache_stats *stats
     stats->slabs = totals.slabs;
     stats->pages = totals.pages;
     stats->total_objects = totals.objects;
-    const struct mm_stack *stack;
-    for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++)
-        stats->cached_objects += mm_stack_count(stack);
+    const struct mm_magazine *magazine;
+    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++)
+        stats->cached_objects += mm_magazine_count(magazine);
     visit_quarantined(cache, count_object, &stats->cached_objects);
     for (unsigned node = 0; node < MM_MAX_NODES; node++) {
         if (cache->nodes[node] != NULL) {
@@ -167,7 +169,7 @@ struct mm_cache_totals mm_cache_totals(const struct mm_cache *cache)
 {
     struct mm_cache_totals sum = {0};
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
-        const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id));
+        const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id), false);
         sum.slabs += local->slabs;
         sum.pages += local->pages;
         sum.out += local->out;

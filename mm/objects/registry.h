@@ -4,7 +4,7 @@
 
 #include "mm/objects/cache.h"
 
-/* Completes a cache of which size, align, construct, cpus and cpu_stride are set. */
+/* Completes a cache of which identity, size, align, construct, cpus and cpu_stride are set. */
 void mm_cache_init(struct mm_cache *cache, const char *name);
 
 /* Fits its magazines to the size of the machine, which added memory changes. */
@@ -27,8 +27,8 @@ struct mm_cache_totals {
 
 struct mm_cache_totals mm_cache_totals(const struct mm_cache *cache);
 
-/* Each CPU's magazine and then each depot, some of them empty. NULL past the last. */
-const struct mm_stack *mm_cache_stack(const struct mm_cache *cache, unsigned index);
+/* Each CPU's magazines and then each node's depots, some of them empty. NULL past the last. */
+const struct mm_magazine *mm_cache_magazine(const struct mm_cache *cache, unsigned index);
 
 /* Every object in those or in quarantine, with the key that should seal it. */
 typedef void mm_object_visitor(void *object, uint64_t key, void *arg);

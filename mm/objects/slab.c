@@ -2,6 +2,11 @@
 
 #include "mm/objects/red_zone.h"
 
+/* See mm_spend. The pages of an emptied slab may make a bin overflow into a zone. */
+#define OBJECT_WORK  4
+#define CHAIN_WORK   40
+#define EMPTIED_WORK 450
+
 static struct mm_cache_node *node_of(const struct mm_cache *cache, const struct mm_page *slab)
 {
     return cache->nodes[mm_zone_of(slab)->node];
@@ -29,11 +34,6 @@ static void write_link(const struct mm_cache *cache, void *object, uint32_t link
     mm_write_header(cache, object, mm_seal(object, mm_key_of(link)));
 }
 
-static bool asks_reclaimable(const struct mm_need *need)
-{
-    return (need->flags & MM_RECLAIMABLE) && !mm_machine.shape.textbook;
-}
-
 static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char *first,
                           size_t count)
 {
@@ -44,8 +44,7 @@ static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char
             cache->construct(first + offset);
         sync_gate_allow(&cpu->sync);
     }
-    if (HARTWOOD_DEBUG)
-        mm_debug_slab_made(cache, first, count);
+    mm_debug_slab_made(cache, first, count);
     for (size_t offset = 0; offset < end; offset += cache->stride) {
         const size_t next = offset + cache->stride;
         write_link(cache, first + offset, next < end ? (uint32_t)next : MM_SLAB_END);
@@ -53,21 +52,24 @@ static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char
 }
 
 /* The new slab is owned, and all of its objects are free. */
-static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cache,
-                                 struct mm_need need)
+static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_request *least,
+                                 unsigned node_flag)
 {
-    struct mm_need usual = need;
-    usual.pages = cache->slab_pages;
-    usual.effort = need.effort == MM_EFFORT_NORMAL ? MM_EFFORT_QUICK : need.effort;
-    struct mm_page *slab = mm_take_pages(cpu, &usual);
-    const size_t pages = slab != NULL ? usual.pages : need.pages;
-    if (slab == NULL)
-        slab = mm_take_pages(cpu, &need);
+    const struct mm_cache *const cache = least->cache;
+    struct mm_request request = *least;
+    request.flags |= node_flag;
+    request.fit.pages = mm_names_frames(least) ? least->fit.pages : cache->slab_pages;
+    struct mm_page *slab = mm_take_pages(cpu, &request);
+    if (slab == NULL && request.fit.pages != least->fit.pages) {
+        request.fit = least->fit;
+        slab = mm_take_pages(cpu, &request);
+    }
     if (slab == NULL)
         return NULL;
 
-    const uint32_t state =
-        mm_slab_state(cache, pages) | (asks_reclaimable(&need) ? MM_SLAB_RECLAIMABLE : 0);
+    const size_t pages = request.fit.pages;
+    const uint32_t state = cache->identity | (uint32_t)pages << MM_USE_BITS |
+                           (mm_asks_reclaimable(request.flags) ? MM_SLAB_RECLAIMABLE : 0);
     const size_t objects = mm_slab_objects(cache, pages);
     char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < pages; i++) {
@@ -78,7 +80,7 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_cache *cach
     build_objects(cpu, cache, first, objects);
     sync_store(&slab->slab.word, MM_SLAB_OWNED);
 
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
+    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu, false);
     local->slabs++;
     local->pages += (uint32_t)pages;
     return slab;
@@ -88,12 +90,11 @@ static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struc
 {
     const size_t pages = mm_slab_pages(slab);
     const size_t objects = mm_slab_objects(cache, pages);
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
+    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu, false);
     local->slabs--;
     local->pages -= (uint32_t)pages;
 
-    if (HARTWOOD_DEBUG)
-        mm_debug_slab_ending(cache, slab);
+    mm_debug_slab_ending(cache, slab);
     for (size_t i = 0; i < pages; i++) {
         slab[i].class_slot = 0;
         sync_store(&slab[i].state, MM_USE_NONE);
@@ -105,7 +106,7 @@ static void destroy_slab(struct mm_cpu *cpu, const struct mm_cache *cache, struc
         if (SYNC_UNLIKELY(mm_read_link(cache, object) > MM_SLAB_END))
             mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
     }
-    mm_give_pages(cpu, mm_span_in(mm_bank_of(slab), (struct mm_run){slab, pages}));
+    mm_give_pages(cpu, mm_span_of(slab, pages));
 }
 
 /*
@@ -148,71 +149,66 @@ static struct mm_page *own_partial(struct mm_cache_node *node, struct mm_page *s
     return slab;
 }
 
-/* At the last, a slab of the other kind is better than none. */
-static size_t take_from_partials(const struct mm_cache *cache, unsigned node_id,
-                                 struct mm_page **owned, void **objects, size_t most,
-                                 const struct mm_need *need)
+/* When memory is short, a slab of the other kind is better than none. */
+static size_t take_from_partials(const struct mm_request *request, unsigned node_id,
+                                 struct mm_page **owned, void **objects, size_t most)
 {
-    struct mm_cache_node *const node = cache->nodes[node_id];
+    struct mm_cache_node *const node = request->cache->nodes[node_id];
     if (most == 0 || sync_load(&node->partial_count) == 0)
         return 0;
+    const bool kind = mm_asks_reclaimable(request->flags);
     size_t count = 0;
     sync_lock(&node->lock);
-    for (unsigned rank = 0; rank < mm_machine.shape.tier_zones; rank++) {
-        struct mm_page *const *list =
-            &node->partial[mm_partial_index(rank, asks_reclaimable(need))];
-        if (*list == NULL && need->effort == MM_EFFORT_LAST)
-            list = &node->partial[mm_partial_index(rank, !asks_reclaimable(need))];
-        while (count < most && *list != NULL &&
-               mm_zone_is_allowed(need->flags, mm_zone_of(*list))) {
+    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
+        struct mm_page *const *list = &node->partial[mm_partial_index(rank, kind)];
+        if (*list == NULL && request->frugal)
+            list = &node->partial[mm_partial_index(rank, !kind)];
+        while (count < most && *list != NULL && (mm_spend(CHAIN_WORK) || count == 0) &&
+               mm_zone_is_allowed(request->flags, mm_zone_of(*list))) {
             *owned = own_partial(node, *list);
-            count += pop(cache, owned, objects + count, most - count);
+            count += pop(request->cache, owned, objects + count, most - count);
         }
     }
     sync_unlock(&node->lock);
     return count;
 }
 
-static size_t take_from_nodes(struct mm_cpu *cpu, const struct mm_cache *cache,
-                              struct mm_page **owned, void **objects, size_t most,
-                              struct mm_need need)
+/* A new slab on a near node comes before a partial one on a far node. */
+static size_t take_from_nodes(struct mm_cpu *cpu, const struct mm_request *request,
+                              struct mm_page **owned, void **objects, size_t most)
 {
-    const unsigned flags = need.flags;
-    size_t count = *owned != NULL ? pop(cache, owned, objects, most) : 0;
-    for (unsigned i = 0; i < mm_machine.memory_nodes; i++) {
+    size_t count = *owned != NULL ? pop(request->cache, owned, objects, most) : 0;
+    for (unsigned i = 0; *owned == NULL && i < mm_machine.memory_nodes; i++) {
         const unsigned node = cpu->node_order[i];
-        if ((flags & MM_NODE_FLAGS) != 0 && (flags & MM_NODE_FLAGS) != MM_NODE(node))
+        if (!mm_node_is_allowed(request->flags, node))
             continue;
-        need.flags = flags | MM_NODE(node);
-        count += take_from_partials(cache, node, owned, objects + count, most - count, &need);
+        count += take_from_partials(request, node, owned, objects + count, most - count);
         if (count != 0)
-            return count;
-        *owned = make_slab(cpu, cache, need);
-        if (*owned != NULL)
-            return pop(cache, owned, objects, most);
+            break;
+        if (mm_machine.memory_nodes > 1 && mm_node_is_willing(node, request))
+            *owned = make_slab(cpu, request, MM_NODE(node));
     }
-    return 0;
+    if (count == 0 && *owned == NULL)
+        *owned = make_slab(cpu, request, 0);
+    return count == 0 && *owned != NULL ? pop(request->cache, owned, objects, most) : count;
 }
 
-static size_t take_and_seal(struct mm_cpu *cpu, const struct mm_cache *cache,
-                            struct mm_page **owned, void **objects, size_t most,
-                            struct mm_need need)
+static size_t take_and_seal(struct mm_cpu *cpu, const struct mm_request *request,
+                            struct mm_page **owned, void **objects, size_t most)
 {
-    need.spare_low = true;
-    size_t count = take_from_nodes(cpu, cache, owned, objects, most, need);
-    need.spare_low = false;
-    if (count == 0 && mm_machine.spares_low)
-        count = take_from_nodes(cpu, cache, owned, objects, most, need);
+    const size_t count = take_from_nodes(cpu, request, owned, objects, most);
     for (size_t i = 0; i < count; i++)
-        mm_write_header(cache, objects[i], mm_seal(objects[i], cpu->key));
-    mm_cache_cpu(cache, cpu)->out += count;
+        mm_write_header(request->cache, objects[i], mm_seal(objects[i], cpu->key));
+    mm_cache_cpu(request->cache, cpu, false)->out += count;
     return count;
 }
 
-size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most)
+size_t mm_slab_take(struct mm_cpu *cpu, const struct mm_request *request, void **objects,
+                    size_t most)
 {
-    return take_and_seal(cpu, cache, &mm_cache_cpu(cache, cpu)->slab, objects, most,
-                         mm_need_of(mm_slab_fewest_pages(cache), 0));
+    struct mm_cache_cpu *const local =
+        mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->flags));
+    return take_and_seal(cpu, request, &local->slab, objects, most);
 }
 
 static void disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_page *slab)
@@ -223,25 +219,26 @@ static void disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_p
     if (!empty)
         add_partial(node, slab);
     sync_unlock(&node->lock);
-    if (empty)
+    if (empty) {
+        mm_spend(EMPTIED_WORK);
         destroy_slab(cpu, cache, slab);
+    }
 }
 
-void mm_slab_disown(struct mm_cpu *cpu, struct mm_cache *cache)
+void mm_slab_disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_cache_cpu *local)
 {
-    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu);
     if (local->slab != NULL)
         disown(cpu, cache, local->slab);
     local->slab = NULL;
 }
 
-void *mm_slab_take_one(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_need *need)
+void *mm_slab_take_one(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_page *slab = NULL;
     void *object = NULL;
-    take_and_seal(cpu, cache, &slab, &object, 1, *need);
+    take_and_seal(cpu, request, &slab, &object, 1);
     if (slab != NULL)
-        disown(cpu, cache, slab);
+        disown(cpu, request->cache, slab);
     return object;
 }
 
@@ -291,31 +288,34 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
         }
         if (empties && !was_full)
             remove_partial(batch->locked, slab);
-        if (empties)
+        if (empties) {
             mm_list_push(&batch->emptied, slab);
-        else if (was_full)
+            mm_spend(EMPTIED_WORK + OBJECT_WORK * mm_slab_objects(cache, mm_slab_pages(slab)));
+        } else if (was_full) {
             add_partial(batch->locked, slab);
+        }
         return;
     }
 }
 
-/* Links the leading objects that share a slab. */
+/* Links the last objects, as far as they share a slab. */
 static struct chain link_chain(const struct mm_cache *cache, void *const *objects, size_t count,
                                uint64_t key)
 {
-    mm_verify_seal(cache, objects[0], key);
-    write_link(cache, objects[0], MM_SLAB_END);
-    struct mm_page *const page = mm_address_to_page(objects[0]);
+    void *const last = objects[count - 1];
+    mm_verify_seal(cache, last, key);
+    write_link(cache, last, MM_SLAB_END);
+    struct mm_page *const page = mm_address_to_page(last);
     struct chain chain = {
-        .slab = mm_slab_of(cache, page, objects[0]),
-        .head = mm_object_offset(page, objects[0]),
+        .slab = mm_slab_of(cache, page, last),
+        .head = mm_object_offset(page, last),
         .count = 1,
-        .last = objects[0],
+        .last = last,
     };
-    const uintptr_t first = (uintptr_t)objects[0] - chain.head;
+    const uintptr_t first = (uintptr_t)last - chain.head;
     const size_t span = mm_slab_pages(page) * MM_PAGE_SIZE - cache->lead;
-    for (; chain.count < count && (uintptr_t)objects[chain.count] - first < span; chain.count++) {
-        void *const object = objects[chain.count];
+    for (; --count != 0 && (uintptr_t)objects[count - 1] - first < span; chain.count++) {
+        void *const object = objects[count - 1];
         mm_verify_seal(cache, object, key);
         write_link(cache, object, chain.head);
         chain.head = (uint32_t)((uintptr_t)object - first);
@@ -326,14 +326,16 @@ static struct chain link_chain(const struct mm_cache *cache, void *const *object
 size_t mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count,
                     uint64_t key)
 {
+    struct mm_cache_cpu *const local = mm_cache_cpu(cache, cpu, false);
     struct batch batch = {0};
-    size_t chains = 0;
-    for (size_t done = 0; done < count; chains++) {
-        const struct chain chain = link_chain(cache, objects + done, count - done, key);
-        if (chain.slab != mm_cache_cpu(cache, cpu)->slab)
+    size_t given = 0;
+    for (bool more = true; more;) {
+        const struct chain chain = link_chain(cache, objects, count - given, key);
+        if (chain.slab != local[mm_slab_is_reclaimable(chain.slab)].slab)
             cpu->remote_frees += chain.count;
         push(cache, chain, &batch);
-        done += chain.count;
+        given += chain.count;
+        more = mm_spend(CHAIN_WORK + OBJECT_WORK * (size_t)chain.count) && given < count;
     }
     hold_lock(&batch, NULL);
 
@@ -342,6 +344,7 @@ size_t mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *obj
         batch.emptied = slab->list.next;
         destroy_slab(cpu, cache, slab);
     }
-    mm_cache_cpu(cache, cpu)->out -= count;
-    return chains;
+    local->out -= given;
+    mm_count(&cpu->given_objects, given);
+    return given;
 }

@@ -17,22 +17,23 @@
 #include "mm/objects/geometry.h"
 
 /*
- * Stores up to `most` free objects, from the nearest node that has any, and returns how many. They
- * come sealed with the CPU's key.
+ * Stores up to `most` free objects of the request's cache, from the nearest node that has any, and
+ * returns how many. They come sealed with the CPU's key.
  */
-size_t mm_slab_take(struct mm_cpu *cpu, struct mm_cache *cache, void **objects, size_t most);
+size_t mm_slab_take(struct mm_cpu *cpu, const struct mm_request *request, void **objects,
+                    size_t most);
 
-/* The same for one object as `need` says, leaving the CPU's own slab alone. NULL: no memory. */
-void *mm_slab_take_one(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_need *need);
+/* The same for one object, leaving the CPU's own slab alone. NULL: no memory. */
+void *mm_slab_take_one(struct mm_cpu *cpu, const struct mm_request *request);
 
 /*
- * Returns free objects that `key` seals to their slabs, with at most one hold of each node's lock
- * in a row. The result is how often the slab changed from one object to the next, plus one.
+ * Returns free objects that `key` seals to their slabs, from the last one down, with at most one
+ * hold of each node's lock in a row. The result is how many the budget allowed: at least one.
  */
 size_t mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *objects, size_t count,
                     uint64_t key);
 
-/* Gives up the slab that the CPU owns, if any. */
-void mm_slab_disown(struct mm_cpu *cpu, struct mm_cache *cache);
+/* Gives up the slab that `local` owns, if any. */
+void mm_slab_disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_cache_cpu *local);
 
 #endif

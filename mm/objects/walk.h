@@ -23,7 +23,7 @@ static inline bool mm_walk_next(struct mm_walk *walk)
     }
     walk->bank = table->bank[walk->bank_index];
     struct mm_page *const page = &walk->bank->pages[walk->next_page];
-    walk->use = mm_page_use(page) != MM_USE_SPARE ? mm_page_use(page) : MM_USE_NONE;
+    walk->use = mm_page_use(page);
 
     size_t pages = 1;
     if (walk->use >= MM_USE_NAMED)

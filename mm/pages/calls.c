@@ -1,18 +1,18 @@
 /* The public calls that allocate and free pages. */
-#include "mm/pages/move.h"
+#include "mm/pages/held.h"
 #include "mm/pages/request.h"
 
 #define BATCH_STEP 256 /* pages for each stay inside the gate */
 
 /* The flags that make no difference to a hit. */
-#define HIT_FLAGS (MM_HINT_FLAGS | MM_TRY | MM_INSIST)
+#define HIT_FLAGS (MM_HINT_FLAGS | MM_TRY | MM_INSIST | MM_RESERVE)
 
 /* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
  */
 
-SYNC_INLINE bool hand_out(const struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
+SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *page, unsigned mobility)
 {
-    if (SYNC_UNLIKELY(page->cached_by != cpu->number))
+    if (SYNC_UNLIKELY(page->cached_by != number))
         return false;
     page->cached_by = 0;
     mm_mark_single(page, MM_USE_PAGE + mobility);
@@ -21,14 +21,13 @@ SYNC_INLINE bool hand_out(const struct mm_cpu *cpu, struct mm_page *page, unsign
 
 SYNC_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
 {
-    struct mm_pcp_list *const list = cpu->singles[mobility];
-    struct mm_page **const top = mm_pcp_top(list);
-    if (SYNC_UNLIKELY(top == list->bottom))
+    struct mm_bin *const bin = &cpu->bins[mobility];
+    const uint32_t pages = mm_bin_pages(bin);
+    *page = bin->top;
+    if (SYNC_UNLIKELY(pages == bin->stock.idle) || !hand_out(cpu->number, *page, mobility))
         return false;
-    *page = top[-1];
-    if (!hand_out(cpu, *page, mobility))
-        return false;
-    mm_pcp_set_top(list, top - 1);
+    bin->top = (*page)->single.next;
+    sync_store(&bin->pages, pages - 1);
     cpu->pages.hits++;
     return true;
 }
@@ -41,23 +40,11 @@ SYNC_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page
 
 SYNC_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
-    struct mm_pcp_list *list = cpu->singles[mobility];
-    /* A branch and not an index, so that later calls need not wait for a cold descriptor. */
-    if (SYNC_UNLIKELY(page->zone != list->zone)) {
-        const bool is_earlier =
-            page->zone < list->zone && page->zone >= cpu->tiers[0] && list->bottom != NULL;
-        list = mm_pcp_list(cpu, mm_zone_of(page), mobility);
-        if (list == NULL)
-            return false;
-        if (is_earlier)
-            cpu->singles[mobility] = list;
-    }
-    list = mm_pcp_sort(list, mobility, page);
-    struct mm_page **const top = mm_pcp_top(list);
-    if (SYNC_UNLIKELY(top == list->limit))
+    struct mm_bin *const bin = &cpu->bins[mobility];
+    const uint32_t pages = mm_bin_pages(bin);
+    if (SYNC_UNLIKELY(page->zone >= cpu->cached_zones || pages >= bin->stock.allowance))
         return false;
-    *top = page;
-    mm_pcp_set_top(list, top + 1);
+    mm_bin_link(bin, page, pages + 1);
     sync_store(&page->state, MM_USE_NONE);
     return true;
 }
@@ -72,22 +59,6 @@ SYNC_INLINE bool try_sign_and_enter(struct mm_cpu *cpu, struct mm_page *page)
 
 /* Allocating */
 
-static void mark_taken(struct mm_page *first, size_t n, unsigned flags)
-{
-    if (n == 1)
-        mm_mark_single(first, MM_USE_PAGE + mm_hint_of(flags));
-    else
-        mm_toggle_in_run(mm_span_in(mm_bank_of(first), (struct mm_run){first, n}));
-}
-
-static void *attempt_pages(struct mm_cpu *cpu, const struct mm_request *request)
-{
-    struct mm_page *const first = mm_take_pages(cpu, &request->need);
-    if (first != NULL)
-        mark_taken(first, request->need.pages, request->need.flags);
-    return first;
-}
-
 static struct mm_page *zero_if_asked(struct mm_page *first, size_t n, unsigned flags)
 {
     if (first != NULL && (flags & MM_ZERO))
@@ -95,39 +66,39 @@ static struct mm_page *zero_if_asked(struct mm_page *first, size_t n, unsigned f
     return first;
 }
 
-static struct mm_page *serve_pages(struct mm_request *request)
+SYNC_NOINLINE static struct mm_page *serve_pages(struct mm_request *request)
 {
-    const struct mm_need *const need = &request->need;
-    mm_verify_hints(need->flags, false);
-    if (need->pages == 0 || need->pages > UINT32_MAX || !is_power_of_two(need->align))
+    const struct mm_fit fit = request->fit;
+    mm_verify_hints(request->flags, false);
+    if (fit.pages == 0 || fit.pages > UINT32_MAX || !is_power_of_two(fit.align))
         return NULL;
-    return zero_if_asked(mm_serve(attempt_pages, request), need->pages, need->flags);
+    return zero_if_asked(mm_serve(mm_take_held, request), fit.pages, request->flags);
 }
 
-SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, const void *site)
+SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, size_t align, unsigned flags,
+                                                   const void *site)
 {
-    return serve_pages(&(struct mm_request){.need = mm_need_of(n, flags), .site = site});
-}
-
-static struct mm_page *try_other_hit(size_t n, unsigned flags)
-{
-    const struct mm_section section = mm_enter(NULL);
-    struct mm_page *const first = mm_take_hit(section.cpu, n, flags);
-    if (SYNC_LIKELY(first != NULL))
-        mark_taken(first, n, flags);
-    mm_leave(section);
-    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags)
-                                      : alloc_on_miss(n, flags, NULL);
+    struct mm_request request = mm_request_for(n, flags, site);
+    request.fit.align = align;
+    return serve_pages(&request);
 }
 
 /* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
-SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, unsigned flags,
-                                                              const void *site)
+SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, size_t align,
+                                                              unsigned flags, const void *site)
 {
-    if (HARTWOOD_DEBUG || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS)
-        return alloc_on_miss(n, flags, site);
-    /* Huge pages have a copy, in which the loops fold away. */
-    return n == MM_HUGE_PAGES ? try_other_hit(MM_HUGE_PAGES, flags) : try_other_hit(n, flags);
+    if (!MM_FAST_PATHS || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS ||
+        !is_power_of_two(align))
+        return alloc_on_miss(n, align, flags, site);
+    struct mm_request request = mm_request_for(n, flags & MM_HINT_FLAGS, NULL);
+    request.fit.align = align;
+    const struct mm_section section = mm_enter(NULL);
+    struct mm_page *const first = mm_take_hit(section.cpu, &request);
+    if (SYNC_LIKELY(first != NULL))
+        mm_mark_held(first, &request);
+    mm_leave(section);
+    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags)
+                                      : alloc_on_miss(n, align, flags, NULL);
 }
 
 SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
@@ -137,16 +108,15 @@ SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
     if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
                     try_pop_page(section.cpu, mobility, &page))) {
         mm_leave(section);
-        OWN_TAIL(mobility);
         return page;
     }
     mm_back_out(section);
-    return alloc_on_miss(1, flags, NULL);
+    return alloc_on_miss(1, 1, flags, NULL);
 }
 
 SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
 {
-    if (!HARTWOOD_DEBUG && SYNC_LIKELY(n == 1)) {
+    if (MM_FAST_PATHS && SYNC_LIKELY(n == 1)) {
         if (SYNC_LIKELY(flags == 0))
             return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
         if (SYNC_LIKELY(flags == MM_MOVABLE))
@@ -154,68 +124,60 @@ SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
         if (SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_single(mm_hint_of(flags), flags);
     }
-    return alloc_pages(n, flags, MM_CALL_SITE);
-}
-
-static struct mm_page *alloc_within(size_t n, size_t align, uint64_t first_pfn, uint64_t end_pfn,
-                                    unsigned flags, const void *site)
-{
-    struct mm_request request = {.need = mm_need_of(n, flags), .site = site};
-    request.need.align = align;
-    request.need.first_pfn = first_pfn;
-    request.need.end_pfn = end_pfn;
-    return serve_pages(&request);
+    return alloc_pages(n, 1, flags, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags)
 {
-    return alloc_within(n, align, 0, UINT64_MAX, flags, MM_CALL_SITE);
+    return MM_FAST_PATHS && align == 1 ? mm_alloc_pages(n, flags)
+                                       : alloc_pages(n, align, flags, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags)
 {
-    return alloc_within(n, align, 0, end_pfn, flags, MM_CALL_SITE);
+    struct mm_request request = mm_request_for(n, flags, MM_CALL_SITE);
+    request.fit.align = align;
+    request.end_pfn = end_pfn;
+    return serve_pages(&request);
 }
 
 /* Whether a frame is one that no drain would free. */
 static bool has_lasting_user(struct mm_span span, unsigned flags)
 {
-    /* Inside the gate, since mm_add_memory rewrites the descriptors of a hole that it fills. */
-    const struct mm_section section = mm_enter(NULL);
     for (; span.pfn < span.end; span.pfn++) {
         const unsigned use = mm_page_use(mm_bank_page(span.bank, span.pfn));
-        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_single(use)))
-            break;
+        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_counted(use)))
+            return true;
     }
-    mm_leave(section);
-    return span.pfn < span.end;
+    return false;
 }
 
 struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
 {
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, first_pfn);
-    if (bank == NULL || n > mm_bank_end(bank) - first_pfn)
+    if (bank == NULL || n > mm_bank_end(bank) - first_pfn ||
+        has_lasting_user((struct mm_span){bank, first_pfn, first_pfn + n}, flags))
         return NULL;
-    for (uint64_t pfn = first_pfn, end = first_pfn + n; pfn < end; pfn += BATCH_STEP) {
-        if (has_lasting_user((struct mm_span){bank, pfn, min_size(end, pfn + BATCH_STEP)}, flags))
-            return NULL;
-    }
-    return alloc_within(n, 1, first_pfn, first_pfn + n, flags, MM_CALL_SITE);
+    struct mm_request request = mm_request_for(n, flags, MM_CALL_SITE);
+    request = mm_request_at(&request, (struct mm_span){bank, first_pfn, first_pfn + n});
+    request.claim = true;
+    return serve_pages(&request);
 }
 
-/* As many hits as the CPU's list has, up to `most`. */
+/* As many hits as the CPU's bin has, up to `most`. */
 static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
 {
     const struct mm_section section = mm_enter(NULL);
     struct mm_cpu *const cpu = section.cpu;
-    struct mm_pcp_list *const list = cpu->singles[mobility];
-    struct mm_page **top = mm_pcp_top(list);
-    most = min_size(most, (size_t)(top - list->bottom));
-    size_t count = 0;
-    for (struct mm_page *page; count < most && hand_out(cpu, page = top[-1], mobility); top--)
-        pages[count++] = page;
-    if (count != 0)
-        mm_pcp_set_top(list, top);
+    struct mm_bin *const bin = &cpu->bins[mobility];
+    const uint8_t number = cpu->number;
+    struct mm_page *top = bin->top, **next = pages;
+    struct mm_page *const *const end = pages + min_size(most, mm_bin_pages(bin) - bin->stock.idle);
+    for (; next != end && hand_out(number, top, mobility); top = top->single.next)
+        *next++ = top;
+    const size_t count = (size_t)(next - pages);
+    bin->top = top;
+    sync_store(&bin->pages, mm_bin_pages(bin) - (uint32_t)count);
     cpu->pages.hits += count;
     mm_leave(section);
     return count;
@@ -227,14 +189,14 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
     const unsigned unzeroed = flags & ~MM_ZERO;
     size_t done = 0;
     while (done < count) {
-        if (!HARTWOOD_DEBUG && (unzeroed & ~HIT_FLAGS) == 0) {
+        if (MM_FAST_PATHS && (unzeroed & ~HIT_FLAGS) == 0) {
             const size_t step = min_size(count - done, BATCH_STEP);
             const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
             done += popped;
             if (popped == step)
                 continue;
         }
-        struct mm_page *const page = alloc_on_miss(1, unzeroed, MM_CALL_SITE);
+        struct mm_page *const page = alloc_on_miss(1, 1, unzeroed, MM_CALL_SITE);
         if (page == NULL)
             break;
         pages[done++] = page;
@@ -257,41 +219,38 @@ SYNC_NOINLINE SYNC_FLATTEN static void free_pages(struct mm_page *first, size_t 
         sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
                    "or into another node",
                    n, mm_page_address(first), (unsigned long long)pfn);
-    if (n == MM_HUGE_PAGES && pfn % MM_HUGE_PAGES == 0) /* a copy, in which the loops fold away */
-        mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + MM_HUGE_PAGES});
-    else
-        mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
+    mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
     if (n == 1 && mm_zone_of(first)->node == section.cpu->node_order[0])
         mm_move_home(section.cpu, bank);
     mm_leave(section);
 }
 
-/* The hit for a page of that mobility. It leaves the gate if it succeeds. */
-SYNC_INLINE bool free_single(struct mm_section section, struct mm_page *page, unsigned mobility)
+/* The hit for a page of that mobility. A branch and not an index, so that later calls need not wait
+ * for a cold descriptor. */
+SYNC_INLINE bool free_single(struct mm_cpu *cpu, struct mm_page *page, uint32_t state)
 {
-    if (SYNC_UNLIKELY(sync_load(&page->state) != MM_USE_PAGE + mobility ||
-                      !push_signed(section.cpu, page, mobility)))
-        return false;
-    mm_leave(section);
-    OWN_TAIL(mobility);
-    return true;
+    if (state == MM_USE_PAGE)
+        return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
+    if (state == MM_USE_MOVABLE)
+        return push_signed(cpu, page, MM_MOBILITY_MOVABLE);
+    return state == MM_USE_RECLAIMABLE && push_signed(cpu, page, MM_MOBILITY_RECLAIMABLE);
 }
 
 SYNC_FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
-    if (!HARTWOOD_DEBUG && SYNC_LIKELY(n == 1)) {
+    if (MM_FAST_PATHS && SYNC_LIKELY(n == 1)) {
         const struct mm_section section = mm_pin(NULL);
-        if (SYNC_LIKELY(try_sign_and_enter(section.cpu, first)) &&
-            (free_single(section, first, MM_MOBILITY_UNMOVABLE) ||
-             free_single(section, first, MM_MOBILITY_MOVABLE) ||
-             free_single(section, first, MM_MOBILITY_RECLAIMABLE)))
+        if (SYNC_LIKELY(try_sign_and_enter(section.cpu, first) &&
+                        free_single(section.cpu, first, sync_load(&first->state)))) {
+            mm_leave(section);
             return;
+        }
         mm_back_out(section);
     }
     free_pages(first, n, MM_CALL_SITE);
 }
 
-/* Returns the state that the page had. See mm/pages/pcp.h for the order of the two accesses. */
+/* Returns the state that the page had. See mm/pages/bins.h for the order of the two accesses. */
 SYNC_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
 {
     page->cached_by = number;
@@ -299,30 +258,30 @@ SYNC_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
     return sync_load(&page->state);
 }
 
-/* Hits for as long as the pages go to the same list as the first, and it has room. */
-SYNC_INLINE size_t push_alike(const struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
-                              unsigned mobility)
+/* Hits for as long as the pages have that state, and their bin has room. */
+static size_t push_alike(struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
+                         uint32_t state)
 {
-    struct mm_pcp_list *const own = mm_pcp_list(cpu, mm_zone_of(pages[0]), mobility);
-    if (own == NULL)
-        return 0;
-    struct mm_pcp_list *const list = mm_pcp_sort(own, mobility, pages[0]);
+    struct mm_bin *const bin = &cpu->bins[state - MM_USE_PAGE];
     /* Copies, which the stores to descriptors cannot be taken to change. */
     const uintptr_t home = (uintptr_t)cpu->home_pages;
     const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
-    const uint8_t number = cpu->number, zone = pages[0]->zone;
-    struct mm_page **const top = mm_pcp_top(list);
-    size_t count = 0;
-    for (most = min_size(most, (size_t)(list->limit - top)); count < most; count++) {
-        struct mm_page *const page = pages[count];
-        if ((uintptr_t)page - home >= home_bytes || sign(number, page) != MM_USE_PAGE + mobility ||
-            page->zone != zone || mm_pcp_sort(own, mobility, page) != list)
+    const uint8_t number = cpu->number, zones = cpu->cached_zones;
+    const size_t room = bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
+    struct mm_page *top = bin->top;
+    struct mm_page *const *next = pages;
+    for (struct mm_page *const *const end = pages + min_size(most, room); next != end; next++) {
+        struct mm_page *const page = *next;
+        if ((uintptr_t)page - home >= home_bytes || sign(number, page) != state ||
+            page->zone >= zones)
             break;
         sync_store(&page->state, MM_USE_NONE);
-        top[count] = page;
+        page->single.next = top;
+        top = page;
     }
-    mm_pcp_set_top(list, top + count);
-    return count;
+    bin->top = top;
+    sync_store(&bin->pages, mm_bin_pages(bin) + (uint32_t)(next - pages));
+    return (size_t)(next - pages);
 }
 
 static size_t push_pages(struct mm_page *const *pages, size_t most)
@@ -330,11 +289,8 @@ static size_t push_pages(struct mm_page *const *pages, size_t most)
     const struct mm_section section = mm_enter(NULL);
     const uint32_t state =
         is_at_home(section.cpu, pages[0]) ? sync_load(&pages[0]->state) : MM_USE_NONE;
-    size_t count = 0;
-    if (state == MM_USE_PAGE)
-        count = push_alike(section.cpu, pages, most, MM_MOBILITY_UNMOVABLE);
-    else if (state == MM_USE_MOVABLE || state == MM_USE_RECLAIMABLE)
-        count = push_alike(section.cpu, pages, most, state - MM_USE_PAGE);
+    const size_t count =
+        state - MM_USE_PAGE < MM_HINTS ? push_alike(section.cpu, pages, most, state) : 0;
     mm_leave(section);
     return count;
 }
@@ -343,7 +299,7 @@ void mm_free_page_batch(struct mm_page *const *pages, size_t count)
 {
     for (size_t done = 0; done < count;) {
         const size_t pushed =
-            HARTWOOD_DEBUG ? 0 : push_pages(pages + done, min_size(count - done, BATCH_STEP));
+            MM_FAST_PATHS ? push_pages(pages + done, min_size(count - done, BATCH_STEP)) : 0;
         done += pushed;
         if (pushed == 0)
             free_pages(pages[done++], 1, MM_CALL_SITE);

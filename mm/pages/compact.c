@@ -1,209 +1,184 @@
-#include "mm/pages/compact.h"
-
-#include "mm/frames/free_map.h"
-#include "mm/pages/drain.h"
-#include "mm/pages/poison.h"
-
-#define UNFIT SIZE_MAX
-
 /*
- * Visits windows in the order of a rating, lowest first, with no memory to sort them in: each pass
- * over the machine yields those of one rating, and learns the next. Other CPUs may have lowered a
- * window's rating by the time of its pass, so a pass also yields all down to `lowest`.
+ * mm_compact. It looks once at the pages of each partly free 2 MiB block, and notes a rating in the
+ * block's record. Then it empties the blocks with the fewest pages into those that cannot be
+ * emptied, and next into the fullest. Each cursor only moves on, so the time is linear in the
+ * memory. Two compactions at once overwrite each other's ratings, which are only hints.
  */
-struct sweep {
-    /* Runs inside the gate. It may say UNFIT for any window above `wanted`. */
-    size_t (*rate)(const struct sweep *sweep, struct mm_span window, size_t wanted);
-    struct mm_need need;        /* the windows' length, spacing and bounds */
-    const struct mm_zone *tier; /* for gaps */
-    bool thorough;              /* for gaps: also read every page of the movable blocks, once */
-    size_t rating, next_rating;
-    size_t lowest;    /* windows below this have had their turn */
-    bool has_yielded; /* in this pass */
-    size_t bank_index;
+#include "mm/pages/drain.h"
+#include "mm/pages/hooks.h"
+#include "mm/pages/move.h"
+
+/* mm_huge.rating: the pages in use, the node, and a flag. It is 0 for a full or free block. */
+#define USED_MASK  0x3ffU
+#define PINNED     MM_HUGE_PAGES /* in place of the pages in use */
+#define NODE_SHIFT 10
+#define SETTLED    0x80000000U /* it has taken pages or refused to give one, and is not emptied */
+
+#define GRADE_PAGES 32 /* blocks that differ by less are equally good places */
+#define ORDERS      10 /* of runs that move: up to 2^9 pages */
+
+/* Laps over all blocks. Each stops at the blocks of one level: a count of pages, or a grade. */
+struct cursor {
     uint64_t pfn;
+    uint32_t level;
 };
-
-static bool next_window(struct sweep *sweep, struct mm_span *window, bool whole_only)
-{
-    const struct mm_need *const need = &sweep->need;
-    const struct mm_bank_table *const table = mm_bank_table(&mm_banks);
-    for (; sweep->bank_index < table->count; sweep->bank_index++, sweep->pfn = 0) {
-        const struct mm_bank *const bank = table->bank[sweep->bank_index];
-        const uint64_t end = min_size(mm_bank_end(bank), need->end_pfn);
-        uint64_t pfn = max_size(sweep->pfn, max_size(bank->first_pfn, need->first_pfn));
-        if (whole_only)
-            pfn += (need->phase - pfn) & (need->align - 1);
-        if (pfn >= end || (whole_only && end - pfn < need->pages))
-            continue;
-        *window = (struct mm_span){
-            bank, pfn, whole_only ? pfn + need->pages : min_size(mm_huge_end(pfn), end)};
-        sweep->pfn = whole_only ? pfn + 1 : window->end;
-        return true;
-    }
-    return false;
-}
-
-/* Rates one window. Returns false once the sweep is over; sets *due if it is that window's turn. */
-static bool step(struct sweep *sweep, struct mm_span *window, bool *due)
-{
-    *due = false;
-    if (next_window(sweep, window, sweep->tier == NULL)) {
-        const size_t rating = sweep->rate(sweep, *window, sweep->next_rating - 1);
-        *due = rating >= sweep->lowest && rating <= sweep->rating;
-        sweep->has_yielded |= *due;
-        if (rating > sweep->rating)
-            sweep->next_rating = min_size(sweep->next_rating, rating);
-        return true;
-    }
-    if (sweep->next_rating == UNFIT)
-        return false;
-    if (sweep->has_yielded)
-        sweep->lowest = sweep->rating + 1;
-    sweep->has_yielded = false;
-    sweep->rating = sweep->next_rating;
-    sweep->next_rating = UNFIT;
-    sweep->bank_index = sweep->pfn = 0;
-    return true;
-}
-
-/* A window costs the pages that must move. */
-static size_t rate_window(const struct sweep *sweep, struct mm_span window, size_t wanted)
-{
-    const size_t cost = sweep->need.pages - mm_count_free(window);
-    const bool fit = cost >= sweep->lowest && cost <= wanted && mm_may_empty(window) &&
-                     mm_allowed_end(window, sweep->need.flags) == window.end;
-    return fit ? cost : UNFIT;
-}
-
-/* Gaps in blocks that can never be freed are filled first, and then those in the fullest blocks. */
-static size_t rate_gaps(const struct sweep *sweep, struct mm_span block, size_t wanted)
-{
-    (void)wanted;
-    const uint64_t gap = mm_next_frame(block, true);
-    const struct mm_huge *const huge = mm_huge_of(block.bank, block.pfn);
-    if (gap == block.end || mm_huge_is_free(huge) ||
-        mm_tier_of(mm_zone_of(mm_bank_page(block.bank, gap))) != sweep->tier)
-        return UNFIT;
-    const bool movable = mm_public_mobility(sync_load(&huge->mobility)) == MM_MOBILITY_MOVABLE;
-    const bool suspect = !movable || (sweep->thorough && sweep->rating == 0);
-    const bool pinned = block.end - block.pfn < MM_HUGE_PAGES || (suspect && !mm_may_empty(block));
-    return pinned ? 0 : mm_count_free(block);
-}
 
 struct compaction {
-    struct sweep windows, gaps;
-    struct mm_span filling; /* what is left of the block whose gaps are being filled */
-    bool fills_gaps;
-    bool anywhere;       /* when there are no gaps to fill, any free page will do */
-    uint32_t full_tiers; /* a bit for each that has run out of gaps */
+    unsigned node;
     const void *site;
+    size_t room; /* the free pages of the node's rated blocks */
+
+    struct cursor source;
+    uint32_t next_level;           /* the lowest above the source's that this lap has seen */
+    struct cursor targets[ORDERS]; /* a gap that is too short for one run may suit another */
 };
 
-static struct mm_page *take_from_gap(struct mm_span *block)
+static uint32_t rate_block(struct mm_span block, bool moves_runs, const void *site)
 {
-    while (block->bank != NULL && (block->pfn = mm_next_frame(*block, true)) != block->end) {
-        const struct mm_span frame = {block->bank, block->pfn, block->pfn + 1};
-        block->pfn++;
-        if (!mm_zones_take(frame))
-            continue;
-        if (HARTWOOD_DEBUG)
-            mm_debug_pages_taken(mm_run_of(frame));
-        return mm_run_of(frame).first;
+    struct mm_section section = mm_enter(site);
+    const uint64_t first_free = mm_next_frame(block, MM_MAP_FREE, true);
+    const size_t free = mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
+    uint32_t rating = 0;
+    if (first_free != block.end && free != MM_HUGE_PAGES) {
+        rating = block.end - block.pfn == MM_HUGE_PAGES ? MM_HUGE_PAGES - (uint32_t)free : PINNED;
+        for (uint64_t pfn = block.pfn; pfn < block.end && rating != PINNED; pfn++) {
+            if (!mm_spend(MM_OBSTACLE_WORK))
+                mm_breathe(&section, site);
+            if (mm_obstacle_at(block.bank, pfn, moves_runs) >= MM_OBSTACLE_CACHED)
+                rating = PINNED;
+        }
+        rating |= mm_zone_of(mm_bank_page(block.bank, first_free))->node << NODE_SHIFT;
+    }
+    mm_leave(section);
+    return rating;
+}
+
+static struct sync_u32 *rating_of(struct mm_span block)
+{
+    return &mm_huge_of(block.bank, block.pfn)->rating;
+}
+
+/* 0 unless the block is a rated one of the compaction's node. */
+static uint32_t used_pages(const struct compaction *compaction, uint32_t rating)
+{
+    return (rating & ~SETTLED) >> NODE_SHIFT == compaction->node ? rating & USED_MASK : 0;
+}
+
+static void settle(struct mm_span block)
+{
+    sync_store(rating_of(block), sync_load(rating_of(block)) | SETTLED);
+}
+
+static struct mm_page *take_in_block(struct mm_span block, struct mm_fit fit, const void *site)
+{
+    struct mm_page *to = NULL;
+    const struct mm_section section = mm_enter(site);
+    for (struct mm_span part = block; to == NULL && part.pfn < block.end; part.pfn = part.end) {
+        part.end = block.end;
+        struct mm_zone *const zone = mm_cut_at_zone(&part);
+        struct mm_request request = mm_request_for(fit.pages, MM_MOVABLE, site);
+        const uint64_t pfn = mm_zone_find_room(zone, part, fit);
+        request = mm_request_at(&request, (struct mm_span){block.bank, pfn, pfn + fit.pages});
+        to = pfn != part.end ? mm_take_held(section.cpu, &request) : NULL;
+    }
+    mm_leave(section);
+    return to;
+}
+
+static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_fit fit, void *arg)
+{
+    (void)from;
+    struct compaction *const compaction = arg;
+    struct cursor *const target = &compaction->targets[floor_log2(2 * fit.pages - 1)];
+    for (; target->level != UINT32_MAX; *target = (struct cursor){0, target->level - 1}) {
+        for (struct mm_span block = {.end = target->pfn}; mm_next_block(&block);) {
+            const uint32_t used = used_pages(compaction, sync_load(rating_of(block)));
+            if (used == 0 || used / GRADE_PAGES != target->level ||
+                !mm_may_have_room(mm_huge_of(block.bank, block.pfn), fit))
+                continue;
+            struct mm_page *const to = take_in_block(block, fit, compaction->site);
+            if (to != NULL) {
+                target->pfn = block.pfn;
+                settle(block);
+                compaction->room -= min_size(compaction->room, fit.pages);
+                return to;
+            }
+        }
     }
     return NULL;
 }
 
-static struct mm_page *find_gap(struct mm_cpu *cpu, const struct mm_page *from, void *arg,
-                                bool *more)
+static bool next_source(struct compaction *compaction, struct mm_span *block)
 {
-    struct compaction *const job = arg;
-    const struct mm_zone *const tier = mm_tier_of(mm_zone_of(from));
-    if (job->gaps.tier != tier) {
-        job->gaps = (struct sweep){rate_gaps, mm_need_of(MM_HUGE_PAGES, 0), tier,
-                                   job->gaps.thorough, .next_rating = UNFIT};
-        job->filling = (struct mm_span){0};
-    }
-    struct mm_page *const page = take_from_gap(&job->filling);
-    struct mm_span block;
-    bool due = false;
-    *more = page == NULL && job->fills_gaps && step(&job->gaps, &block, &due);
-    if (due)
-        job->filling = block;
-    if (page != NULL || *more || !job->anywhere)
-        return page;
-    struct mm_need any = mm_need_of(1, MM_MOVABLE);
-    any.effort = MM_EFFORT_SHORT;
-    return mm_take_pages(cpu, &any);
-}
-
-static uint32_t tier_bit(struct mm_span window)
-{
-    return 1U << mm_run_of(window).first->zone / mm_machine.shape.tier_zones;
-}
-
-static bool empty_next_window(struct compaction *job, struct mm_span *window)
-{
-    for (bool more = true, due = false; more;) {
-        const struct mm_section section = mm_enter(job->site);
-        more = mm_can_move(section.cpu) && step(&job->windows, window, &due);
-        const uint32_t tier = more && due ? tier_bit(*window) & ~job->full_tiers : 0;
-        mm_leave(section);
-        if (tier == 0)
-            continue;
-        const enum mm_emptying outcome = mm_empty_window(*window, find_gap, job, job->site);
-        if (outcome == MM_EMPTIED)
-            return true;
-        if (outcome == MM_NO_ROOM) /* and every later window costs at least as much */
-            job->full_tiers |= tier;
-        /* The twins went back, so start again; but a mover may refuse many times. */
-        job->gaps = (struct sweep){0};
+    struct cursor *const source = &compaction->source;
+    while (source->level != PINNED) {
+        for (*block = (struct mm_span){.end = source->pfn}; mm_next_block(block);) {
+            const uint32_t rating = sync_load(rating_of(*block));
+            const uint32_t used = rating & SETTLED ? 0 : used_pages(compaction, rating);
+            source->pfn = block->end;
+            if (used == source->level)
+                return true;
+            if (used > source->level && used < compaction->next_level)
+                compaction->next_level = used;
+        }
+        *source = (struct cursor){0, compaction->next_level};
+        compaction->next_level = PINNED;
     }
     return false;
 }
 
-bool mm_make_room(const struct mm_need *need, struct mm_span *window, const void *site)
+static size_t compact_node(struct compaction *compaction, size_t wanted, bool moves_runs)
 {
-    struct compaction job = {
-        .windows = {rate_window, *need, .next_rating = UNFIT}, .anywhere = true, .site = site};
-    /* Windows lie side by side, or for long runs at every 2 MiB, unless the frames are given. */
-    struct mm_need *const windows = &job.windows.need;
-    if (need->end_pfn - need->first_pfn != need->pages) {
-        job.fills_gaps = true;
-        const size_t rounded =
-            is_power_of_two(need->pages) ? need->pages : (size_t)2 << floor_log2(need->pages);
-        windows->align = max_size(need->align, min_size(rounded, MM_HUGE_PAGES));
-        if (mm_machine.shape.textbook) { /* no search will follow, so suit buddy */
-            windows->pages = rounded;
-            windows->align = max_size(need->align, rounded);
-        }
+    for (unsigned order = 0; order < ORDERS; order++)
+        compaction->targets[order].level = PINNED / GRADE_PAGES;
+    for (struct mm_span block = {0}; mm_next_block(&block);) {
+        if (used_pages(compaction, sync_load(rating_of(block))) != 0)
+            compaction->room += mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
     }
-    return empty_next_window(&job, window);
+    struct mm_move move = {.moves_runs = moves_runs,
+                           .place = place_in_fullest,
+                           .arg = compaction,
+                           .site = compaction->site};
+    size_t emptied = 0;
+    /* With less room than a block, counting the source's own, pages would move in vain. */
+    while (emptied < wanted && compaction->room >= MM_HUGE_PAGES &&
+           next_source(compaction, &move.window)) {
+        const uint32_t rating = sync_load(rating_of(move.window));
+        const size_t free = MM_HUGE_PAGES - compaction->source.level;
+        if (move.window.end - move.window.pfn != MM_HUGE_PAGES)
+            continue;
+        sync_store(rating_of(move.window), 0);
+        if (mm_empty_window(&move) != MM_EMPTIED) {
+            sync_store(rating_of(move.window), rating | SETTLED);
+            continue;
+        }
+        const struct mm_section section = mm_enter(compaction->site);
+        mm_release_won(move.won);
+        mm_leave(section);
+        compaction->room -= min_size(compaction->room, free);
+        emptied++;
+    }
+    return emptied;
 }
 
 size_t mm_compact(size_t blocks)
 {
-    struct compaction job = {.windows = {rate_window, mm_need_of(MM_HUGE_PAGES, 0), .rating = 1,
-                                         .lowest = 1, .next_rating = UNFIT},
-                             .gaps.thorough = true,
-                             .fills_gaps = true,
-                             .site = MM_CALL_SITE};
-    job.windows.need.align = MM_HUGE_PAGES;
-
-    struct mm_section section = mm_enter(job.site);
-    const bool possible = blocks != 0 && mm_can_move(section.cpu);
-    mm_leave(section);
-    if (!possible)
+    const void *const site = MM_CALL_SITE;
+    const struct mm_powers powers = mm_powers(site);
+    if (blocks == 0 || !powers.moves)
         return 0;
-    section = mm_pause(job.site);
-    mm_drain_all(section.cpu);
-    mm_resume(section);
-
-    size_t won = 0;
-    for (struct mm_span window; won < blocks && empty_next_window(&job, &window); won++) {
-        section = mm_enter(job.site);
-        mm_release_window(window);
-        mm_leave(section);
+    mm_resume(mm_pause_drained(site));
+    unsigned nodes = 0; /* a bit for each that has a rated block */
+    for (struct mm_span block = {0}; mm_next_block(&block);) {
+        const uint32_t rating = rate_block(block, powers.moves_runs, site);
+        sync_store(rating_of(block), rating);
+        nodes |= (unsigned)(rating != 0) << (rating >> NODE_SHIFT);
     }
-    return won;
+    size_t emptied = 0;
+    for (; nodes != 0 && emptied < blocks; nodes &= nodes - 1) {
+        struct compaction compaction = {
+            .node = trailing_zeros(nodes), .site = site, .source.level = 1, .next_level = PINNED};
+        emptied += compact_node(&compaction, blocks - emptied, powers.moves_runs);
+    }
+    return emptied;
 }

@@ -1,51 +1,123 @@
 #include "mm/pages/drain.h"
 
-struct mm_object_drains mm_object_drains;
+#define BIN_WORK 4 /* for a look at one; see mm_spend */
 
-/* Objects go first, because their slabs and magazines pass through the page caches. */
-bool mm_drain_caches_of(struct mm_cpu *cpu)
+bool (*mm_sweep_objects)(struct mm_cpu *cpu, struct mm_sweep *sweep);
+
+static bool sweep_bins(struct mm_cpu *cpu, struct mm_sweep *sweep)
 {
-    const bool had_objects = sync_load(&cpu->has_objects) != 0 && mm_object_drains.of_cpu(cpu);
-    return mm_drain_cached_pages(cpu) || had_objects;
+    if (!sweep->trim || sweep->bin == 0)
+        mm_drain_page_quarantine(cpu);
+    while (sweep->bin < MM_BINS &&
+           (cpu->bins[sweep->bin].top == NULL || mm_bin_sweep(cpu, sweep->bin, sweep->trim)))
+        sweep->bin++;
+    mm_spend((size_t)MM_BINS * BIN_WORK);
+    return sweep->bin == MM_BINS;
 }
 
-bool mm_drain_shared(struct mm_cpu *self)
+/* Inside that CPU's gate, or while it is paused. Returns whether the sweep is done. */
+static bool sweep_step(struct mm_cpu *cpu, struct mm_sweep *sweep)
 {
-    const bool found = mm_object_drains.shared(self);
-    if (found)
-        mm_drain_cached_pages(self);
-    return found;
+    cpu->draining = true; /* the pages of slabs and magazines go straight to the zones */
+    if ((sweep->parts & ~(unsigned)MM_SWEEP_BINS) != 0 && mm_sweep_objects(cpu, sweep))
+        sweep->parts &= MM_SWEEP_BINS;
+    if (sweep->parts == MM_SWEEP_BINS && sweep_bins(cpu, sweep))
+        sweep->parts = 0;
+    cpu->draining = false;
+    return sweep->parts == 0;
+}
+
+static uint64_t count_given(const struct mm_cpu *cpu, bool objects_too)
+{
+    return sync_load64(&cpu->given_pages) + (objects_too ? sync_load64(&cpu->given_objects) : 0);
+}
+
+/* Returns the pages that it freed, plus the objects unless it is a trim. */
+static size_t sweep_own(struct mm_sweep sweep, const void *site)
+{
+    size_t given = 0;
+    for (bool done = false; !done;) {
+        const struct mm_section section = mm_enter(site);
+        given -= count_given(section.cpu, !sweep.trim);
+        done = sweep_step(section.cpu, &sweep);
+        given += count_given(section.cpu, !sweep.trim);
+        mm_leave(section);
+    }
+    return given;
+}
+
+bool mm_drain_own(unsigned parts, const void *site)
+{
+    return sweep_own((struct mm_sweep){.parts = parts}, site) != 0;
+}
+
+size_t mm_trim(void)
+{
+    return sweep_own((struct mm_sweep){.parts = MM_SWEEP_ALL, .trim = true}, MM_CALL_SITE);
 }
 
 static bool pause_and_drain(unsigned id, const void *site)
 {
-    const struct mm_section section = mm_pin(site);
-    sync_pause_cpu(id);
-    const bool found = mm_drain_caches_of(mm_cpu_of(id));
-    sync_resume_cpu(id);
-    mm_unpin(section);
+    struct mm_cpu *const cpu = mm_cpu_of(id);
+    struct mm_sweep sweep = {.parts = MM_SWEEP_MAGAZINES | MM_SWEEP_BINS};
+    bool found = false;
+    for (bool done = false; !done;) {
+        const struct mm_section section = mm_pin(site);
+        sync_pause_cpu(id);
+        section.cpu->work_left = MM_PAUSE_WORK;
+        const uint64_t before = count_given(cpu, true);
+        done = sweep_step(cpu, &sweep);
+        found |= count_given(cpu, true) != before;
+        sync_resume_cpu(id);
+        mm_unpin(section);
+    }
     return found;
 }
 
 bool mm_drain_other(unsigned id, const void *site)
 {
     const struct mm_cpu *const cpu = mm_cpu_of(id);
-    return (sync_load(&cpu->has_objects) != 0 || mm_count_cached_pages(cpu) != 0) &&
+    return (sync_load(&cpu->magazines) != 0 || mm_count_cached_pages(cpu) != 0) &&
            pause_and_drain(id, site);
 }
 
-void mm_drain_all(struct mm_cpu *self)
+/*
+ * One lap over all CPUs, which takes another pause whenever the budget is gone, if `may_resume`.
+ * Returns whether it took only one.
+ */
+static bool drain_all(struct mm_section *pause, bool may_resume, const void *site)
 {
-    mm_object_drains.shared(self);
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        mm_drain_caches_of(mm_cpu_of(id));
+    bool unbroken = true;
+    for (unsigned id = 0; id < sync_cpu_count(); id++) {
+        struct mm_sweep sweep = {.parts = MM_SWEEP_ALL & ~(id != 0 ? MM_SWEEP_DEPOTS : 0U)};
+        while (!sweep_step(mm_cpu_of(id), &sweep)) {
+            if (may_resume) {
+                mm_resume(*pause);
+                *pause = mm_pause(site);
+                unbroken = false;
+            }
+            pause->cpu->work_left = MM_PAUSE_WORK;
+        }
+    }
+    return unbroken;
+}
+
+/* The second lap finds only what the CPUs cached during the first. */
+struct mm_section mm_pause_drained(const void *site)
+{
+    struct mm_section pause = mm_pause(site);
+    if (!drain_all(&pause, true, site)) {
+        mm_resume(pause);
+        pause = mm_pause(site);
+        drain_all(&pause, false, site);
+    }
+    pause.cpu->work_left = MM_PAUSE_WORK;
+    return pause;
 }
 
 void mm_drain(void)
 {
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    mm_drain_all(pause.cpu);
-    mm_resume(pause);
+    mm_resume(mm_pause_drained(MM_CALL_SITE));
 }
 
 void mm_drain_cpu(unsigned cpu)

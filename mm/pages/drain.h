@@ -1,27 +1,41 @@
-/* Taking back what is cached. Each function returns whether it found anything. */
+/*
+ * Taking back what is cached. A sweep goes once over a CPU's magazines, the depots and the CPU's
+ * bins, in as many steps as that takes. A drain takes all that it finds, and a trim what is idle.
+ */
 #ifndef MM_PAGES_DRAIN_H
 #define MM_PAGES_DRAIN_H
 
 #include "mm/pages/supply.h"
 
-/* How the layer above gives back what it caches. mm_init sets them. */
-struct mm_object_drains {
-    bool (*of_cpu)(struct mm_cpu *cpu);
-    bool (*shared)(struct mm_cpu *self);
+/* What a sweep has yet to cover. */
+enum {
+    MM_SWEEP_MAGAZINES = 1,
+    MM_SWEEP_DEPOTS = 2,
+    MM_SWEEP_BINS = 4,
+    MM_SWEEP_ALL = 7,
 };
 
-extern struct mm_object_drains mm_object_drains;
+struct mm_sweep {
+    unsigned parts;
+    bool trim;
 
-/* Inside that CPU's gate, or while it is paused. */
-bool mm_drain_caches_of(struct mm_cpu *cpu);
+    /* Where it has got to. Start from zeros. */
+    unsigned bin;
+    struct mm_cache *cache;
+    unsigned shelf;      /* of that cache */
+    uint64_t generation; /* of the list of caches, which may change between steps */
+};
 
-/* Inside the caller's own gate. */
-bool mm_drain_shared(struct mm_cpu *self);
+/* The part of a sweep that the layer above does; mm_init sets it. False: the budget is gone. */
+extern bool (*mm_sweep_objects)(struct mm_cpu *cpu, struct mm_sweep *sweep);
 
-/* From outside the gate. It pauses that CPU alone, and only if it seems to cache something. */
+/* From outside the gate. The first two return whether they found anything. */
+bool mm_drain_own(unsigned parts, const void *site);
+
+/* It pauses that CPU alone, and only if it seems to cache something. */
 bool mm_drain_other(unsigned id, const void *site);
 
-/* During a pause. */
-void mm_drain_all(struct mm_cpu *self);
+/* Begins a pause in which nothing is cached. */
+struct mm_section mm_pause_drained(const void *site);
 
 #endif

@@ -1,265 +1,210 @@
 #include "mm/pages/move.h"
 
-#include "mm/frames/free_map.h"
+#include "mm/pages/drain.h"
+#include "mm/pages/hooks.h"
 #include "mm/pages/poison.h"
 
-struct mm_moves mm_moves;
+#define PIECE_WORK 30  /* see mm_spend */
+#define STRIDE     256 /* abandoned frames that one step takes in */
 
-void mm_moves_reset(void)
+enum mm_obstacle mm_obstacle_at(const struct mm_bank *bank, uint64_t pfn, bool moves_runs)
 {
-    mm_moves = (struct mm_moves){.lock = SYNC_LOCK_INIT("move", SYNC_RANK_CACHE)};
+    if (mm_frame_has(bank, MM_MAP_FREE, pfn))
+        return MM_OBSTACLE_NONE;
+    const uint32_t state = sync_load(&mm_bank_page(bank, pfn)->state); /* with its references */
+    if (state == MM_USE_MOVABLE || state == MM_USE_STAYED)
+        return MM_OBSTACLE_MOVABLE;
+    if (state == MM_USE_RUN || state == MM_USE_TAIL ||
+        (state == MM_USE_NONE && mm_is_tail(bank, pfn)))
+        return moves_runs ? MM_OBSTACLE_MOVABLE : MM_OBSTACLE_PINNED;
+    return mm_seems_cached(bank, pfn) ? MM_OBSTACLE_CACHED : MM_OBSTACLE_PINNED;
 }
 
-void mm_set_mover(mm_mover *move, void *arg)
+static void set_states(struct mm_span span, enum mm_use use)
 {
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    mm_moves.mover = move;
-    mm_moves.arg = arg;
-    mm_resume(pause);
+    const struct mm_run run = mm_run_of(span);
+    for (size_t i = 0; i < run.pages; i++)
+        sync_store(&run.first[i].state, use);
+    mm_spend(2 * run.pages);
 }
 
-bool mm_can_move(const struct mm_cpu *cpu)
+/* During a pause: takes in the free frames or the piece at mine->end, if nothing is in the way. */
+static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span *mine)
 {
-    return mm_moves.mover != NULL && sync_load(&cpu->in_mover) == 0;
-}
-
-static struct mm_span frame_at(struct mm_span window, uint64_t pfn)
-{
-    return (struct mm_span){window.bank, pfn, pfn + 1};
-}
-
-SYNC_NOINLINE static bool has_moving_page(struct mm_span span)
-{
-    for (uint64_t pfn = span.pfn; pfn < span.end; pfn++) {
-        if (mm_page_use(mm_bank_page(span.bank, pfn)) == MM_USE_MOVING)
-            return true;
+    struct mm_span next =
+        mm_cut_at_block((struct mm_span){mine->bank, mine->end, move->window.end});
+    enum mm_obstacle obstacle = mm_obstacle_at(next.bank, next.pfn, move->moves_runs);
+    if (obstacle == MM_OBSTACLE_NONE) {
+        next.end = mm_next_frame(next, MM_MAP_FREE, false);
+        mm_zones_take(next);
+        mm_debug_pages_taken(mm_run_of(next));
+        set_states(next, MM_USE_ABANDONED);
+    } else if (obstacle == MM_OBSTACLE_MOVABLE) {
+        next = mm_piece_around(next.bank, next.pfn);
+        /* The first page may lie before the window, and belong to another move. */
+        if (mm_page_use(mm_run_of(next).first) == MM_USE_MOVING || mm_piece_is_shared(next))
+            return MM_OBSTACLE_PINNED;
+        mm_change_use(mm_run_of(next).first, MM_USE_MOVING);
+    } else {
+        return obstacle;
     }
-    return false;
+    *mine = (struct mm_span){next.bank, min_size(mine->pfn, next.pfn), next.end};
+    mm_spend(PIECE_WORK);
+    return MM_OBSTACLE_NONE;
 }
 
-void mm_free_held(struct mm_cpu *cpu, struct mm_span span)
+/* *mine grows over the window, in as many pauses as that takes. False if it met a pinned page. */
+static bool isolate(const struct mm_move *move, struct mm_span *mine)
 {
-    if (span.end - span.pfn > 1 &&
-        (sync_load(&mm_moves.under_way) == 0 || !has_moving_page(span))) {
-        mm_unmark_run(span);
-        mm_retire_pages(cpu, span);
-        return;
+    enum mm_obstacle obstacle = MM_OBSTACLE_NONE;
+    while (mine->end < move->window.end && obstacle != MM_OBSTACLE_PINNED) {
+        const bool drains = obstacle == MM_OBSTACLE_CACHED;
+        const struct mm_section pause =
+            drains ? mm_pause_drained(move->site) : mm_pause(move->site);
+        do {
+            obstacle = isolate_next(move, mine);
+        } while (obstacle == MM_OBSTACLE_NONE && mine->end < move->window.end && mm_has_time());
+        mm_resume(pause);
+        if (drains && obstacle == MM_OBSTACLE_CACHED)
+            obstacle = MM_OBSTACLE_PINNED;
     }
-    for (uint64_t pfn = span.pfn; pfn < span.end; pfn++) {
-        if (mm_unmark_page(span.bank, mm_bank_page(span.bank, pfn)))
-            mm_retire_pages(cpu, frame_at(span, pfn));
-    }
+    return obstacle != MM_OBSTACLE_PINNED;
 }
 
-static bool is_emptiable(struct mm_span window, bool cached_too)
+/* Under mm_runs_lock: the abandoned frames or the MOVING piece that `rest` starts with. */
+static struct mm_span leading_piece(struct mm_span rest, bool *abandoned)
 {
-    for (uint64_t pfn = window.pfn;; pfn++) {
-        pfn = mm_next_frame((struct mm_span){window.bank, pfn, window.end}, false);
-        if (pfn == window.end)
-            return true;
-        /* Pairs with the swap in mm_page_put, which does not enter the gate. */
-        const uint32_t state = sync_load_acquire(&mm_bank_page(window.bank, pfn)->state);
-        if (state != MM_USE_MOVABLE &&
-            !(cached_too && mm_seems_cached(window.bank, pfn, mm_state_use(state))))
-            return false;
-    }
+    const struct mm_page *const first = mm_run_of(rest).first;
+    size_t count = 0;
+    while (count < min_size(STRIDE, rest.end - rest.pfn) &&
+           mm_page_use(first + count) == MM_USE_ABANDONED)
+        count++;
+    *abandoned = count != 0;
+    MM_ASSERT(count != 0 || mm_page_use(first) == MM_USE_MOVING);
+    return count != 0 ? (struct mm_span){rest.bank, rest.pfn, rest.pfn + count}
+                      : mm_piece_around(rest.bank, rest.pfn);
 }
 
-bool mm_may_empty(struct mm_span window)
+static void win(struct mm_span abandoned)
 {
-    return is_emptiable(window, true);
+    set_states(abandoned, MM_USE_NONE);
+    mm_toggle_held(abandoned);
 }
 
-/* During a pause. */
-static bool isolate(struct mm_span window)
+void mm_release_won(struct mm_span won)
 {
-    if (!is_emptiable(window, false) && mm_may_empty(window)) {
-        for (unsigned id = 0; id < sync_cpu_count(); id++)
-            mm_drain_cached_pages(mm_cpu_of(id));
-    }
-    if (!is_emptiable(window, false))
-        return false;
-    sync_fetch_add(&mm_moves.under_way, 1);
-    for (struct mm_span gap = window; gap.pfn < window.end; gap.pfn = gap.end) {
-        gap.end = mm_next_frame((struct mm_span){window.bank, gap.pfn, window.end}, false);
-        if (gap.end != gap.pfn) {
-            mm_zones_take(gap);
-            mm_toggle_in_run(gap);
-            if (HARTWOOD_DEBUG)
-                mm_debug_pages_taken(mm_run_of(gap));
-        } else {
-            struct mm_page *const page = mm_bank_page(window.bank, gap.end++);
-            page->single.twin = NULL;
-            sync_store(&page->state, MM_USE_MOVING);
-        }
-    }
-    return true;
+    mm_toggle_held(won);
+    mm_debug_pages_given(mm_run_of(won));
+    mm_zones_give(won);
 }
 
-/* Returns the twin that the page had. */
-static struct mm_page *swap_twin(struct mm_page *page, struct mm_page *twin)
+static bool is_intact(struct mm_span piece)
 {
-    sync_lock(&mm_moves.lock);
-    struct mm_page *const old = page->single.twin;
-    page->single.twin = twin;
-    if (twin != NULL)
-        sync_store_release64(&twin->single.owner, sync_load_acquire64(&page->single.owner));
-    sync_unlock(&mm_moves.lock);
-    return old;
-}
-
-static bool reserve_twin(struct mm_page *page, mm_place_finder *find_place, void *arg,
-                         const void *site)
-{
-    if (mm_page_use(page) != MM_USE_MOVING)
-        return true;
-    struct mm_page *twin = NULL;
-    for (bool more = true; more;) {
-        const struct mm_section section = mm_enter(site);
-        twin = find_place(section.cpu, page, arg, &more);
-        if (twin != NULL) {
-            mm_mark_single(twin, MM_USE_PAGE); /* until its turn, so that no other move takes it */
-            swap_twin(page, twin);
-        }
-        mm_leave(section);
-    }
-    return twin != NULL;
-}
-
-/* A twin that nobody needs goes straight back to the gap that it came from. */
-static void drop_twin(struct mm_page *twin)
-{
-    if (twin == NULL)
-        return;
-    const struct mm_span frame = mm_span_in(mm_bank_of(twin), (struct mm_run){twin, 1});
-    if (!mm_unmark_page(frame.bank, twin))
-        return;
-    if (HARTWOOD_DEBUG)
-        mm_debug_pages_given(mm_run_of(frame));
-    mm_zones_give(frame);
-}
-
-/* Drops the reference that went over to the twin. A holder may have taken more since. */
-static void give_up_original(struct mm_page *page)
-{
-    for (uint32_t state = sync_load(&page->state);;) {
-        if (state == MM_USE_ABANDONED)
-            mm_page_misuse("move", page);
-        const uint32_t rest = state == MM_USE_MOVING ? MM_USE_ABANDONED : state - MM_ONE_REFERENCE;
-        const uint32_t found = sync_compare_swap(&page->state, state, rest);
-        if (found == state)
-            return;
-        state = found;
-    }
-}
-
-static void offer(struct mm_page *page, const void *site)
-{
-    struct mm_section section = mm_enter(site);
-    struct mm_cpu *const cpu = section.cpu;
-    mm_mover *const mover = mm_moves.mover;
-    void *const arg = mm_moves.arg;
-    struct mm_page *const twin = page->single.twin;
-    if (mover == NULL || sync_load(&page->state) != MM_USE_MOVING) {
-        mm_leave(section);
-        return;
-    }
-    if (HARTWOOD_DEBUG)
-        mm_page_history(twin)->allocated = mm_page_history(page)->allocated;
-    sync_store(&twin->state, MM_USE_MOVABLE);
-    sync_store(&cpu->in_mover, 1);
-    mm_leave(section);
-
-    const bool moved = mover(page, twin, arg);
-
-    section = mm_enter(site);
-    sync_store(&cpu->in_mover, 0);
-    swap_twin(page, NULL);
-    if (moved)
-        give_up_original(page);
-    else
-        drop_twin(twin);
-    (*(moved ? &section.cpu->moved_pages : &section.cpu->refused_moves))++;
-    mm_leave(section);
-}
-
-/* Ends a page's time as MOVING. True if the frame is now part of the window's run. */
-static bool settle(struct mm_span frame)
-{
-    struct mm_page *const page = mm_run_of(frame).first;
-    /* Pairs with the swap by which the holder abandoned it. */
-    uint32_t state = sync_load_acquire(&page->state);
-    if (state == MM_USE_NONE)
-        return true;
-    drop_twin(swap_twin(page, NULL));
-    while (state != MM_USE_ABANDONED) {
-        const uint32_t found =
-            sync_compare_swap(&page->state, state, state - MM_USE_MOVING + MM_USE_MOVABLE);
-        if (found == state)
-            return false;
-        state = found;
-    }
-    page->cached_by = 0;
-    sync_store(&page->state, MM_USE_NONE);
-    mm_toggle_in_run(frame);
-    return true;
-}
-
-void mm_release_window(struct mm_span window)
-{
-    if (window.pfn == window.end)
-        return;
-    mm_toggle_in_run(window);
-    if (HARTWOOD_DEBUG)
-        mm_debug_pages_given(mm_run_of(window));
-    mm_zones_give(window);
+    return mm_page_use(mm_run_of(piece).first) == MM_USE_MOVING &&
+           mm_piece_around(piece.bank, piece.pfn).end == piece.end;
 }
 
 /*
- * If a page has stayed, all the frames around it go back. That takes a pause, because the fast path
- * that frees it later acquires nothing but its gate.
+ * Under mm_runs_lock: drops the references that went over to the new place. False if somebody took
+ * another since the piece was offered, and so keeps an old page.
  */
-static bool settle_window(struct mm_span window, const void *site)
+static bool give_up_original(struct mm_span piece)
 {
-    const bool some_stayed = has_moving_page(window);
-    const struct mm_section section = some_stayed ? mm_pause(site) : mm_enter(site);
-    struct mm_span won = {window.bank, window.pfn, window.pfn};
-    for (; won.end < window.end; won.end++) {
-        if (!settle(frame_at(window, won.end))) {
-            mm_release_window(won);
-            won.pfn = won.end + 1;
-        }
+    if (is_intact(piece) && !mm_piece_is_shared(piece)) {
+        mm_unmark_piece(piece, MM_USE_ABANDONED);
+        return true;
     }
-    if (won.pfn != window.pfn)
-        mm_release_window(won);
-    sync_fetch_sub(&mm_moves.under_way, 1);
-    if (some_stayed)
-        mm_resume(section);
-    else
-        mm_leave(section);
-    return won.pfn == window.pfn;
+    bool all = true;
+    for (uint64_t pfn = piece.end; pfn-- != piece.pfn;) {
+        struct mm_page *const page = mm_bank_page(piece.bank, pfn);
+        mm_cut_run(piece.bank, pfn);
+        if (mm_page_use(page) != MM_USE_MOVING)
+            mm_page_misuse("move", page);
+        if (mm_drop_extra_reference(page))
+            all = false;
+        else
+            mm_unmark_piece((struct mm_span){piece.bank, pfn, pfn + 1}, MM_USE_ABANDONED);
+    }
+    return all;
 }
 
-enum mm_emptying mm_empty_window(struct mm_span window, mm_place_finder *find_place, void *arg,
-                                 const void *site)
+/* MM_EMPTIED also if the holder freed some of the piece, since the rest is then offered again. */
+static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece, bool *left_behind)
 {
-    const struct mm_section pause = mm_pause(site);
-    const bool isolated = isolate(window);
-    mm_resume(pause);
-    if (!isolated)
-        return MM_PINNED;
+    const struct mm_run from = mm_run_of(piece);
+    const bool aligned = is_power_of_two(from.pages) && piece.pfn % from.pages == 0;
+    struct mm_page *const to = move->place(
+        from.first, (struct mm_fit){from.pages, aligned ? from.pages : 1, 0}, move->arg);
+    if (to == NULL)
+        return MM_NO_ROOM;
+    struct mm_section section = mm_enter(move->site);
+    mm_debug_page_moves(from.first, to, from.pages);
+    sync_store_release64(&to->single.owner, sync_load_acquire64(&from.first->single.owner));
+    mm_leave(section);
 
-    const struct mm_run run = mm_run_of(window);
-    bool has_room = true;
-    for (size_t i = 0; has_room && i < run.pages; i++)
-        has_room = reserve_twin(run.first + i, find_place, arg, site);
-    for (struct mm_page *page = run.first; has_room && page != run.first + run.pages; page++) {
-        if (mm_page_use(page) == MM_USE_MOVING)
-            offer(page, site);
-        if (mm_page_use(page) == MM_USE_MOVING)
-            break;
+    const bool moved = mm_call_move(from.first, to, from.pages, move->site);
+
+    section = mm_enter(move->site);
+    sync_lock(&mm_runs_lock);
+    *left_behind = moved && !give_up_original(piece);
+    const bool stays = moved ? *left_behind : is_intact(piece);
+    sync_unlock(&mm_runs_lock);
+    if (!moved) {
+        section.cpu->draining = true; /* back to the gap that it came from */
+        mm_free_held(section.cpu, mm_span_of(to, from.pages));
+        section.cpu->draining = false;
     }
-    if (settle_window(window, site))
-        return MM_EMPTIED;
-    return has_room ? MM_PINNED : MM_NO_ROOM;
+    mm_leave(section);
+    return stays ? MM_REFUSED : MM_EMPTIED;
+}
+
+/* Ends a move that failed. Pages below `moved_end` have a copy, and must not be offered again. */
+static void give_back(const struct mm_move *move, struct mm_span rest, uint64_t moved_end)
+{
+    struct mm_section section = mm_enter(move->site);
+    mm_release_won(move->won);
+    for (struct mm_span piece; rest.pfn < rest.end; rest.pfn = piece.end) {
+        if (!mm_spend(PIECE_WORK))
+            mm_breathe(&section, move->site);
+        bool abandoned;
+        sync_lock(&mm_runs_lock);
+        piece = leading_piece(rest, &abandoned);
+        if (abandoned)
+            win(piece);
+        else
+            mm_change_use(mm_run_of(piece).first, piece.pfn < moved_end        ? MM_USE_FIXED
+                                                  : piece.end - piece.pfn == 1 ? MM_USE_STAYED
+                                                                               : MM_USE_RUN);
+        sync_unlock(&mm_runs_lock);
+        if (abandoned)
+            mm_release_won(piece);
+    }
+    mm_leave(section);
+}
+
+enum mm_emptying mm_empty_window(struct mm_move *move)
+{
+    struct mm_span rest = {move->window.bank, move->window.pfn, move->window.pfn};
+    enum mm_emptying outcome = isolate(move, &rest) ? MM_EMPTIED : MM_REFUSED;
+    move->won = (struct mm_span){rest.bank, rest.pfn, rest.pfn};
+    struct mm_span piece = {0};
+    bool left_behind = false;
+    while (outcome == MM_EMPTIED && rest.pfn < rest.end) {
+        bool abandoned;
+        const struct mm_section section = mm_enter(move->site);
+        sync_lock(&mm_runs_lock);
+        piece = leading_piece(rest, &abandoned);
+        const bool shared = !abandoned && mm_piece_is_shared(piece);
+        if (abandoned)
+            win(piece);
+        sync_unlock(&mm_runs_lock);
+        mm_leave(section);
+        if (abandoned)
+            move->won.end = rest.pfn = piece.end;
+        else
+            outcome = shared ? MM_REFUSED : offer(move, piece, &left_behind);
+    }
+    if (outcome != MM_EMPTIED)
+        give_back(move, rest, left_behind ? piece.end : 0);
+    return outcome;
 }

@@ -1,59 +1,55 @@
 /*
  * Emptying a window of frames by moving its pages.
  *
- * 1. In a short pause, the window's free frames leave their zones and its pages become MOVING. The
- *    pause is what lets the fast path free a page without an atomic operation.
- * 2. Each page gets a twin, its new place, before any is moved, so that none moves in vain.
- * 3. The mover is called for each, while all CPUs run. A holder who frees a MOVING page only makes
- *    it ABANDONED, so the frame stays out of every cache until the move comes to it.
- *
- * The frames won so far are held as a run, as a caller would hold them, so mm_check holds
- * throughout.
+ * 1. In a short pause, the window's free frames leave their zones as ABANDONED, and its single
+ *    pages and movable runs become MOVING. The pause is what lets the fast path free a page without
+ *    an atomic operation.
+ * 2. While all CPUs run, each piece in turn gets a new place and is offered to the mover. A holder
+ *    who frees pages of a MOVING piece only makes them ABANDONED, so they stay out of every cache.
+ * 3. The frames behind the move are won, and held as a caller would hold a run, so mm_check holds
+ *    throughout. If a piece stays, they go back to their zones, and the others to their holders.
  */
 #ifndef MM_PAGES_MOVE_H
 #define MM_PAGES_MOVE_H
 
-#include "mm/pages/supply.h"
+#include "mm/pages/held.h"
 
-/* Set and cleared by mm_set_mover and mm_init. Read them inside the gate. */
-struct mm_moves {
-    mm_mover *mover;
-    void *arg;
-    struct sync_u32 under_way; /* windows; no page is MOVING while it is 0 */
-    struct sync_lock lock;     /* guards mm_page.single.twin, and copying the owner word to it */
+/* What stands between a frame and its being free. */
+enum mm_obstacle {
+    MM_OBSTACLE_NONE,
+    MM_OBSTACLE_MOVABLE,
+    MM_OBSTACLE_CACHED, /* or so it seems; see mm_seems_cached */
+    MM_OBSTACLE_PINNED,
 };
 
-extern struct mm_moves mm_moves;
+#define MM_OBSTACLE_WORK 10 /* see mm_spend */
 
-void mm_moves_reset(void);
+/* A hint inside the gate, and exact during a pause. */
+enum mm_obstacle mm_obstacle_at(const struct mm_bank *bank, uint64_t pfn, bool moves_runs);
 
-/* Inside the gate: whether there is a mover, and this CPU is not running it. */
-bool mm_can_move(const struct mm_cpu *cpu);
+/* From outside the gate: allocates the new place for the piece that starts at `from`, or NULL. */
+typedef struct mm_page *mm_placer(const struct mm_page *from, struct mm_fit fit, void *arg);
 
-/* Inside the gate: a hint that each frame is free, cached, or a page that the mover is offered. */
-bool mm_may_empty(struct mm_span window);
+struct mm_move {
+    struct mm_span window;
+    bool moves_runs;
+    mm_placer *place;
+    void *arg;
+    const void *site;
 
-/*
- * Runs inside the gate, and returns a page as mm_take_pages does, or NULL. It sets *more if it is
- * to be called again, which keeps a long search from holding interrupts off.
- */
-typedef struct mm_page *mm_place_finder(struct mm_cpu *cpu, const struct mm_page *from, void *arg,
-                                        bool *more);
+    struct mm_span won; /* it grows past the window where a run crosses its edge */
+};
 
 enum mm_emptying {
     MM_EMPTIED,
-    MM_PINNED,  /* a page cannot move, or the mover refused it */
-    MM_NO_ROOM, /* `find_place` ran out; no page has moved */
+    MM_REFUSED, /* a page cannot move, or the mover refused it */
+    MM_NO_ROOM, /* `place` found none */
 };
 
-/* From outside the gate. After MM_EMPTIED, pass the window to mm_release_window. */
-enum mm_emptying mm_empty_window(struct mm_span window, mm_place_finder *find_place, void *arg,
-                                 const void *site);
+/* From outside the gate. After MM_EMPTIED, pass move->won to mm_release_won. */
+enum mm_emptying mm_empty_window(struct mm_move *move);
 
 /* Inside the gate or during a pause. It goes straight to the zones. */
-void mm_release_window(struct mm_span window);
-
-/* Frees a run that a caller holds, of which some pages may be MOVING. Inside the gate. */
-void mm_free_held(struct mm_cpu *cpu, struct mm_span span);
+void mm_release_won(struct mm_span won);
 
 #endif

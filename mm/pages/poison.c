@@ -39,6 +39,8 @@ bool mm_debug_find_damage(struct mm_report *report, const char *mistake, const c
 
 bool mm_debug_free_page_is_damaged(const struct mm_page *page, struct mm_report *report)
 {
+    if (!HARTWOOD_DEBUG)
+        return false;
     const void *const start = mm_page_address(page);
     if (mm_page_history(page)->freed.site == NULL ||
         !mm_debug_find_damage(report, "write after free", "the free pages", start, start,
@@ -50,6 +52,8 @@ bool mm_debug_free_page_is_damaged(const struct mm_page *page, struct mm_report 
 
 void mm_debug_pages_taken(struct mm_run run)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     struct mm_report report = {0};
     for (const struct mm_page *page = run.first; page != run.first + run.pages; page++) {
         if (mm_debug_free_page_is_damaged(page, &report))
@@ -61,9 +65,17 @@ void mm_debug_pages_taken(struct mm_run run)
 
 void mm_debug_pages_given(struct mm_run run)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     mm_debug_fill(mm_page_address(run.first), run.pages * MM_PAGE_SIZE, MM_POISON_BYTE);
     for (const struct mm_page *page = run.first; page != run.first + run.pages; page++)
         mm_page_history(page)->freed = mm_event_now();
+}
+
+void mm_debug_page_moves(const struct mm_page *from, const struct mm_page *to, size_t n)
+{
+    for (size_t i = 0; HARTWOOD_DEBUG && i < n; i++)
+        mm_page_history(to + i)->allocated = mm_page_history(from + i)->allocated;
 }
 
 static size_t large_red_zone(const struct mm_page *first)
@@ -71,8 +83,11 @@ static size_t large_red_zone(const struct mm_page *first)
     return first->large.pages * MM_PAGE_SIZE - first->large.bytes;
 }
 
-void mm_debug_large_taken(const struct mm_page *first)
+void mm_debug_large_taken(struct mm_page *first)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
+    first->large.bytes = first->large.asked;
     char *const object = mm_page_address(first);
     mm_debug_fill(object + first->large.bytes, large_red_zone(first), MM_RED_ZONE_BYTE);
 }
@@ -80,18 +95,33 @@ void mm_debug_large_taken(const struct mm_page *first)
 bool mm_debug_large_is_damaged(const struct mm_page *first, struct mm_report *report)
 {
     const char *const object = mm_page_address(first);
-    if (!mm_debug_find_damage(report, "red zone overwritten", "kmalloc-large", object,
+    if (!HARTWOOD_DEBUG ||
+        !mm_debug_find_damage(report, "red zone overwritten", "kmalloc-large", object,
                               object + first->large.bytes, large_red_zone(first), MM_RED_ZONE_BYTE))
         return false;
     mm_report_page_history(report, first);
     return true;
 }
 
-void mm_debug_large_given(const struct mm_page *first)
+void mm_debug_large_given(struct mm_page *first)
 {
+    if (!HARTWOOD_DEBUG)
+        return;
     struct mm_report report = {0};
     if (mm_debug_large_is_damaged(first, &report))
         mm_report_panic(&report);
+    first->large.bytes = first->large.pages * MM_PAGE_SIZE;
+    HARTWOOD_PORT_EXPOSE(mm_page_address(first), first->large.bytes);
+}
+
+bool mm_debug_should_fail(void)
+{
+    if (!HARTWOOD_DEBUG)
+        return false;
+    const struct mm_section section = mm_enter(NULL);
+    const bool fails = section.cpu->fail_countdown != 0 && --section.cpu->fail_countdown == 0;
+    mm_leave(section);
+    return fails;
 }
 
 size_t mm_fail_nth(size_t n)

@@ -1,17 +1,18 @@
-/* Debug builds: poison in free pages, and the red zone of large objects. */
+/*
+ * Debug builds: poison in free pages, and the red zone of large objects. In other builds these
+ * calls do nothing, so their callers need not ask which build it is.
+ */
 #ifndef MM_PAGES_POISON_H
 #define MM_PAGES_POISON_H
 
 #include "mm/frames/misuse.h"
 
-#define MM_RED_ZONE      32 /* bytes, at least */
+#define MM_RED_ZONE      (HARTWOOD_DEBUG ? 32U : 0U) /* bytes, at least */
 #define MM_RED_ZONE_BYTE 0xbb
 #define MM_POISON_BYTE   0x6b
 
-static inline bool mm_debug_should_fail(struct mm_cpu *cpu)
-{
-    return cpu->fail_countdown != 0 && --cpu->fail_countdown == 0;
-}
+/* From outside the gate: whether mm_fail_nth has chosen this request. */
+bool mm_debug_should_fail(void);
 
 /* Fills hidden bytes, or finds the first that is not `value`. They stay hidden. */
 void mm_debug_fill(void *start, size_t size, uint8_t value);
@@ -24,8 +25,11 @@ void mm_debug_pages_taken(struct mm_run run);
 void mm_debug_pages_given(struct mm_run run);
 bool mm_debug_free_page_is_damaged(const struct mm_page *page, struct mm_report *report);
 
-void mm_debug_large_taken(const struct mm_page *first);
-void mm_debug_large_given(const struct mm_page *first);
+void mm_debug_page_moves(const struct mm_page *from, const struct mm_page *to, size_t n);
+
+/* The first lays the red zone behind large.asked. The second verifies it, and lifts it. */
+void mm_debug_large_taken(struct mm_page *first);
+void mm_debug_large_given(struct mm_page *first);
 bool mm_debug_large_is_damaged(const struct mm_page *first, struct mm_report *report);
 
 #endif

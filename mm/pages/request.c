@@ -1,25 +1,14 @@
 #include "mm/pages/request.h"
 
-#include "mm/pages/compact.h"
 #include "mm/pages/drain.h"
+#include "mm/pages/hooks.h"
+#include "mm/pages/window.h"
 
-/* Changed in a pause, and read inside the gate. */
-static struct shrinker {
-    mm_shrinker *shrink;
-    void *arg;
-} shrinker;
-
-void mm_forget_shrinker(void)
-{
-    shrinker = (struct shrinker){0};
-}
-
-void mm_set_shrinker(mm_shrinker *shrink, void *arg)
-{
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    shrinker = (struct shrinker){shrink, arg};
-    mm_resume(pause);
-}
+#define SHRINK_BATCH  MM_BATCH_MAX /* pages, so that the next requests need not ask */
+#define SHRINK_FACTOR 8            /* a long run is not worth more than so many times its length */
+#define SILENT_SHRINKS                                                                             \
+    16 /* calls that report nothing; other CPUs' frees may pass for their work                     \
+        */
 
 SYNC_NOINLINE void mm_bad_hints(unsigned flags)
 {
@@ -28,127 +17,165 @@ SYNC_NOINLINE void mm_bad_hints(unsigned flags)
                                       : "an object cannot be MM_MOVABLE; only pages can be moved");
 }
 
-static void *attempt_inside(mm_attempt *attempt, struct mm_request *request, enum mm_effort effort)
+static void *drain_and_try(mm_attempt *attempt, const struct mm_request *request, unsigned parts)
 {
-    const struct mm_section section = mm_enter(request->site);
-    request->need.effort = effort;
-    void *const result = attempt(section.cpu, request);
-    mm_leave(section);
-    return result;
+    return mm_drain_own(parts, request->site) ? mm_try(attempt, request) : NULL;
 }
 
-/* The steps that no other CPU notices. */
-static void *reclaim_nearby(mm_attempt *attempt, struct mm_request *request)
-{
-    const struct mm_section section = mm_enter(request->site);
-    request->need.effort = MM_EFFORT_SHORT;
-    void *result = mm_drain_caches_of(section.cpu) ? attempt(section.cpu, request) : NULL;
-    if (result == NULL && mm_drain_shared(section.cpu))
-        result = attempt(section.cpu, request);
-    mm_leave(section);
-    return result;
-}
-
-static void *reclaim_from_others(mm_attempt *attempt, struct mm_request *request, unsigned self)
-{
-    void *result = NULL;
-    for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
-        if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
-            result = attempt_inside(attempt, request, MM_EFFORT_SHORT);
-    }
-    return result;
-}
-
-/* The attempt is inside the pause, so that no other CPU can hide the memory in a cache again. */
-static void *reclaim_everything(mm_attempt *attempt, const struct mm_request *request)
-{
-    const struct mm_section pause = mm_pause(request->site);
-    mm_drain_all(pause.cpu);
-    void *const result = attempt(pause.cpu, request);
-    mm_resume(pause);
-    return result;
-}
-
+/* Takes back what is cached, from near to far. Only its last step can prove a failure. */
 static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned self)
 {
-    const bool may_disturb = !(request->need.flags & MM_TRY);
-    void *result = reclaim_nearby(attempt, request);
-    if (result == NULL && may_disturb)
-        result = reclaim_from_others(attempt, request, self);
-    if (result == NULL)
-        result = attempt_inside(attempt, request, MM_EFFORT_LAST);
-    if (result == NULL && may_disturb)
-        result = reclaim_everything(attempt, request);
-    return result;
-}
-
-/* Again the attempt is inside a pause, so that no other CPU takes the window first. */
-static void *move_pages_away(mm_attempt *attempt, const struct mm_request *request)
-{
-    struct mm_span window;
-    if ((request->need.flags & MM_TRY) || mm_estimate_free_pages() < request->need.pages ||
-        !mm_make_room(&request->need, &window, request->site))
-        return NULL;
-    const struct mm_section pause = mm_pause(request->site);
-    mm_release_window(window);
-    void *const result = attempt(pause.cpu, request);
-    mm_resume(pause);
-    return result;
-}
-
-static size_t call_shrinker(size_t pages, const void *site)
-{
-    const struct mm_section section = mm_enter(site);
-    const struct shrinker current = shrinker;
-    const bool callable = current.shrink != NULL && sync_load(&section.cpu->in_shrinker) == 0;
-    if (callable)
-        sync_store(&section.cpu->in_shrinker, 1);
-    mm_leave(section);
-    if (!callable)
-        return 0;
-    const size_t freed = current.shrink(pages, current.arg);
-    sync_store(&section.cpu->in_shrinker, 0);
-    return freed;
-}
-
-/* Moving loses nothing, so it comes first. No honest shrinker frees more than there is. */
-static void *insist(mm_attempt *attempt, struct mm_request *request, unsigned self, size_t total)
-{
-    void *result = move_pages_away(attempt, request);
-    for (size_t asked = request->need.pages, left = total; result == NULL && left != 0;
-         asked = min_size(2 * asked, total)) {
-        const size_t freed = call_shrinker(asked, request->site);
-        left = freed != 0 ? left - min_size(freed, left) : 0;
-        /* After a 0 too, since a call on another CPU may have freed the last of it. */
-        result = reclaim(attempt, request, self);
-        if (result == NULL && freed != 0)
-            result = move_pages_away(attempt, request);
+    request->frugal = true;
+    mm_drain_own(MM_SWEEP_ALL, request->site);
+    void *result = mm_try(attempt, request);
+    if (request->flags & MM_TRY)
+        return result;
+    for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
+        if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
+            result = mm_try(attempt, request);
+    }
+    if (result == NULL) {
+        /* The attempt is inside the pause, so that no other CPU can hide the memory again. */
+        const struct mm_section pause = mm_pause_drained(request->site);
+        result = mm_try_paused(pause.cpu, attempt, request);
+        mm_resume(pause);
     }
     return result;
 }
 
-SYNC_NOINLINE void *mm_escalate(mm_attempt *attempt, struct mm_request *request)
+/* A request that has found no memory at hand. */
+struct plight {
+    mm_attempt *attempt;
+    struct mm_request *request;
+    unsigned cpu; /* on which it began */
+    size_t total_pages;
+    unsigned node; /* that it needs, or MM_ANY_NODE */
+    bool refused;  /* moving has failed, and is not tried again */
+};
+
+static void *move_pages_away(struct plight *plight)
 {
-    const struct mm_section section = mm_enter(request->site);
-    const bool possible = mm_need_is_possible(&request->need);
-    const unsigned self = section.cpu->sync.id;
-    const size_t total = mm_machine.total_pages;
-    section.cpu->reclaims += possible;
-    mm_leave(section);
-    if (!possible)
+    if (plight->refused || !(plight->request->flags & MM_INSIST) ||
+        mm_estimate_free_pages() < plight->request->fit.pages)
         return NULL;
-    void *const result = reclaim(attempt, request, self);
-    return result == NULL && (request->need.flags & MM_INSIST)
-               ? insist(attempt, request, self, total)
-               : result;
+    return mm_try_by_moving(plight->attempt, plight->request, &plight->refused);
 }
 
-size_t mm_estimate_free_pages(void)
+static void *reclaim_and_move(struct plight *plight)
 {
-    size_t pages = 0;
-    for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++)
-        pages += sync_load64(&mm_machine.zones[id]->free_pages);
+    void *const result = reclaim(plight->attempt, plight->request, plight->cpu);
+    return result != NULL ? result : move_pages_away(plight);
+}
+
+/* It grows with each page that reaches a zone, and each object that reaches its slab. */
+static uint64_t count_progress(void)
+{
+    uint64_t sum = 0;
     for (unsigned id = 0; id < sync_cpu_count(); id++)
-        pages += mm_count_cached_pages(mm_cpu_of(id));
-    return pages;
+        sum +=
+            sync_load64(&mm_cpu_of(id)->given_pages) + sync_load64(&mm_cpu_of(id)->given_objects);
+    return sum;
+}
+
+/* Returns what the hook says that it freed. */
+static size_t shrink(const struct plight *plight, size_t pages)
+{
+    return mm_call_shrink(&(struct mm_shortage){pages, plight->node, plight->request->end_pfn},
+                          plight->request->site);
+}
+
+/*
+ * A full machine is no emergency, so other CPUs are paused only once shrinking gets nowhere. A long
+ * run is made by moving if enough is free, because shrinking frees scattered pages.
+ */
+static void *shrink_in_batches(struct plight *plight)
+{
+    struct mm_request *const request = plight->request;
+    const size_t n = request->fit.pages;
+    const bool is_long = n > MM_EXACT_LENGTHS || request->claim;
+    size_t left = is_long ? max_size(SHRINK_FACTOR * n, MM_HUGE_PAGES) : plight->total_pages;
+    void *result = drain_and_try(plight->attempt, request, is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS);
+    for (unsigned silent = 0; result == NULL && left != 0 && silent < SILENT_SHRINKS;) {
+        if (is_long && (result = move_pages_away(plight)) != NULL)
+            break;
+        const uint64_t before = count_progress();
+        const size_t asked = min_size(max_size(n, SHRINK_BATCH), left),
+                     said = shrink(plight, asked);
+        left -= is_long ? asked : min_size(said, asked);
+        silent += said == 0;
+        request->frugal = false;
+        if ((result = mm_try(plight->attempt, request)) == NULL)
+            result = drain_and_try(plight->attempt, request, MM_SWEEP_ALL);
+        if (result != NULL || count_progress() != before)
+            continue;
+        /* What it freed may lie on a CPU that it ran on meanwhile. */
+        result = reclaim_and_move(plight);
+        if (said == 0 || count_progress() == before)
+            return result;
+    }
+    return result != NULL ? result : reclaim_and_move(plight);
+}
+
+/* For mm_set_shrinker, which is asked last and taken at its word, up to all that there is. */
+static void *shrink_by_doubling(struct plight *plight)
+{
+    void *result = NULL;
+    for (size_t asked = plight->request->fit.pages, left = plight->total_pages;
+         result == NULL && left != 0; asked = min_size(2 * asked, plight->total_pages)) {
+        const size_t said = shrink(plight, asked);
+        left = said != 0 ? left - min_size(said, left) : 0;
+        plight->refused = said == 0;
+        /* After a 0 too, since a call on another CPU may have freed the last of it. */
+        result = reclaim_and_move(plight);
+    }
+    return result;
+}
+
+static unsigned node_needed(const struct mm_request *request)
+{
+    if (request->claim)
+        return mm_zone_of(mm_pfn_to_page(request->first_pfn))->node;
+    for (unsigned id = 0; (request->flags & MM_PLACEMENT_FLAGS) != 0 && id < mm_zone_count();
+         id++) {
+        if (mm_zone_is_allowed(request->flags, mm_machine.zones[id]))
+            return mm_machine.zones[id]->node;
+    }
+    return MM_ANY_NODE;
+}
+
+SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *request)
+{
+    struct mm_section section = mm_enter(request->site);
+    const bool possible = mm_is_possible(request);
+    struct plight plight = {
+        attempt, request, section.cpu->sync.id, mm_machine.total_pages, node_needed(request),
+        false};
+    section.cpu->reclaims += possible;
+    mm_leave(section);
+
+    const struct mm_powers powers =
+        request->flags & MM_INSIST ? mm_powers(request->site) : (struct mm_powers){0};
+    void *result = NULL;
+    if (possible)
+        result = powers.shrinks_in_batches ? shrink_in_batches(&plight) : reclaim_and_move(&plight);
+    if (possible && result == NULL && powers.shrinks && !powers.shrinks_in_batches)
+        result = shrink_by_doubling(&plight);
+    if (result == NULL) {
+        section = mm_enter(request->site);
+        section.cpu->failures++;
+        mm_leave(section);
+    }
+    return result;
+}
+
+void *mm_serve(mm_attempt *attempt, struct mm_request *request)
+{
+    if (mm_debug_should_fail())
+        return NULL;
+    mm_watch_low(request->site); /* frees do not look, so this is where a recovery is noticed */
+    void *result = mm_try(attempt, request);
+    if (SYNC_UNLIKELY(result == NULL))
+        result = escalate(attempt, request);
+    mm_watch_low(request->site);
+    return result;
 }

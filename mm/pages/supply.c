@@ -1,196 +1,141 @@
 #include "mm/pages/supply.h"
 
 #include "mm/pages/poison.h"
-#include "mm/pages/spares.h"
 
-#define QUARANTINE_SHARE 64 /* of the memory, for all CPUs together */
+#define QUARANTINE_SHARE 64 /* of the CPU's share of the memory */
 
-static struct mm_page *take_from_zone(struct mm_cpu *cpu, struct mm_zone *zone,
-                                      const struct mm_ask *ask, const struct mm_need *need)
+/* Whether any run of the CPU's nearest node would do, if it is aligned. */
+static bool is_ordinary(const struct mm_cpu *cpu, const struct mm_request *request)
 {
-    const bool cacheable = ask->align == 1 && need->effort < MM_EFFORT_SHORT;
-    struct mm_pcp_list *const list =
-        cacheable ? mm_pcp_list(cpu, zone, mm_pcp_index(ask->pages, ask->mobility)) : NULL;
-    if (list == NULL) {
-        struct mm_page *const first = mm_zone_take(zone, ask);
-        cpu->pages.misses += first != NULL;
-        return first;
+    return request->end_pfn == UINT64_MAX && (request->flags & MM_ZONE_FLAGS) == 0 &&
+           mm_node_is_allowed(request->flags, cpu->node_order[0]);
+}
+
+static bool run_suits(const struct mm_request *request, const struct mm_page *first)
+{
+    if (mm_cached_length(first, request->fit.pages) != request->fit.pages)
+        return false;
+    if (SYNC_LIKELY(request->fit.align == 1 && request->end_pfn == UINT64_MAX &&
+                    (request->flags & MM_PLACEMENT_FLAGS) == 0))
+        return true;
+    const uint64_t pfn = mm_bank_pfn(mm_bank_of(first), first);
+    return mm_first_start(request->fit, pfn) == pfn && pfn >= request->first_pfn &&
+           pfn + request->fit.pages <= request->end_pfn &&
+           mm_zone_is_allowed(request->flags, mm_zone_of(first));
+}
+
+static struct mm_bin *bin_of_request(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    return mm_bin_for(cpu, request->fit.pages, mm_mobility_for(request->fit, request->flags));
+}
+
+struct mm_page *mm_take_hit(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    struct mm_bin *const bin = bin_of_request(cpu, request);
+    if (bin == NULL || bin->top == NULL || !run_suits(request, bin->top))
+        return NULL;
+    cpu->pages.hits++;
+    return mm_bin_pop(cpu, bin, request->fit.pages);
+}
+
+/* The longest length suits every request for its bin, so a bin that is in demand fills with it. */
+size_t mm_length_at_hand(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    const size_t n = request->fit.pages;
+    const struct mm_bin *const bin = bin_of_request(cpu, request);
+    if (bin == NULL || bin->top == NULL)
+        return n;
+    return mm_cached_length(bin->top, n) >= n ? mm_cached_length(bin->top, n)
+                                              : mm_length_at(mm_length_index(n));
+}
+
+SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    struct mm_bin *const bin = bin_of_request(cpu, request);
+    const size_t n = request->fit.pages;
+    const bool ordinary = is_ordinary(cpu, request);
+    const bool refills = bin != NULL && bin->top == NULL && ordinary && !request->frugal &&
+                         (n <= MM_EXACT_LENGTHS || is_power_of_two(n)) &&
+                         (n & (request->fit.align - 1)) == 0;
+    struct mm_haul haul;
+    if (!mm_nodes_take(cpu, request, refills ? max_size(mm_stock_batch(&bin->stock) / n, 1) : 1,
+                       &haul))
+        return NULL;
+    cpu->pages.misses++;
+    if (haul.zone->node == cpu->node_order[0]) {
+        /* Freed low pages are kept for the next request only while the CPU lives off low memory. */
+        if (ordinary && n <= MM_EXACT_LENGTHS)
+            cpu->cached_zones = (uint8_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);
+        if (bin != NULL)
+            mm_bin_refill(cpu, bin, n, &haul);
     }
-    const bool hit = mm_pcp_top(list) != list->bottom;
-    if (!hit)
-        mm_pcp_refill(cpu, list, *ask);
-    struct mm_page *const first = mm_pcp_pop(cpu, list, ask->pages);
+    return mm_run_of(haul.stretches[0]).first;
+}
+
+struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    struct mm_page *first = mm_take_hit(cpu, request);
     if (first == NULL)
-        return NULL;
-    (*(hit ? &cpu->pages.hits : &cpu->pages.misses))++;
-    /* The earlier zones are empty, so the fast path goes on with this one until its next miss. */
-    if (ask->pages == 1 && zone->node == cpu->node_order[0] &&
-        !(need->flags & MM_PLACEMENT_FLAGS) && need->end_pfn == UINT64_MAX)
-        cpu->singles[ask->mobility] = list;
-    return first;
-}
-
-static unsigned mobility_for(const struct mm_need *need)
-{
-    if (mm_machine.shape.textbook || need->pages >= MM_HUGE_PAGES || need->align > MM_HUGE_PAGES)
-        return MM_MOBILITY_UNMOVABLE;
-    /* The mover is never offered a run, which among movable pages would only pin their block. */
-    return need->pages > 1 && (need->flags & MM_MOVABLE) ? MM_MOBILITY_RECLAIMABLE
-                                                         : mm_hint_of(need->flags);
-}
-
-static struct mm_page *take_from_tier(struct mm_cpu *cpu, struct mm_zone *tier,
-                                      const struct mm_need *need, bool may_search)
-{
-    const bool textbook = mm_machine.shape.textbook;
-    struct mm_ask ask = {need->pages, need->align, mobility_for(need), MM_REACH_OWN, NULL};
-    const bool frames_given = need->end_pfn - need->first_pfn == need->pages;
-    bool policies_can_tell = (textbook && !frames_given) || (need->pages == 1 && need->align == 1);
-    for (; ask.reach <= MM_REACH_FOREIGN; ask.reach++) {
-        for (struct mm_zone *zone = tier; zone != tier + mm_machine.shape.tier_zones; zone++) {
-            if (zone->total_pages == 0 || !mm_zone_is_allowed(need->flags, zone))
-                continue;
-            if (zone->sliver && ask.reach != MM_REACH_FOREIGN)
-                continue; /* it goes last in its tier */
-            if (!mm_policy_can_serve(need, zone)) {
-                policies_can_tell = false;
-                continue;
-            }
-            struct mm_page *const first = take_from_zone(cpu, zone, &ask, need);
-            if (first != NULL)
-                return first;
-        }
-        if (textbook)
-            break;
-        ask.reach += ask.reach == MM_REACH_OWN && ask.mobility == MM_MOBILITY_UNMOVABLE;
-    }
-    if (policies_can_tell || !may_search || need->effort == MM_EFFORT_QUICK)
-        return NULL;
-    struct mm_page *const first = mm_search_tier(tier, need);
-    cpu->pages.misses += first != NULL;
-    return first;
-}
-
-static bool is_half_used(const struct mm_zone *tier)
-{
-    size_t total = 0, free = 0;
-    for (const struct mm_zone *zone = tier; zone != tier + mm_machine.shape.tier_zones; zone++) {
-        total += zone->total_pages;
-        free += sync_load64(&zone->free_pages);
-    }
-    return free <= total / 2;
-}
-
-static bool must_be_spared(const struct mm_zone *tier)
-{
-    return mm_machine.spares_low && tier->low && is_half_used(tier);
-}
-
-SYNC_NOINLINE static struct mm_page *take_by_distance(struct mm_cpu *cpu,
-                                                      const struct mm_need *need, bool gently)
-{
-    struct mm_page *first = NULL;
-    for (unsigned i = 0; first == NULL && i < cpu->tier_count; i++) {
-        struct mm_zone *const tier = mm_machine.zones[cpu->tiers[i]];
-        const unsigned node = need->flags & MM_NODE_FLAGS;
-        if ((node == 0 || node == MM_NODE(tier->node)) && !(gently && must_be_spared(tier)))
-            first = take_from_tier(cpu, tier, need, !gently);
-    }
-    return first;
-}
-
-struct mm_page *mm_take_hit(struct mm_cpu *cpu, size_t n, unsigned flags)
-{
-    const unsigned index = mm_pcp_index(n, mm_hint_of(flags));
-    if (index == MM_NOT_CACHED)
-        return NULL;
-    struct mm_pcp_list *const list = n == 1 ? cpu->singles[index] : &cpu->singles[0][index];
-    struct mm_page *const first = mm_pcp_pop(cpu, list, n);
+        first = take_miss(cpu, request);
     if (first != NULL)
-        cpu->pages.hits++;
+        mm_debug_pages_taken((struct mm_run){first, request->fit.pages});
     return first;
 }
 
-/*
- * The first round over the tiers is gentle: it makes no search, and leaves half of the low memory.
- * So a node's low memory comes before other nodes' high memory, but cannot be used up before it.
- */
-SYNC_NOINLINE struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_need *need)
-{
-    const bool plain =
-        need->align == 1 && need->end_pfn == UINT64_MAX && !(need->flags & MM_PLACEMENT_FLAGS);
-    struct mm_page *first = plain ? mm_take_hit(cpu, need->pages, need->flags) : NULL;
-    if (first == NULL && cpu->tier_count > 1)
-        first = take_by_distance(cpu, need, true);
-    if (first == NULL && !(mm_machine.spares_low && need->spare_low))
-        first = take_by_distance(cpu, need, false);
-    if (HARTWOOD_DEBUG && first != NULL)
-        mm_debug_pages_taken((struct mm_run){first, need->pages});
-    return first;
-}
-
-SYNC_NOINLINE struct mm_page *mm_take_generously(struct mm_cpu *cpu, size_t n)
-{
-    struct mm_zone *const tier = mm_machine.zones[cpu->tiers[0]];
-    if (must_be_spared(tier))
-        return NULL;
-    const struct mm_ask ask = {n, 1, MM_MOBILITY_UNMOVABLE, MM_REACH_OWN, NULL};
-    struct mm_page *first = NULL;
-    for (unsigned i = 0; first == NULL && i < mm_machine.shape.tier_zones; i++)
-        first = tier[i].sliver ? NULL : mm_zone_take(&tier[i], &ask);
-    cpu->pages.misses += first != NULL;
-    return first;
-}
-
-/* NULL unless the frames are what that list's next taker expects of the zone's policy. */
-static struct mm_pcp_list *list_for_span(const struct mm_cpu *cpu, const struct mm_zone *zone,
-                                         struct mm_span span)
+/* NULL unless the frames are what the bin's next taker would get from a zone. */
+static struct mm_bin *bin_of_span(struct mm_cpu *cpu, struct mm_span span)
 {
     const size_t n = span.end - span.pfn;
-    if (zone->self_aligned && (span.pfn & (n - 1)) != 0)
+    const enum mm_block_kind kind = mm_kind_at(span.bank, span.pfn);
+    struct mm_bin *const bin = mm_bin_for(cpu, n, mm_kind_mobility(kind));
+    if (bin == NULL || bin->stock.allowance < n || cpu->draining ||
+        (kind != MM_BLOCK_POLICY && n >= MM_HUGE_PAGES))
         return NULL;
-    const unsigned mobility = sync_load(&mm_huge_of(span.bank, span.pfn)->mobility);
-    if ((n != 1 && mobility != MM_MOBILITY_UNMOVABLE) ||
-        (span.end > mm_huge_end(span.pfn) &&
-         mobility != sync_load(&mm_huge_of(span.bank, span.end - 1)->mobility)))
-        return NULL;
-    return mm_pcp_list(cpu, zone, mm_pcp_index(n, mm_public_mobility(mobility)));
+    for (uint64_t pfn = mm_huge_end(span.pfn); pfn < span.end; pfn += MM_HUGE_PAGES) {
+        if (mm_kind_at(span.bank, pfn) != kind)
+            return NULL;
+    }
+    const struct mm_zone *const zone = mm_cut_at_zone(&span);
+    const bool misaligned = (span.pfn & (n - 1)) != 0 && is_power_of_two(n) &&
+                            (zone->policy->self_aligned || kind != MM_BLOCK_POLICY);
+    return span.end - span.pfn == n && !misaligned && zone->node == cpu->node_order[0] &&
+                   zone->id < cpu->cached_zones
+               ? bin
+               : NULL;
 }
 
 static void put_away(struct mm_cpu *cpu, struct mm_span span)
 {
-    struct mm_span within = span;
-    const struct mm_zone *const zone = mm_cut_at_zone(&within);
-    struct mm_pcp_list *const list = within.end == span.end ? list_for_span(cpu, zone, span) : NULL;
-    if (list != NULL)
-        mm_pcp_push(cpu, list, mm_run_of(span));
-    else
+    struct mm_bin *const bin = bin_of_span(cpu, span);
+    if (SYNC_LIKELY(bin != NULL)) {
+        mm_bin_push(cpu, bin, mm_run_of(span));
+    } else {
         mm_zones_give(span);
+        mm_count(&cpu->given_pages, span.end - span.pfn);
+    }
 }
 
 void mm_give_pages(struct mm_cpu *cpu, struct mm_span span)
 {
-    if (HARTWOOD_DEBUG)
-        mm_debug_pages_given(mm_run_of(span));
+    mm_debug_pages_given(mm_run_of(span));
     put_away(cpu, span);
 }
 
 static void release_oldest_pages(struct mm_cpu *cpu)
 {
     const struct mm_inmate inmate = mm_quarantine_release(cpu->freed_pages);
-    put_away(cpu,
-             mm_span_in(mm_bank_of(inmate.memory), (struct mm_run){inmate.memory, inmate.pages}));
+    put_away(cpu, mm_span_of(inmate.memory, inmate.pages));
 }
 
 void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span)
 {
     /* Without page caches, a quarantine would change the policy's placement. */
-    if (!HARTWOOD_DEBUG || mm_machine.shape.textbook) {
+    if (!HARTWOOD_DEBUG || mm_machine.shape.textbook || cpu->draining) {
         mm_give_pages(cpu, span);
         return;
     }
     struct mm_quarantine *const queue = cpu->freed_pages;
-    const size_t room = mm_machine.total_pages / sync_cpu_count() / QUARANTINE_SHARE;
+    const size_t room = mm_machine.cpu_pages / QUARANTINE_SHARE;
     mm_debug_pages_given(mm_run_of(span));
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
@@ -203,11 +148,17 @@ void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span)
     }
 }
 
-struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct mm_need *need)
+void mm_drain_page_quarantine(struct mm_cpu *cpu)
 {
-    struct mm_page *const first = mm_take_pages(cpu, need);
+    while (mm_quarantine_count(cpu->freed_pages) != 0)
+        release_oldest_pages(cpu);
+}
+
+struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct mm_request *request)
+{
+    struct mm_page *const first = mm_take_pages(cpu, request);
     if (first != NULL) {
-        first->large.pages = need->pages;
+        first->large.pages = request->fit.pages;
         sync_store(&first->state, use);
     }
     return first;
@@ -216,47 +167,29 @@ struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct 
 void mm_give_block(struct mm_cpu *cpu, struct mm_page *first)
 {
     sync_store(&first->state, MM_USE_NONE);
-    mm_give_pages(cpu, mm_span_in(mm_bank_of(first), (struct mm_run){first, first->large.pages}));
+    mm_give_pages(cpu, mm_span_of(first, first->large.pages));
 }
 
-bool mm_drain_cached_pages(struct mm_cpu *cpu)
+void mm_visit_cached_runs(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg)
 {
-    const bool quarantined = HARTWOOD_DEBUG && cpu->freed_pages->count != 0;
-    while (HARTWOOD_DEBUG && cpu->freed_pages->count != 0)
-        release_oldest_pages(cpu);
-    const bool had_spares = mm_release_spares(cpu);
-    return mm_pcp_drain(cpu) || had_spares || quarantined;
-}
-
-static void visit_outside_lists(const struct mm_cpu *cpu, const struct mm_zone *zone,
-                                mm_run_visitor *visit, void *arg)
-{
-    mm_visit_spares(cpu, zone, visit, arg);
-    for (size_t i = 0; HARTWOOD_DEBUG && i < cpu->freed_pages->count; i++) {
+    mm_bins_visit(cpu, visit, arg);
+    for (size_t i = 0; i < mm_quarantine_count(cpu->freed_pages); i++) {
         const struct mm_inmate inmate = *mm_inmate_at(cpu->freed_pages, i);
-        if (mm_zone_of(inmate.memory) == zone)
-            visit((struct mm_run){inmate.memory, inmate.pages}, arg);
+        visit((struct mm_run){inmate.memory, inmate.pages}, arg);
     }
-}
-
-void mm_visit_cached_runs(const struct mm_cpu *cpu, const struct mm_zone *zone,
-                          mm_run_visitor *visit, void *arg)
-{
-    mm_pcp_visit(cpu, zone, visit, arg);
-    visit_outside_lists(cpu, zone, visit, arg);
-}
-
-size_t mm_count_cached_in(const struct mm_cpu *cpu, const struct mm_zone *zone)
-{
-    size_t pages = mm_pcp_count(cpu, zone);
-    visit_outside_lists(cpu, zone, mm_sum_pages, &pages);
-    return pages;
 }
 
 size_t mm_count_cached_pages(const struct mm_cpu *cpu)
 {
-    size_t pages = sync_load64(HARTWOOD_DEBUG ? &cpu->freed_pages->pages : &cpu->spare_pages);
+    return mm_bins_count(cpu) + mm_quarantine_pages(cpu->freed_pages);
+}
+
+size_t mm_estimate_free_pages(void)
+{
+    size_t pages = 0;
     for (unsigned id = 0, zones = mm_zone_count(); id < zones; id++)
-        pages += mm_pcp_count(cpu, mm_machine.zones[id]);
+        pages += sync_load64(&mm_machine.zones[id]->free_pages);
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        pages += mm_count_cached_pages(mm_cpu_of(id));
     return pages;
 }

@@ -2,12 +2,16 @@
  * mm_add_memory. A range falls into pieces: holes of a bank, which have their descriptors already,
  * and stretches outside every bank, each of which becomes a bank. New tables go at the start of the
  * piece with the most room.
+ *
+ * The range is first marked as pending, so that no other call takes it. Its descriptors are then
+ * written while all CPUs run. One pause publishes them as holes, and further short pauses deal the
+ * frames out to the zones.
  */
 #include "mm/objects/registry.h"
 #include "mm/whole/assemble.h"
 #include "mm/whole/layout.h"
 
-#define PAGE_CACHE_SHARE 8 /* larger page caches must not take more than 1/this of the room */
+#define DEAL_FRAMES 4096 /* for each pause */
 
 struct piece {
     struct mm_extent frames;
@@ -19,10 +23,14 @@ struct addition {
     struct mm_extent frames;
     const struct mm_bank_table *old_banks;
     size_t new_banks;
-    struct mm_gain gain;
+    size_t pages;            /* that it has yet to deal out */
     struct mm_extent tables; /* at first, the room that there is for them */
-    bool grows_page_caches;
+    struct addition *next;
 };
+
+static struct addition *pending; /* changed in a pause */
+
+static const char overlap_error[] = "the range overlaps memory that the allocator already has";
 
 /* `piece` starts as all zeros. */
 static bool next_piece(const struct addition *addition, struct piece *piece)
@@ -57,19 +65,28 @@ static const char *survey_pieces(struct addition *addition)
         for (uint64_t pfn = piece.frames.first; piece.bank != NULL && pfn < piece.frames.end;
              pfn++) {
             if (mm_page_use(mm_bank_page(piece.bank, pfn)) != MM_USE_HOLE)
-                return "the range overlaps memory that the allocator already has";
+                return overlap_error;
         }
         addition->new_banks += piece.bank == NULL;
-        mm_count_gain(&addition->gain, &mm_machine.shape, piece.usable.first, piece.usable.end);
+        addition->pages += piece.usable.end - piece.usable.first;
         if (piece.usable.end - piece.usable.first > addition->tables.end - addition->tables.first)
             addition->tables = piece.usable;
     }
     return NULL;
 }
 
+static void prepare_banks(const struct addition *addition)
+{
+    for (struct piece piece = {0}; next_piece(addition, &piece);) {
+        const struct mm_bank_plan plan = mm_plan_bank(piece.frames);
+        if (piece.bank == NULL)
+            mm_prepare_bank(&plan);
+    }
+}
+
 static void add_banks(const struct addition *addition, struct mm_arena *arena)
 {
-    const struct mm_bank_table *const old = addition->old_banks;
+    const struct mm_bank_table *const old = mm_bank_table(&mm_banks);
     const size_t count = old->count + addition->new_banks;
     struct mm_bank *bank = mm_carve(arena, addition->new_banks * sizeof(*bank));
     struct mm_bank_table *const table =
@@ -82,7 +99,9 @@ static void add_banks(const struct addition *addition, struct mm_arena *arena)
         if (piece.bank != NULL)
             continue;
         const struct mm_bank_plan plan = mm_plan_bank(piece.frames);
-        *bank = mm_build_bank(&plan);
+        *bank = mm_bank_of_plan(&plan);
+        mm_machine.metadata_bytes +=
+            (plan.metadata_pages + piece.frames.end - piece.usable.end) * MM_PAGE_SIZE;
         mm_reserve((struct mm_span){bank, piece.usable.end, piece.frames.end});
         size_t at = table->count++;
         for (; at != 0 && table->bank[at - 1]->first_pfn > bank->first_pfn; at--)
@@ -102,52 +121,87 @@ static size_t add_tables(const struct addition *addition, bool dry)
         add_banks(addition, &arena);
     if (mm_machine.node_zones[node] == NULL)
         mm_create_node(&arena, &mm_machine.shape, node);
-    if (addition->grows_page_caches)
-        mm_fit_page_caches(&arena, &mm_machine.shape, mm_machine.node_zones[node], addition->gain);
     return mm_pages_for(arena.next - start);
 }
 
-static void deal_pieces(const struct addition *addition)
-{
-    const struct mm_extent tables = addition->tables;
-    const unsigned node = addition->frames.node;
-    const size_t node_pages =
-        mm_node_pages(node) + addition->gain.pages - (tables.end - tables.first);
-    mm_reserve((struct mm_span){mm_bank_of_pfn(&mm_banks, tables.first), tables.first, tables.end});
-    for (struct piece piece = {0}; next_piece(addition, &piece);) {
-        struct mm_span span = {mm_bank_of_pfn(&mm_banks, piece.frames.first), piece.usable.first,
-                               piece.usable.end};
-        if (span.pfn == tables.first && span.end > tables.first)
-            span.pfn = tables.end;
-        mm_deal(node, span, node_pages, MM_HUGE_PAGES);
-    }
-}
-
 /* During a pause. */
-static const char *add_frames(struct mm_extent frames)
+static const char *publish(struct addition *addition)
 {
-    struct addition addition = {frames, mm_bank_table(&mm_banks), .grows_page_caches = true};
-    const char *const error = survey_pieces(&addition);
-    if (error != NULL)
-        return error;
+    struct mm_extent *const tables = &addition->tables;
     if (mm_machine.added_ranges == MM_MAX_ADDED_RANGES)
         return "the limit of 1024 added ranges is reached";
-    const size_t room = addition.tables.end - addition.tables.first;
-    addition.grows_page_caches = add_tables(&addition, true) <= room / PAGE_CACHE_SHARE;
-    const size_t table_pages = add_tables(&addition, true);
-    if (table_pages >= room)
+    const size_t table_pages = add_tables(addition, true);
+    if (table_pages >= tables->end - tables->first)
         return "the range is too small: it has no page left after its own metadata";
-    addition.tables.end = addition.tables.first + table_pages;
-
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        mm_drain_cached_pages(mm_cpu_of(id)); /* their lists may be replaced */
-    add_tables(&addition, false);
-    deal_pieces(&addition);
-    mm_order_fallbacks();
-    for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
-        mm_cache_set_limits(cache);
+    tables->end = tables->first + table_pages;
+    add_tables(addition, false);
+    mm_reserve(
+        (struct mm_span){mm_bank_of_pfn(&mm_banks, tables->first), tables->first, tables->end});
+    mm_machine.metadata_bytes += table_pages * MM_PAGE_SIZE;
+    addition->pages -= table_pages;
     mm_machine.added_ranges++;
     return NULL;
+}
+
+/* It begins and ends in a pause. */
+static void deal_pieces(struct addition *addition, struct mm_section *pause, const void *site)
+{
+    const unsigned node = addition->frames.node;
+    mm_order_fallbacks(); /* for a new node */
+    for (struct piece piece = {0}; next_piece(addition, &piece);) {
+        struct mm_span span = {mm_bank_of_pfn(&mm_banks, piece.frames.first), piece.usable.first,
+                               0};
+        if (span.pfn == addition->tables.first && piece.usable.end > span.pfn)
+            span.pfn = addition->tables.end;
+        for (; span.pfn < piece.usable.end; span.pfn = span.end) {
+            if (!mm_has_time()) {
+                mm_resume(*pause);
+                *pause = mm_pause(site);
+            }
+            span.end =
+                min_size(align_down(span.pfn + DEAL_FRAMES, MM_HUGE_PAGES), piece.usable.end);
+            mm_deal(node, span, mm_node_pages(node) + addition->pages, MM_HUGE_PAGES);
+            mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (DEAL_FRAMES - MM_HUGE_PAGES));
+            addition->pages -= span.end - span.pfn;
+        }
+    }
+    mm_order_fallbacks();
+}
+
+static bool mark_pending(struct addition *addition, const void *site)
+{
+    const struct mm_section pause = mm_pause(site);
+    const struct addition *other = pending;
+    while (other != NULL && (other->frames.end <= addition->frames.first ||
+                             other->frames.first >= addition->frames.end))
+        other = other->next;
+    if (other == NULL) {
+        addition->old_banks = mm_bank_table(&mm_banks);
+        addition->next = pending;
+        pending = addition;
+    }
+    mm_resume(pause);
+    return other == NULL;
+}
+
+static const char *add_frames(struct mm_extent frames, const void *site)
+{
+    struct addition addition = {.frames = frames};
+    if (!mark_pending(&addition, site))
+        return overlap_error;
+    const char *error = survey_pieces(&addition);
+    if (error == NULL)
+        prepare_banks(&addition);
+
+    struct mm_section pause = mm_pause(site);
+    if (error == NULL && (error = publish(&addition)) == NULL)
+        deal_pieces(&addition, &pause, site);
+    struct addition **link = &pending;
+    while (*link != &addition)
+        link = &(*link)->next;
+    *link = addition.next;
+    mm_resume(pause);
+    return error;
 }
 
 const char *mm_add_memory(const struct mm_range *range)
@@ -166,9 +220,5 @@ const char *mm_add_memory(const struct mm_range *range)
         return "the range is too small: it holds no whole page";
     if (frames.end - frames.first > UINT32_MAX)
         return "the range is 16 TiB or larger";
-
-    const struct mm_section pause = mm_pause(MM_CALL_SITE);
-    const char *const error = add_frames(frames);
-    mm_resume(pause);
-    return error;
+    return add_frames(frames, MM_CALL_SITE);
 }

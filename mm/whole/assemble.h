@@ -12,23 +12,8 @@ struct mm_arena {
 
 void *mm_carve(struct mm_arena *arena, size_t bytes);
 
-/* Pages that a node is about to get. */
-struct mm_gain {
-    size_t pages, low_pages; /* all of them, and those in its low tier */
-};
-
-void mm_count_gain(struct mm_gain *gain, const struct mm_shape *shape, uint64_t first,
-                   uint64_t end);
-
 /* Creates a node's zones and its parts of the size classes. */
 void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsigned node);
-
-/*
- * Gives new page caches to each zone that the gain will make at least twice as large as its caches
- * were made for. `zones` is the node's; NULL only in a dry run for a node that has none yet.
- */
-void mm_fit_page_caches(struct mm_arena *arena, const struct mm_shape *shape, struct mm_zone *zones,
-                        struct mm_gain gain);
 
 /*
  * Deals frames out to a node's zones, which fill up in order to their shares of `node_pages`. A
@@ -41,8 +26,7 @@ size_t mm_node_pages(unsigned node);
 /* Remembers the distances between nodes; NULL makes them all equal. */
 void mm_set_distances(const uint8_t (*distances)[MM_MAX_NODES]);
 
-/* Works out each CPU's order of nodes and tiers, and its limits, once the zones have their memory.
- */
+/* Works out each CPU's order of nodes and the limits of its caches, once the zones have memory. */
 void mm_order_fallbacks(void);
 
 #endif

@@ -79,10 +79,12 @@ static void check_partial_lists(struct mm_findings *findings, const struct mm_ca
                                 const struct mm_cache_node *node, struct census *census)
 {
     size_t count = 0;
-    bool sound = mm_stack_count(&node->depot) == sync_load(&node->depot_count) &&
-                 (node->depot.bottom != NULL) == (sync_load(&node->has_depot) != 0);
-    for (unsigned index = 0; index < mm_partial_index(mm_machine.shape.tier_zones, false);
-         index++) {
+    bool sound = true;
+    for (const struct mm_depot *depot = node->depots; depot != node->depots + MM_SLAB_KINDS;
+         depot++)
+        sound &= mm_magazine_count(&depot->magazine) == sync_load(&depot->count) &&
+                 (depot->magazine.top == NULL || sync_load(&depot->allowance) != 0);
+    for (unsigned index = 0; index < mm_partial_index(mm_machine.shape.ranks, false); index++) {
         const struct mm_page *previous = NULL;
         const struct mm_page *slab = node->partial[index];
         for (; slab != NULL && is_slab_of(cache, slab, 0) && slab->list.previous == previous &&
@@ -101,8 +103,10 @@ static void check_partial_lists(struct mm_findings *findings, const struct mm_ca
 static void check_cache(struct mm_findings *findings, const struct mm_cache *cache,
                         struct census *census)
 {
-    for (unsigned id = 0; id < sync_cpu_count(); id++) {
-        const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id));
+    for (unsigned i = 0; i < MM_SLAB_KINDS * sync_cpu_count(); i++) {
+        const unsigned id = i / MM_SLAB_KINDS;
+        const struct mm_cache_cpu *const local =
+            mm_cache_cpu(cache, mm_cpu_of(id), i % MM_SLAB_KINDS != 0);
         if (local->slab != NULL && !is_slab_of(cache, local->slab, MM_SLAB_OWNED))
             mm_found(findings, "%s: cpu %u uses a slab that it does not own", cache->name, id);
         census->owned += local->slab != NULL;

@@ -6,8 +6,8 @@
 #include "mm/objects/magazine.h"
 #include "mm/objects/registry.h"
 #include "mm/pages/drain.h"
-#include "mm/pages/move.h"
-#include "mm/pages/request.h"
+#include "mm/pages/hooks.h"
+#include "mm/pages/window.h"
 #include "mm/whole/assemble.h"
 #include "mm/whole/layout.h"
 
@@ -21,8 +21,8 @@ static const struct mm_zone_share default_zones[] = {
 struct survey {
     struct mm_shape shape;
     size_t banks;
-    struct mm_gain gains[MM_MAX_NODES]; /* less the descriptors */
-    struct mm_extent tables;            /* at first, the room that there is for them */
+    size_t node_pages[MM_MAX_NODES]; /* less the descriptors */
+    struct mm_extent tables;         /* at first, the room that there is for them */
 };
 
 static const char *check_ranges(const struct mm_config *config)
@@ -81,7 +81,7 @@ static const char *take_survey(const struct mm_config *config, struct survey *su
 {
     struct mm_shape *const shape = &survey->shape;
     *shape = (struct mm_shape){
-        .tier_zones = config->zone_count, .cpus = config->cpus, .textbook = config->no_page_caches};
+        .ranks = config->zone_count, .cpus = config->cpus, .textbook = config->no_page_caches};
     __builtin_memcpy(shape->shares, config->zones, config->zone_count * sizeof(*config->zones));
 
     struct mm_bank_plan plan;
@@ -89,7 +89,7 @@ static const char *take_survey(const struct mm_config *config, struct survey *su
         if (plan.span.end - plan.span.first > UINT32_MAX)
             return "a bank of memory is 16 TiB or larger";
         for (struct mm_extent extent; next_of_bank(config, &plan, &extents, &extent);) {
-            mm_count_gain(&survey->gains[extent.node], shape, extent.first, extent.end);
+            survey->node_pages[extent.node] += extent.end - extent.first;
             if (extent.end == plan.largest.end &&
                 extent.end - extent.first > survey->tables.end - survey->tables.first)
                 survey->tables = extent;
@@ -109,7 +109,9 @@ static void build_banks(const struct mm_config *config, struct mm_arena *arena, 
     struct mm_bank_plan plan;
     for (size_t cursor = 0; mm_next_bank(config, &cursor, &plan); table->count++) {
         struct mm_bank *const bank = &banks[table->count];
-        *bank = mm_build_bank(&plan);
+        mm_prepare_bank(&plan);
+        *bank = mm_bank_of_plan(&plan);
+        mm_machine.metadata_bytes += plan.metadata_pages * MM_PAGE_SIZE;
         table->bank[table->count] = bank;
         if (bank->count > mm_banks.largest.count)
             mm_banks.largest = *bank;
@@ -120,6 +122,8 @@ static void build_banks(const struct mm_config *config, struct mm_arena *arena, 
 static void build_cpus(const struct mm_config *config, struct mm_arena *arena)
 {
     const size_t bytes = HARTWOOD_DEBUG ? 2 * sizeof(struct mm_quarantine) : 0;
+    const size_t class_bytes = (size_t)MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu);
+    char *const classes = mm_carve(arena, config->cpus * class_bytes);
     for (unsigned id = 0; id < config->cpus; id++) {
         struct mm_quarantine *const quarantines = mm_carve(arena, bytes);
         if (arena->dry)
@@ -127,10 +131,9 @@ static void build_cpus(const struct mm_config *config, struct mm_arena *arena)
         struct mm_cpu *const cpu = mm_cpu_of(id);
         cpu->number = (uint8_t)(id + 1);
         cpu->node = config->cpu_nodes != NULL ? config->cpu_nodes[id] : 0;
-        if (HARTWOOD_DEBUG) {
-            cpu->freed_pages = __builtin_memset(quarantines, 0, bytes);
-            cpu->freed_objects = quarantines + 1;
-        }
+        cpu->classes = __builtin_memset(classes + id * class_bytes, 0, class_bytes);
+        cpu->freed_pages = __builtin_memset(quarantines, 0, bytes);
+        cpu->freed_objects = bytes != 0 ? quarantines + 1 : quarantines;
     }
 }
 
@@ -146,11 +149,8 @@ static size_t build_tables(const struct mm_config *config, const struct survey *
     if (!dry)
         mm_size_classes_init(classes);
     for (unsigned node = 0; node < MM_MAX_NODES; node++) {
-        if (survey->gains[node].pages == 0)
-            continue;
-        mm_create_node(&arena, &survey->shape, node);
-        mm_fit_page_caches(&arena, &survey->shape, dry ? NULL : mm_machine.node_zones[node],
-                           survey->gains[node]);
+        if (survey->node_pages[node] != 0)
+            mm_create_node(&arena, &survey->shape, node);
     }
     return mm_pages_for(arena.next - start);
 }
@@ -159,10 +159,11 @@ static void fill_zones(const struct mm_config *config, const struct survey *surv
 {
     const struct mm_extent tables = survey->tables;
     mm_reserve((struct mm_span){mm_bank_of_pfn(&mm_banks, tables.first), tables.first, tables.end});
+    mm_machine.metadata_bytes += (tables.end - tables.first) * MM_PAGE_SIZE;
     struct mm_bank_plan plan;
     for (size_t banks = 0, extents = 0; mm_next_bank(config, &banks, &plan);) {
         const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, plan.span.first);
-        size_t node_pages = survey->gains[plan.span.node].pages;
+        size_t node_pages = survey->node_pages[plan.span.node];
         if (plan.span.node == tables.node)
             node_pages -= tables.end - tables.first;
         for (struct mm_extent extent; next_of_bank(config, &plan, &extents, &extent);) {
@@ -182,9 +183,11 @@ static void forget_everything(const struct mm_config *config, const struct mm_sh
     mm_machine.shape = *shape;
     mm_machine.metadata_bytes = config->cpus * sizeof(struct hartwood_cpu_area);
     mm_banks = (struct mm_banks){.direct_map_offset = config->direct_map_offset};
-    mm_object_drains = (struct mm_object_drains){mm_drain_magazines, mm_drain_depots};
-    mm_moves_reset();
-    mm_forget_shrinker();
+    mm_runs_lock = (struct sync_lock)SYNC_LOCK_INIT("runs", SYNC_RANK_CACHE);
+    mm_sweep_objects = mm_sweep_caches;
+    mm_cache_generation++;
+    mm_forget_hooks();
+    mm_forget_windows();
     mm_set_distances(config->distances);
     mm_seals_init(config->secret);
 }
@@ -203,9 +206,8 @@ static const char *build(const struct mm_config *config)
     forget_everything(config, &survey.shape);
     /* The size classes fit themselves to the machine before the zones have any pages. */
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
-        mm_machine.total_pages += survey.gains[node].pages;
+        mm_machine.cpu_pages += survey.node_pages[node] / config->cpus;
     build_tables(config, &survey, false);
-    mm_machine.total_pages = 0;
     fill_zones(config, &survey);
     mm_order_fallbacks();
     return NULL;

@@ -103,27 +103,30 @@ void mm_reserve(struct mm_span span)
 {
     for (uint64_t pfn = span.pfn; pfn < span.end; pfn++)
         sync_store(&mm_bank_page(span.bank, pfn)->state, MM_USE_RESERVED);
-    mm_machine.metadata_bytes += (span.end - span.pfn) * MM_PAGE_SIZE;
 }
 
-struct mm_bank mm_build_bank(const struct mm_bank_plan *plan)
+struct mm_bank mm_bank_of_plan(const struct mm_bank_plan *plan)
 {
     const struct mm_extent span = plan->span;
     char *const memory = mm_pfn_address(&mm_banks, plan->largest.first);
     char *const huge = memory + descriptor_bytes(span);
-    const struct mm_bank bank = {
+    return (struct mm_bank){
         .first_pfn = span.first,
         .count = length(span),
         .pages = (struct mm_page *)memory,
         .huge = (struct mm_huge *)huge,
         .history = (struct mm_page_history *)(huge + huge_bytes(span)),
     };
+}
+
+void mm_prepare_bank(const struct mm_bank_plan *plan)
+{
+    const struct mm_bank bank = mm_bank_of_plan(plan);
     for (size_t i = 0; i < bank.count; i++)
         bank.pages[i] = (struct mm_page){.state = {MM_USE_HOLE}};
-    __builtin_memset(huge, 0, huge_bytes(span) + history_bytes(span));
-    for (size_t i = 0; i < huge_count(span); i++)
+    __builtin_memset(bank.huge, 0, huge_bytes(plan->span) + history_bytes(plan->span));
+    for (size_t i = 0; i < huge_count(plan->span); i++)
         bank.huge[i].zone = MM_MIXED_ZONES;
     mm_reserve(
         (struct mm_span){&bank, plan->largest.first, plan->largest.first + plan->metadata_pages});
-    return bank;
 }

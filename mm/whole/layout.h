@@ -27,9 +27,12 @@ bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank
 /* The plan for a bank of just one extent. */
 struct mm_bank_plan mm_plan_bank(struct mm_extent extent);
 
-/* Builds the bank's metadata. Every other page is a hole, until mm_deal gives it to a zone. */
-struct mm_bank mm_build_bank(const struct mm_bank_plan *plan);
+struct mm_bank mm_bank_of_plan(const struct mm_bank_plan *plan);
 
+/* Writes the bank's metadata. Every other page is a hole, until mm_deal gives it to a zone. */
+void mm_prepare_bank(const struct mm_bank_plan *plan);
+
+/* It leaves mm_machine.metadata_bytes to the caller. */
 void mm_reserve(struct mm_span span);
 
 #endif

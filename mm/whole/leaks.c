@@ -56,8 +56,9 @@ static void collect(struct leaks *leaks)
             note_slab(leaks, walk.run);
         else if (walk.use == MM_USE_LARGE)
             note(leaks, site, large_kind, page->large.bytes);
-        else if (mm_use_is_single(walk.use) ||
-                 mm_is_in_run(walk.bank, mm_bank_pfn(walk.bank, page)))
+        else if (mm_use_is_counted(walk.use) ||
+                 (walk.use == MM_USE_NONE &&
+                  !mm_seems_cached(walk.bank, mm_bank_pfn(walk.bank, page))))
             note(leaks, site, pages_kind, MM_PAGE_SIZE);
     }
     const struct mm_cache *named = mm_caches[MM_SIZE_CLASSES - 1].next;

@@ -25,10 +25,10 @@ static struct mm_run block_at(const void *address)
 /* The pages that a cache uses besides its slabs. */
 static void visit_internal_blocks(const struct mm_cache *cache, mm_run_visitor *visit, void *arg)
 {
-    const struct mm_stack *stack;
-    for (unsigned index = 0; (stack = mm_cache_stack(cache, index)) != NULL; index++) {
-        if (mm_stack_capacity(stack) != 0)
-            visit(block_at(stack->bottom), arg);
+    const struct mm_magazine *magazine;
+    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++) {
+        if (magazine->top != NULL)
+            visit(block_at(magazine->floor - magazine->stock.idle), arg);
     }
     if (mm_state_use(cache->identity) == MM_USE_NAMED)
         visit(block_at(cache), arg);
@@ -51,6 +51,9 @@ void mm_get_stats(struct mm_stats *stats)
         stats->reclaims += cpu->reclaims;
         stats->moved_pages += cpu->moved_pages;
         stats->refused_moves += cpu->refused_moves;
+        stats->shrinks += cpu->shrinks;
+        stats->reserve_uses += cpu->reserve_uses;
+        stats->failures += cpu->failures;
     }
     for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
         visit_internal_blocks(cache, mm_sum_pages, &stats->slab_pages);
@@ -59,13 +62,36 @@ void mm_get_stats(struct mm_stats *stats)
     mm_resume(pause);
 }
 
-static void add_pool(struct mm_zone_stats *stats, const struct mm_pool *pool, size_t huge_blocks)
+static void add_free_blocks(struct mm_zone_stats *stats, const struct mm_zone *zone)
 {
     for (unsigned order = 0; order < MM_ORDERS; order++)
-        stats->blocks[order] += pool->blocks[order];
-    stats->largest_block = max_size(stats->largest_block, pool->policy->largest(pool));
-    stats->huge_blocks[mm_public_mobility(pool->mobility)] += huge_blocks - pool->whole_huge;
-    stats->huge_blocks[MM_MOBILITY_NONE] += pool->whole_huge;
+        stats->blocks[order] += zone->pool.blocks[order];
+    stats->largest_block = max_size(stats->largest_block, zone->policy->largest(&zone->pool));
+    for (size_t length = 1; length <= MM_HUGE_PAGES; length++) {
+        if (zone->blocks.stretches[length] != 0) {
+            stats->blocks[mm_order_of(length)] += zone->blocks.stretches[length];
+            stats->largest_block = max_size(stats->largest_block, length);
+        }
+    }
+    stats->huge_blocks[MM_MOBILITY_NONE] += zone->pool.whole_huge;
+    stats->huge_blocks[MM_MOBILITY_UNMOVABLE] += zone->huge_blocks - zone->pool.whole_huge;
+    for (unsigned kind = 0; kind < MM_BLOCK_KINDS; kind++) {
+        const struct mm_block_set *const set = &zone->blocks.of[kind];
+        stats->huge_blocks[MM_MOBILITY_UNMOVABLE] -= set->count;
+        stats->huge_blocks[mm_kind_mobility(kind)] += set->count - set->empty;
+        stats->huge_blocks[MM_MOBILITY_NONE] += set->empty;
+    }
+}
+
+struct zone_tally {
+    unsigned number;
+    size_t *pages;
+};
+
+static void count_if_in_zone(struct mm_run run, void *arg)
+{
+    const struct zone_tally *const tally = arg;
+    *tally->pages += mm_zone_of(run.first)->number == tally->number ? run.pages : 0;
 }
 
 /* Adds the high or the low part of what callers know as one zone. */
@@ -83,10 +109,7 @@ static void add_zone(struct mm_zone_stats *stats, const struct mm_zone *zone)
     stats->lock.acquired += zone->lock.acquired;
     stats->lock.contended += zone->lock.contended;
     stats->requests += zone->requests;
-    for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
-        add_pool(stats, &zone->pools.of[mobility], zone->pools.huge_blocks[mobility]);
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        stats->cached_pages += mm_count_cached_in(mm_cpu_of(id), zone);
+    add_free_blocks(stats, zone);
 }
 
 bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
@@ -99,6 +122,9 @@ bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
         if (mm_machine.zones[id]->number == zone)
             add_zone(stats, mm_machine.zones[id]);
     }
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        mm_visit_cached_runs(mm_cpu_of(id), count_if_in_zone,
+                             &(struct zone_tally){zone, &stats->cached_pages});
     mm_resume(pause);
 
     const size_t in_huge_blocks = stats->huge_blocks[MM_MOBILITY_NONE] * MM_HUGE_PAGES;
@@ -108,12 +134,22 @@ bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
     return true;
 }
 
+unsigned mm_frame_zone(uint64_t pfn)
+{
+    const struct mm_page *const page = mm_pfn_to_page(pfn);
+    const struct mm_section section = mm_enter(NULL);
+    const bool in_zone = page != NULL && !mm_use_is_outside_zones(mm_page_use(page));
+    const unsigned number = in_zone ? mm_zone_of(page)->number : MM_NO_ZONE;
+    mm_leave(section);
+    return number;
+}
+
 enum mm_mobility mm_block_mobility(uint64_t pfn)
 {
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
-    if (bank == NULL || mm_huge_is_free(mm_huge_of(bank, pfn)))
+    if (bank == NULL || mm_huge_free_pages(mm_huge_of(bank, pfn)) == MM_HUGE_PAGES)
         return MM_MOBILITY_NONE;
-    return (enum mm_mobility)mm_public_mobility(sync_load(&mm_huge_of(bank, pfn)->mobility));
+    return (enum mm_mobility)mm_kind_mobility(mm_kind_at(bank, pfn));
 }
 
 static struct mm_traffic traffic(const struct mm_counters *counters)
@@ -142,23 +178,37 @@ bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats)
         .locks_contended = sync_load64(&source->sync.locks_contended),
     };
     stats->pages.cached = mm_count_cached_pages(source);
-    stats->objects.cached = HARTWOOD_DEBUG ? source->freed_objects->count : 0;
-    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
-        stats->objects.cached += mm_stack_count(&mm_cache_cpu(cache, source)->magazine);
+    stats->objects.cached = mm_quarantine_count(source->freed_objects);
+    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
+        for (unsigned kind = 0; kind < MM_SLAB_KINDS; kind++)
+            stats->objects.cached +=
+                mm_magazine_count(mm_cache_magazine(cache, MM_SLAB_KINDS * cpu + kind));
+    }
     mm_resume(pause);
     return true;
 }
 
 bool mm_get_cache_stats(unsigned index, struct mm_cache_stats *stats)
 {
+    /* Where the last call ended, so that a loop over all caches is linear. The pause guards it. */
+    static struct {
+        const struct mm_cache *cache;
+        unsigned index;
+        uint64_t generation;
+    } last;
     const struct mm_section pause = mm_pause(NULL);
-    const struct mm_cache *cache = mm_caches;
-    for (; cache != NULL && index != 0; index--)
-        cache = cache->next;
-    if (cache != NULL)
-        mm_cache_measure(cache, stats);
+    if (last.cache == NULL || last.index > index || last.generation != mm_cache_generation) {
+        last.cache = mm_caches;
+        last.index = 0;
+        last.generation = mm_cache_generation;
+    }
+    for (; last.cache != NULL && last.index != index; last.index++)
+        last.cache = last.cache->next;
+    const bool found = last.cache != NULL;
+    if (found)
+        mm_cache_measure(last.cache, stats);
     mm_resume(pause);
-    return cache != NULL;
+    return found;
 }
 
 struct canvas {
@@ -184,7 +234,7 @@ static enum mm_page_state described_state(uint64_t pfn)
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
     if (bank == NULL)
         return MM_PAGE_HOLE;
-    if (mm_frame_is_free(bank, pfn))
+    if (mm_frame_has(bank, MM_MAP_FREE, pfn))
         return MM_PAGE_FREE;
     const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
     if (mm_use_is_outside_zones(use))
@@ -202,9 +252,7 @@ void mm_get_page_states(uint64_t first_pfn, size_t n, uint8_t *states)
     for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
         visit_internal_blocks(cache, paint_run, &canvas);
     canvas.paint = MM_PAGE_CACHED;
-    for (unsigned zone = 0; zone < mm_zone_count(); zone++) {
-        for (unsigned id = 0; id < sync_cpu_count(); id++)
-            mm_visit_cached_runs(mm_cpu_of(id), mm_machine.zones[zone], paint_run, &canvas);
-    }
+    for (unsigned id = 0; id < sync_cpu_count(); id++)
+        mm_visit_cached_runs(mm_cpu_of(id), paint_run, &canvas);
     mm_resume(pause);
 }

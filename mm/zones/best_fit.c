@@ -10,6 +10,7 @@ static bool is_smaller(const struct mm_page *block, const struct mm_page *other)
 
 const struct mm_policy mm_best_fit = {
     .name = "best-fit",
+    .work = MM_FIT_WORK,
     .take = mm_fit_take,
     .give = mm_fit_give,
     .remove = mm_fit_remove,

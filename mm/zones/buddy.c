@@ -122,6 +122,7 @@ static const char *check(const struct mm_pool *pool)
 const struct mm_policy mm_buddy = {
     .name = "buddy",
     .self_aligned = true,
+    .work = 80,
     .take = take,
     .give = give,
     .remove = remove_listed,

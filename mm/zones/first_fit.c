@@ -8,6 +8,7 @@ static bool is_lower(const struct mm_page *block, const struct mm_page *other)
 
 const struct mm_policy mm_first_fit = {
     .name = "first-fit",
+    .work = MM_FIT_WORK,
     .take = mm_fit_take,
     .give = mm_fit_give,
     .remove = mm_fit_remove,

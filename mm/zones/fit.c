@@ -7,7 +7,8 @@
 
 #include "mm/zones/fit_tree.h"
 
-#define PATIENCE 16 /* misaligned blocks that a search looks at before it takes a roomy one */
+/* The misaligned blocks that a search looks at before it takes a roomy one, or gives up. */
+#define PATIENCE 8
 
 static void add_block(struct mm_pool *pool, struct mm_page *block, size_t pages)
 {
@@ -59,7 +60,7 @@ static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *
 static struct mm_page *choose_block(const struct mm_pool *pool, size_t n, size_t align)
 {
     const size_t roomy = n + align - 1;
-    size_t patience = pool->textbook || mm_fit_largest(pool) < roomy ? SIZE_MAX : PATIENCE;
+    size_t patience = pool->textbook ? SIZE_MAX : PATIENCE;
     struct mm_page *const block = leftmost_fit(pool, pool->root, n, align, &patience);
     return patience != 0 ? block : leftmost_fit(pool, pool->root, roomy, 1, &(size_t){1});
 }

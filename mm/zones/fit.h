@@ -4,6 +4,8 @@
 
 #include "mm/zones/pool.h"
 
+#define MM_FIT_WORK 400 /* three changes to a tree of 20 levels */
+
 struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies);
 void mm_fit_give(struct mm_pool *pool, struct mm_span span);
 size_t mm_fit_remove(struct mm_pool *pool, struct mm_page *block);

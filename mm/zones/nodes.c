@@ -22,16 +22,16 @@ struct mm_zone *mm_cut_at_zone(struct mm_span *span)
     return mm_machine.zones[id];
 }
 
-uint64_t mm_allowed_end(struct mm_span span, unsigned flags)
+bool mm_span_is_allowed(struct mm_span span, unsigned flags)
 {
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
         const struct mm_zone *const zone = mm_cut_at_zone(&part);
         if (!mm_zone_is_allowed(flags, zone))
-            return part.pfn;
+            return false;
         flags |= MM_NODE(zone->node);
     }
-    return span.end;
+    return true;
 }
 
 SYNC_NOINLINE void mm_zones_give(struct mm_span span)
@@ -39,7 +39,8 @@ SYNC_NOINLINE void mm_zones_give(struct mm_span span)
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
         struct mm_zone *const zone = mm_cut_at_zone(&part);
-        mm_zone_give(zone, part);
+        mm_spend(mm_zone_work(zone, part));
+        mm_zone_give(zone, &part, 1);
     }
 }
 
@@ -49,10 +50,220 @@ bool mm_zones_take(struct mm_span span)
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
         struct mm_zone *const zone = mm_cut_at_zone(&part);
+        mm_spend(mm_zone_work(zone, part));
         if (!mm_zone_take_span(zone, part)) {
             mm_zones_give((struct mm_span){span.bank, span.pfn, part.pfn});
             return false;
         }
     }
     return true;
+}
+
+/* The free pages of some of a node's zones. */
+static size_t sum_free(const struct mm_zone *zones, unsigned count, bool lent_too)
+{
+    size_t pages = 0;
+    for (unsigned i = 0; i < count; i++)
+        pages += sync_load64(lent_too ? &zones[i].free_pages : &zones[i].unlent_pages);
+    return pages;
+}
+
+size_t mm_node_free_pages(unsigned node)
+{
+    return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, false);
+}
+
+static size_t reserve_for(const struct mm_request *request)
+{
+    return request->flags & MM_RESERVE ? 0 : mm_machine.reserve_pages;
+}
+
+size_t mm_node_spare_pages(unsigned node, const struct mm_request *request)
+{
+    const size_t free =
+        sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, mm_may_use_lent(request));
+    return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(request)));
+}
+
+/*
+ * The first round over the nodes leaves half of each one's low memory. So a node's low memory comes
+ * before other nodes' high memory, but cannot be used up before it.
+ */
+static bool is_spared(const struct mm_zone *low_zones)
+{
+    size_t total = 0;
+    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++)
+        total += low_zones[rank].total_pages;
+    const struct mm_bank_table *const banks = mm_bank_table(&mm_banks);
+    return mm_bank_end(banks->bank[banks->count - 1]) > MM_LOW_END_PFN &&
+           sum_free(low_zones, mm_machine.shape.ranks, true) <= total / 2;
+}
+
+bool mm_node_is_willing(unsigned node, const struct mm_request *request)
+{
+    const struct mm_zone *const zones = mm_machine.node_zones[node];
+    const unsigned ranks = mm_machine.shape.ranks;
+    return mm_node_spare_pages(node, request) >= request->fit.pages &&
+           (sum_free(zones, ranks, false) >= request->fit.pages || !is_spared(zones + ranks));
+}
+
+/*
+ * For each mobility, where its runs do least harm. A movable page spoils no block, and so only
+ * borrows room. Any other seizes the block that it spoils, and its like will follow it there.
+ */
+struct sources {
+    unsigned count;
+    struct mm_source source[7];
+};
+
+static const struct sources sources_by_mobility[MM_HINTS] = {
+    [MM_MOBILITY_UNMOVABLE] = {4,
+                               {{.kind = MM_BLOCK_POLICY},
+                                {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
+                                {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SEIZE},
+                                {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
+    [MM_MOBILITY_MOVABLE] = {7,
+                             {{.kind = MM_BLOCK_MOVABLE, .choice = MM_FILL},
+                              {.kind = MM_BLOCK_LENT, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_MOVABLE, .fresh = true},
+                              {.kind = MM_BLOCK_MOVABLE, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_POLICY}}},
+    [MM_MOBILITY_RECLAIMABLE] = {6,
+                                 {{.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_FILL},
+                                  {.kind = MM_BLOCK_RECLAIMABLE, .fresh = true},
+                                  {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SCRAPE},
+                                  {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
+                                  {.kind = MM_BLOCK_POLICY},
+                                  {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
+};
+
+/* For whole blocks, and for every run without page caches. */
+static const struct sources plain_sources = {
+    2, {{.kind = MM_BLOCK_POLICY}, {.kind = MM_BLOCK_LENT, .choice = MM_SCRAPE}}};
+
+/* A run in a hinted block is aligned to its length, as in a buddy zone, if that is a power of 2. */
+static struct mm_fit fit_in(struct mm_source source, struct mm_fit fit)
+{
+    if (source.kind != MM_BLOCK_POLICY && is_power_of_two(fit.pages))
+        fit.align = max_size(fit.align, fit.pages);
+    return fit;
+}
+
+/* Tries each source in all of a node's high or low zones before the next. */
+static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t copies,
+                           bool only_lent, struct mm_haul *haul)
+{
+    unsigned usable = 0; /* a bit for each zone of which any run would do */
+    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
+        const struct mm_zone *const zone = &zones[rank];
+        if (sync_load64(&zone->free_pages) >= request->fit.pages &&
+            zone->end_pfn <= request->end_pfn && mm_zone_is_allowed(request->flags, zone))
+            usable |= 1U << rank;
+    }
+    const bool plain = mm_machine.shape.textbook || request->fit.pages >= MM_HUGE_PAGES ||
+                       request->fit.align > MM_HUGE_PAGES;
+    const struct sources *const sources =
+        plain ? &plain_sources : &sources_by_mobility[mm_hint_of(request->flags)];
+    for (unsigned i = 0; usable != 0 && i < sources->count; i++) {
+        const struct mm_source source = sources->source[i];
+        if (source.kind != MM_BLOCK_LENT
+                ? only_lent
+                : !mm_asks_movable(request) || request->fit.align > MM_HUGE_PAGES)
+            continue;
+        for (unsigned rank = 0; usable >> rank != 0; rank++) {
+            haul->zone = &zones[rank];
+            if ((usable >> rank & 1) != 0 &&
+                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request->fit),
+                                            copies, haul->stretches)) != 0)
+                return true;
+        }
+    }
+    return false;
+}
+
+static bool take_from_node(unsigned node, const struct mm_request *request, size_t copies,
+                           bool spare_low, struct mm_haul *haul)
+{
+    bool only_lent = false;
+    if (mm_machine.reserve_pages != 0) {
+        /* A batch never dips into the reserve, whatever the flags. */
+        const size_t free = mm_node_free_pages(node), pages = request->fit.pages;
+        const size_t above = free - min_size(free, mm_machine.reserve_pages);
+        copies = max_size(min_size(copies, above / pages), 1);
+        only_lent = free < reserve_for(request) + pages;
+    }
+    struct mm_zone *const high = mm_machine.node_zones[node], *const low =
+                                                                  high + mm_machine.shape.ranks;
+    return take_from_side(high, request, copies, only_lent, haul) ||
+           (!(spare_low && is_spared(low)) &&
+            take_from_side(low, request, copies, only_lent, haul));
+}
+
+static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,
+                             size_t copies, struct mm_haul *haul)
+{
+    const unsigned nodes = mm_machine.memory_nodes;
+    for (unsigned round = nodes == 1; request->fit.phase == 0 && round < 2; round++) {
+        for (unsigned i = 0; i < nodes; i++) {
+            const unsigned node = cpu->node_order[i];
+            if (mm_node_is_allowed(request->flags, node) &&
+                take_from_node(node, request, i == 0 ? copies : 1, round == 0, haul))
+                return true;
+        }
+    }
+    return false;
+}
+
+static size_t count_lent(struct mm_span span)
+{
+    size_t lent = 0;
+    for (; span.pfn < span.end; span.pfn = mm_huge_end(span.pfn))
+        lent += mm_kind_at(span.bank, span.pfn) == MM_BLOCK_LENT
+                    ? mm_cut_at_block(span).end - span.pfn
+                    : 0;
+    return lent;
+}
+
+static bool take_named_frames(const struct mm_request *request, struct mm_haul *haul)
+{
+    const struct mm_span span = {mm_bank_of_pfn(&mm_banks, request->first_pfn), request->first_pfn,
+                                 request->end_pfn};
+    if (span.bank == NULL || span.end > mm_bank_end(span.bank) ||
+        mm_first_start(request->fit, span.pfn) != span.pfn ||
+        !mm_span_is_allowed(span, request->flags) ||
+        (!mm_may_use_lent(request) && count_lent(span) != 0))
+        return false;
+    haul->zone = mm_zone_of(mm_run_of(span).first);
+    haul->count = 1;
+    haul->stretches[0] = span;
+    return mm_node_spare_pages(haul->zone->node, request) >= request->fit.pages &&
+           mm_zones_take(span);
+}
+
+/* Two CPUs may both have seen room above the reserve. They look again in turn, so the later sees
+ * both. */
+static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
+                          const struct mm_haul *haul)
+{
+    sync_fetch_add(&mm_machine.reserve_turns, 1);
+    if (mm_node_free_pages(haul->zone->node) >= mm_machine.reserve_pages ||
+        count_lent(haul->stretches[0]) >= request->fit.pages)
+        return true;
+    if ((request->flags & MM_RESERVE) != 0) {
+        cpu->reserve_uses++;
+        return true;
+    }
+    for (size_t i = 0; i < haul->count; i++)
+        mm_zones_give(haul->stretches[i]);
+    return false;
+}
+
+bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
+                   struct mm_haul *haul)
+{
+    const bool taken = mm_names_frames(request) ? take_named_frames(request, haul)
+                                                : take_by_distance(cpu, request, copies, haul);
+    return taken && (mm_machine.reserve_pages == 0 || keeps_reserve(cpu, request, haul));
 }

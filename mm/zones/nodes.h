@@ -1,12 +1,17 @@
 /*
- * All zones of the machine. What callers know as one zone is two here: its memory from 4 GiB up,
- * and its memory below, which devices with 32-bit addresses need. A node's high zones form one tier
- * and its low zones the next, and a request goes tier by tier. Without page caches all memory
- * counts as high. All of this changes only in a pause.
+ * All zones of the machine, and the order in which a request tries them.
+ *
+ * Devices with 32-bit addresses need the memory below 4 GiB, so it goes last. What callers know as
+ * one zone is therefore two here, one on each side of that line. A node's array has its high zones
+ * first and then its low ones. Without page caches all memory counts as high.
+ *
+ * All of this changes only in a pause.
  */
 #ifndef MM_ZONES_NODES_H
 #define MM_ZONES_NODES_H
 
+#include "mm/frames/cpu.h"
+#include "mm/zones/request.h"
 #include "mm/zones/zone.h"
 
 #define MM_LOW_END_PFN ((uint64_t)1 << (32 - MM_PAGE_SHIFT))
@@ -15,7 +20,7 @@
 /* The part of mm_config that added memory needs too. */
 struct mm_shape {
     struct mm_zone_share shares[MM_MAX_ZONES_PER_NODE];
-    unsigned tier_zones; /* how many there are of those */
+    unsigned ranks; /* how many there are of those */
     unsigned cpus;
     bool textbook; /* no page caches */
 };
@@ -24,11 +29,14 @@ struct mm_machine {
     struct mm_shape shape;
     struct sync_u32 zone_count;               /* released after `zones`, for the estimate */
     struct mm_zone *zones[MM_MAX_ZONES];      /* by id */
-    struct mm_zone *node_zones[MM_MAX_NODES]; /* the array of its two tiers, or NULL */
+    struct mm_zone *node_zones[MM_MAX_NODES]; /* the node's array, or NULL */
     unsigned memory_nodes;
-    bool spares_low; /* there is memory on both sides of 4 GiB */
     size_t total_pages, metadata_bytes;
+    size_t cpu_pages;     /* each CPU's share of the memory, which sizes its caches */
+    size_t reserve_pages; /* for each node; see mm_set_hooks */
     unsigned added_ranges;
+
+    _Alignas(SYNC_CACHE_LINE) struct sync_u32 reserve_turns; /* changes at any time */
 };
 
 extern struct mm_machine mm_machine;
@@ -43,30 +51,52 @@ static inline struct mm_zone *mm_zone_of(const struct mm_page *page)
     return mm_machine.zones[page->zone];
 }
 
-/* The first zone of its tier. */
-static inline const struct mm_zone *mm_tier_of(const struct mm_zone *zone)
+static inline bool mm_node_is_allowed(unsigned flags, unsigned node)
 {
-    return zone - zone->rank;
+    return (flags & MM_NODE_FLAGS) == 0 || (flags & MM_NODE_FLAGS) == MM_NODE(node);
 }
-
-#define MM_ZONE_FLAGS      MM_ZONE(SIZE_MAX)
-#define MM_NODE_FLAGS      MM_NODE(SIZE_MAX)
-#define MM_PLACEMENT_FLAGS (MM_ZONE_FLAGS | MM_NODE_FLAGS)
 
 static inline bool mm_zone_is_allowed(unsigned flags, const struct mm_zone *zone)
 {
     return ((flags & MM_ZONE_FLAGS) == 0 || (flags & MM_ZONE_FLAGS) == MM_ZONE(zone->number)) &&
-           ((flags & MM_NODE_FLAGS) == 0 || (flags & MM_NODE_FLAGS) == MM_NODE(zone->node));
+           mm_node_is_allowed(flags, zone->node);
+}
+
+/* The mobility under which a run is placed and cached. A longer run has its blocks to itself. */
+static inline unsigned mm_mobility_for(struct mm_fit fit, unsigned flags)
+{
+    return fit.pages < MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES ? mm_hint_of(flags)
+                                                                   : MM_MOBILITY_UNMOVABLE;
 }
 
 /* The zone of the span's first frame. Cuts the span short where that zone ends. */
 struct mm_zone *mm_cut_at_zone(struct mm_span *span);
 
-/* Where the span first leaves the zones that `flags` allows on its first frame's node. */
-uint64_t mm_allowed_end(struct mm_span span, unsigned flags);
+/* Whether the span lies on one node, in zones that `flags` allows. */
+bool mm_span_is_allowed(struct mm_span span, unsigned flags);
 
-/* As mm_zone_take_span and mm_zone_give, for frames of any zones. */
+/* As mm_zone_take_span and mm_zone_give, for frames of any zones. Both spend their work. */
 bool mm_zones_take(struct mm_span span);
 void mm_zones_give(struct mm_span span);
+
+/* The rest runs inside the gate. This is the node's free pages that are not lent. */
+size_t mm_node_free_pages(unsigned node);
+
+/* How many of the node's free pages the request may have. */
+size_t mm_node_spare_pages(unsigned node, const struct mm_request *request);
+
+/* A hint: whether the request would be served on this node, were it the nearest. */
+bool mm_node_is_willing(unsigned node, const struct mm_request *request);
+
+/* What a request got: its run at the start of the first stretch, and copies of it in the rest. */
+struct mm_haul {
+    const struct mm_zone *zone; /* that of the first stretch */
+    size_t count;
+    struct mm_span stretches[MM_STRETCHES];
+};
+
+/* From the first zone that can place the run. False: none can, or only out of the reserve. */
+bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
+                   struct mm_haul *haul);
 
 #endif

@@ -6,15 +6,14 @@
 
 #include <hartwood/stats.h>
 
-#define MM_LAST_PAGE_TAG                                                                           \
-    0xff /* any other nonzero free_tag is on the first page of a free block                        \
-          */
+/* Any other nonzero free_tag is on the first page of a free block. */
+#define MM_LAST_PAGE_TAG 0xff
 
-/* The free blocks of one mobility in one zone. With its first five fields set, it is empty. */
+/* The free blocks that a zone's policy has. With its first four fields set, it is empty. */
 struct mm_pool {
     const struct mm_policy *policy;
     const struct mm_banks *banks;
-    uint8_t zone, mobility;
+    uint8_t zone;
     bool textbook; /* place exactly as the textbook does, whatever the search costs */
 
     /* The census, which mm_pool_count keeps. */
@@ -31,6 +30,7 @@ struct mm_pool {
 struct mm_policy {
     const char *name;
     bool self_aligned; /* a run of 2^k pages starts at a multiple of 2^k */
+    uint16_t work;     /* about the most that one of its calls costs; see mm_spend */
 
     /*
      * Takes n pages from a frame that is a multiple of `align`. If the block that it chose for them
@@ -92,10 +92,7 @@ static inline struct mm_page *mm_pool_free_end(const struct mm_pool *pool,
     if (!mm_bank_has_pfn(bank, pfn))
         return NULL;
     struct mm_page *const page = mm_bank_page(bank, pfn);
-    return page->zone == pool->zone && page->free_tag != 0 &&
-                   sync_load(&mm_huge_of(bank, pfn)->mobility) == pool->mobility
-               ? page
-               : NULL;
+    return page->zone == pool->zone && page->free_tag != 0 ? page : NULL;
 }
 
 #endif

@@ -1,57 +1,47 @@
-/* What a request needs, and the search for it where no policy can place it. */
+/*
+ * The search for a run that no policy can place: one that crosses buddies, blocks or zones, or
+ * that must lie below an address. It walks the 2 MiB blocks, in steps. Compaction shares the walk.
+ */
 #ifndef MM_ZONES_SEARCH_H
 #define MM_ZONES_SEARCH_H
 
 #include "mm/zones/nodes.h"
 
-#define MM_HINT_FLAGS (MM_MOVABLE | MM_RECLAIMABLE)
+/* A walk over the frames that a request may have, nearest node first. Start from zeros. */
+struct mm_tour {
+    uint64_t origin; /* on each node it goes up from this frame, and then round from the lowest */
+    unsigned leg;    /* two for each node */
+    struct mm_span rest; /* of the current bank */
+    uint64_t end;        /* of the current leg */
+    unsigned node;
 
-/* How hard an attempt tries. */
-enum mm_effort {
-    MM_EFFORT_QUICK,  /* the caches and the policies; the caller can do with less */
-    MM_EFFORT_NORMAL, /* also the search */
-    MM_EFFORT_SHORT,  /* memory is short: take no more than is asked for, and cache nothing */
-    MM_EFFORT_LAST,   /* likewise, and any run will do, though it lacks buddy's own alignment */
+    /* The current stop: frames of one 2 MiB block and one zone. */
+    struct mm_span part;
+    struct mm_zone *zone; /* NULL if the request may not have them */
 };
 
-struct mm_need {
-    size_t pages;
-    size_t align, phase;         /* the first frame is `phase` past a multiple of `align` */
-    uint64_t first_pfn, end_pfn; /* all frames lie between these */
-    unsigned flags;
-    enum mm_effort effort;
-    bool spare_low; /* the caller will ask again for what mm_take_pages does not find gently */
+/* These run inside the gate or during a pause. This one returns false at the end. */
+bool mm_tour_next(struct mm_tour *tour, const struct mm_request *request);
+
+/* False if the request would fail on an empty machine too. */
+bool mm_is_possible(const struct mm_request *request);
+
+/* False if the policies' refusal is final. */
+bool mm_needs_search(const struct mm_request *request);
+
+struct mm_search {
+    struct mm_tour tour;
+    struct mm_span stretch; /* the free frames in a row that end where the tour has got to */
+    struct mm_span found;   /* empty until then; the frames are not taken */
 };
 
-static inline struct mm_need mm_need_of(size_t pages, unsigned flags)
+/* High memory comes first. */
+static inline struct mm_search mm_search_begin(void)
 {
-    return (struct mm_need){.pages = pages,
-                            .align = 1,
-                            .end_pfn = UINT64_MAX,
-                            .flags = flags,
-                            .effort = MM_EFFORT_NORMAL};
+    return (struct mm_search){.tour.origin = MM_LOW_END_PFN};
 }
 
-SYNC_INLINE unsigned mm_hint_of(unsigned flags)
-{
-    return (flags & MM_HINT_FLAGS) / MM_MOVABLE;
-}
-
-_Static_assert(MM_RECLAIMABLE / MM_MOVABLE == MM_MOBILITY_RECLAIMABLE, "flags are mobilities");
-
-/* Whether any run that the zone's policy may choose would do. */
-static inline bool mm_policy_can_serve(const struct mm_need *need, const struct mm_zone *zone)
-{
-    return need->phase == 0 && need->first_pfn <= zone->first_pfn && zone->end_pfn <= need->end_pfn;
-}
-
-/* False if the request would fail on an empty machine too. Call these inside the gate. */
-bool mm_need_is_possible(const struct mm_need *need);
-
-/*
- * Takes the lowest run that starts in the tier, whatever buddies, mobilities and zones of the node
- * it crosses. NULL if there is none.
- */
-struct mm_page *mm_search_tier(const struct mm_zone *tier, const struct mm_need *need);
+/* Goes on until it finds a run or the budget is gone. False: it has looked everywhere. */
+bool mm_search_step(struct mm_search *search, const struct mm_request *request);
 
 #endif

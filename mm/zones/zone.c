@@ -1,98 +1,211 @@
 #include "mm/zones/zone.h"
 
-#include "mm/frames/free_map.h"
+#include "mm/frames/cpu.h"
 
-#define ALL_ORDERS (((uint64_t)1 << MM_ORDERS) - 1)
+#define BITMAP_WORK 60 /* for a stretch of a hinted block; see mm_spend */
 
 void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
                   const struct mm_banks *banks, bool textbook)
 {
     __builtin_memset(zone, 0, sizeof(*zone));
+    zone->policy = zone->pool.policy = mm_policy_of(policy);
     zone->policy_id = policy;
-    zone->id = id;
-    zone->self_aligned = mm_policy_of(policy)->self_aligned;
+    zone->id = zone->pool.zone = id;
     zone->lock = (struct sync_lock)SYNC_LOCK_INIT("zone", SYNC_RANK_ZONE);
-    for (uint8_t mobility = 0; mobility < MM_POOLS; mobility++) {
-        struct mm_pool *const pool = &zone->pools.of[mobility];
-        pool->policy = mm_policy_of(policy);
-        pool->banks = banks;
-        pool->zone = id;
-        pool->mobility = mobility;
-        pool->textbook = textbook;
-    }
+    zone->pool.banks = banks;
+    zone->pool.textbook = textbook;
 }
 
 /* `change` is what the zone gained in pages, and wraps for a loss. */
 static void publish_and_unlock(struct mm_zone *zone, size_t change)
 {
-    uint64_t orders = 0;
-    for (unsigned mobility = 0; mobility < MM_POOLS; mobility++)
-        orders |= (uint64_t)zone->pools.of[mobility].orders
-                  << mm_public_mobility(mobility) * MM_ORDERS;
-    sync_store64(&zone->orders, orders);
-    sync_store64(&zone->free_pages, sync_load64(&zone->free_pages) + change);
+    const size_t free = sync_load64(&zone->free_pages) + change;
+    sync_store64(&zone->free_pages, free);
+    sync_store64(&zone->unlent_pages,
+                 free - sync_load64(&zone->blocks.of[MM_BLOCK_LENT].free_pages));
+    sync_store(&zone->orders, zone->pool.orders);
     sync_unlock(&zone->lock);
 }
 
-static uint64_t of_all_mobilities(uint64_t orders)
+size_t mm_zone_work(const struct mm_zone *zone, struct mm_span span)
 {
-    return (orders | orders >> MM_ORDERS | orders >> 2 * MM_ORDERS) & ALL_ORDERS;
+    const struct mm_huge *const huge = mm_huge_of(span.bank, span.pfn);
+    /* The last frames of a hinted block take it back to the policy. */
+    const bool in_bitmap = sync_load(&huge->kind) != MM_BLOCK_POLICY &&
+                           mm_huge_free_pages(huge) + (span.end - span.pfn) < MM_HUGE_PAGES;
+    return in_bitmap ? BITMAP_WORK : zone->policy->work;
 }
 
-uint64_t mm_zone_orders(const struct mm_zone *zone)
+/* The span's leading frames: those of one hinted block, or as many as are the policy's. */
+static struct mm_span cut_at_kind(struct mm_span span)
 {
-    return of_all_mobilities(sync_load64(&zone->orders));
+    uint64_t end = mm_huge_end(span.pfn);
+    while (end < span.end && mm_kind_at(span.bank, span.pfn) == MM_BLOCK_POLICY &&
+           mm_kind_at(span.bank, end) == MM_BLOCK_POLICY)
+        end += MM_HUGE_PAGES;
+    return (struct mm_span){span.bank, span.pfn, min_size(end, span.end)};
 }
 
-/* Lets a request pass a zone without its lock. During a pause it never says no in error. */
-static bool may_have(const struct mm_zone *zone, const struct mm_ask *ask)
+static void give_part(struct mm_zone *zone, struct mm_span part)
 {
-    const uint64_t orders = sync_load64(&zone->orders);
-    uint64_t offered = orders >> ask->mobility * MM_ORDERS;
-    if (ask->reach == MM_REACH_FREE)
-        offered |= orders & ~(uint64_t)(MM_HUGE_PAGES - 1);
-    if (ask->reach == MM_REACH_FOREIGN)
-        offered = of_all_mobilities(orders);
-    /* Whether its highest bit is at least as high as that of the length. */
-    const size_t pages = min_size(ask->pages, (size_t)1 << (MM_ORDERS - 1));
-    offered &= ALL_ORDERS;
-    return offered >= pages || (offered ^ pages) < offered;
+    struct mm_huge *const huge = mm_huge_of(part.bank, part.pfn);
+    const uint32_t kind = sync_load(&huge->kind);
+    if (kind == MM_BLOCK_POLICY) {
+        mm_set_free(part, true);
+    } else {
+        mm_blocks_set_free(&zone->blocks, part, true);
+        if (mm_huge_free_pages(huge) != MM_HUGE_PAGES || kind == MM_BLOCK_LENT)
+            return;
+        mm_blocks_dismiss(&zone->blocks, huge);
+        part = mm_block_span(huge);
+    }
+    zone->policy->give(&zone->pool, part);
 }
 
-SYNC_FLATTEN struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask)
+SYNC_FLATTEN void mm_zone_give(struct mm_zone *zone, const struct mm_span *spans, size_t count)
 {
-    if (!may_have(zone, ask))
-        return NULL;
+    size_t pages = 0;
     sync_lock(&zone->lock);
-    zone->requests++;
-    const struct mm_run run = mm_pools_take(&zone->pools, ask, 1);
-    publish_and_unlock(zone, -run.pages);
-    return run.first;
+    for (size_t i = 0; i < count; i++) {
+        pages += spans[i].end - spans[i].pfn;
+        for (struct mm_span rest = spans[i], part; rest.pfn < rest.end; rest.pfn = part.end)
+            give_part(zone, part = cut_at_kind(rest));
+    }
+    publish_and_unlock(zone, pages);
 }
 
-SYNC_FLATTEN void mm_zone_give(struct mm_zone *zone, struct mm_span span)
+/* The first frame of the policy's free block that holds `pfn`. */
+static uint64_t start_of_block(const struct mm_bank *bank, uint64_t pfn)
 {
-    sync_lock(&zone->lock);
-    mm_pools_give(&zone->pools, span);
-    publish_and_unlock(zone, span.end - span.pfn);
+    for (;;) {
+        const struct mm_page *const page = mm_bank_page(bank, pfn);
+        if (page->free_tag != 0)
+            return page->free_tag == MM_LAST_PAGE_TAG ? pfn + 1 - page->fit.pages : pfn;
+        /* No free block starts in the middle of 2 MiB that are free in one zone. */
+        const struct mm_huge *const below = mm_huge_of(bank, --pfn);
+        if (mm_huge_end(pfn) == pfn + 1 && below->zone != MM_MIXED_ZONES &&
+            mm_huge_free_pages(below) == MM_HUGE_PAGES)
+            pfn = align_down(pfn, MM_HUGE_PAGES);
+    }
+}
+
+static void take_part(struct mm_zone *zone, struct mm_span part)
+{
+    const struct mm_bank *const bank = part.bank;
+    if (mm_kind_at(bank, part.pfn) != MM_BLOCK_POLICY) {
+        mm_blocks_set_free(&zone->blocks, part, false);
+        return;
+    }
+    const uint64_t start = start_of_block(bank, part.pfn);
+    uint64_t end = start;
+    while (end < part.end)
+        end += zone->policy->remove(&zone->pool, mm_bank_page(bank, end));
+    if (start < part.pfn)
+        zone->policy->give(&zone->pool, (struct mm_span){bank, start, part.pfn});
+    if (part.end < end)
+        zone->policy->give(&zone->pool, (struct mm_span){bank, part.end, end});
+    mm_set_free(part, false);
 }
 
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span)
 {
     sync_lock(&zone->lock);
     zone->requests++;
-    const bool is_free = mm_next_frame(span, false) == span.end;
-    if (is_free)
-        mm_pools_carve(&zone->pools, span);
+    const bool is_free = mm_next_frame(span, MM_MAP_FREE, false) == span.end;
+    for (struct mm_span rest = span, part; is_free && rest.pfn < rest.end; rest.pfn = part.end)
+        take_part(zone, part = cut_at_kind(rest));
     publish_and_unlock(zone, is_free ? span.pfn - span.end : 0);
     return is_free;
 }
 
-void mm_zone_end_filling(struct mm_zone *zone, struct mm_page **filling)
+uint64_t mm_zone_find_room(struct mm_zone *zone, struct mm_span span, struct mm_fit fit)
 {
     sync_lock(&zone->lock);
-    mm_pools_end_filling(&zone->pools, filling);
-    publish_and_unlock(zone, 0);
+    const uint64_t pfn = mm_find_room(span, fit);
+    sync_unlock(&zone->lock);
+    return pfn;
+}
+
+/* It leaves the free map as it is. */
+static struct mm_span take_from_policy(struct mm_zone *zone, struct mm_fit fit, size_t copies)
+{
+    mm_spend(zone->policy->work);
+    const struct mm_run run = zone->policy->take(&zone->pool, fit.pages, fit.align, copies);
+    return run.pages != 0 ? mm_pool_span(&zone->pool, run) : (struct mm_span){0};
+}
+
+static struct mm_span take_stretch(struct mm_zone *zone, struct mm_source source, struct mm_fit fit,
+                                   size_t copies)
+{
+    if (source.kind == MM_BLOCK_POLICY) {
+        const struct mm_span span = take_from_policy(zone, fit, copies);
+        mm_set_free(span, false);
+        return span;
+    }
+    const struct mm_span span =
+        mm_blocks_choose(&zone->blocks, source.kind, source.choice, fit, copies);
+    if (span.bank != NULL) {
+        mm_spend(BITMAP_WORK);
+        mm_blocks_set_free(&zone->blocks, span, false);
+    }
+    return span;
+}
+
+static size_t adopt_and_take(struct mm_zone *zone, struct mm_source source, struct mm_fit fit,
+                             size_t copies, struct mm_span *taken)
+{
+    *taken = take_from_policy(zone, (struct mm_fit){MM_HUGE_PAGES, MM_HUGE_PAGES, 0}, 1);
+    if (taken->bank == NULL)
+        return 0;
+    mm_blocks_adopt(&zone->blocks, *taken, source.kind);
+    mm_blocks_fill(&zone->blocks, mm_huge_of(taken->bank, taken->pfn));
+    taken->end = taken->pfn + min_size(copies, MM_HUGE_PAGES / fit.pages) * fit.pages;
+    mm_blocks_set_free(&zone->blocks, *taken, false);
+    return 1;
+}
+
+/* Lets a request pass a zone without its lock. During a pause it never says no in error. */
+static bool may_have(const struct mm_zone *zone, struct mm_source source, size_t pages)
+{
+    if (source.kind != MM_BLOCK_POLICY && !source.fresh)
+        return sync_load64(&zone->blocks.of[source.kind].free_pages) >= pages;
+    /* Whether the highest order is at least that of the length. */
+    const size_t orders = sync_load(&zone->orders);
+    pages = min_size(source.fresh ? MM_HUGE_PAGES : pages, (size_t)1 << (MM_ORDERS - 1));
+    return orders >= pages || (orders ^ pages) < orders;
+}
+
+size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_fit fit, size_t copies,
+                    struct mm_span *taken)
+{
+    if (!may_have(zone, source, fit.pages))
+        return 0;
+    size_t count = 0, pages = 0;
+    sync_lock(&zone->lock);
+    zone->requests++;
+    if (source.fresh) {
+        count = adopt_and_take(zone, source, fit, copies, taken);
+        pages = taken->end - taken->pfn;
+    }
+    for (const size_t wanted = copies * fit.pages; !source.fresh && pages < wanted;) {
+        const struct mm_span span = take_stretch(zone, source, fit, (wanted - pages) / fit.pages);
+        if (span.bank == NULL)
+            break;
+        taken[count++] = span;
+        pages += span.end - span.pfn;
+        if (count == MM_STRETCHES || source.choice == MM_SEIZE || !mm_has_time())
+            break;
+    }
+    publish_and_unlock(zone, -pages);
+    return count;
+}
+
+void mm_zone_lend(struct mm_zone *zone, struct mm_span block)
+{
+    sync_lock(&zone->lock);
+    mm_set_free(block, true);
+    mm_blocks_adopt(&zone->blocks, block, MM_BLOCK_LENT);
+    publish_and_unlock(zone, MM_HUGE_PAGES);
 }
 
 static bool fills_huge_block(const struct mm_zone *zone, const struct mm_bank *bank, uint64_t pfn)
@@ -107,75 +220,20 @@ static bool fills_huge_block(const struct mm_zone *zone, const struct mm_bank *b
 
 void mm_zone_add(struct mm_zone *zone, struct mm_span span)
 {
-    for (uint64_t pfn = span.pfn; pfn < span.end; pfn++)
-        *mm_bank_page(span.bank, pfn) = (struct mm_page){.zone = (uint8_t)zone->id};
+    for (uint64_t pfn = span.pfn; pfn < span.end; pfn++) {
+        struct mm_page *const page = mm_bank_page(span.bank, pfn);
+        page->zone = (uint8_t)zone->id;
+        sync_store(&page->state, MM_USE_NONE);
+    }
     for (uint64_t pfn = align_down(span.pfn, MM_HUGE_PAGES); pfn < span.end; pfn += MM_HUGE_PAGES) {
         if ((pfn >= span.pfn && mm_huge_end(pfn) <= span.end) ||
             fills_huge_block(zone, span.bank, pfn)) {
-            mm_huge_of(span.bank, pfn)->zone = zone->id;
-            zone->pools.huge_blocks[MM_MOBILITY_UNMOVABLE]++;
+            mm_huge_of(span.bank, pfn)->zone = (uint16_t)zone->id;
+            zone->huge_blocks++;
         }
     }
     zone->first_pfn = zone->total_pages == 0 ? span.pfn : min_size(zone->first_pfn, span.pfn);
     zone->end_pfn = max_size(zone->end_pfn, span.end);
     zone->total_pages += span.end - span.pfn;
-    mm_zone_give(zone, span);
-}
-
-/*
- * Small runs come from wherever the policy puts one, which uses up its fragments and keeps huge
- * blocks whole. Huge runs come in one piece if they can, or else CPUs shuffle them among each other
- * until each costs a cache miss under the lock.
- */
-static struct mm_run take_for_batch(struct mm_zone *zone, const struct mm_ask *ask, size_t copies)
-{
-    if (ask->pages >= MM_HUGE_PAGES) {
-        const struct mm_ask all = {ask->pages * copies, zone->self_aligned ? ask->pages : 1,
-                                   ask->mobility, MM_REACH_OWN, NULL};
-        const struct mm_run whole = mm_pools_take(&zone->pools, &all, 1);
-        if (whole.pages != 0)
-            return whole;
-    }
-    return mm_pools_take(&zone->pools, ask, copies);
-}
-
-size_t mm_zone_take_batch(struct mm_zone *zone, struct mm_ask ask, struct mm_page **runs,
-                          size_t count)
-{
-    if (!may_have(zone, &ask))
-        return 0;
-    size_t missing = count;
-    sync_lock(&zone->lock);
-    zone->requests++;
-    while (missing != 0) {
-        const struct mm_run run = take_for_batch(zone, &ask, missing);
-        if (run.pages == 0)
-            break;
-        for (size_t offset = 0; offset < run.pages; offset += ask.pages)
-            runs[--missing] = run.first + offset;
-        /* A full batch is worth another 2 MiB block only if it uses all of it. */
-        if (ask.reach == MM_REACH_FOREIGN || missing * ask.pages < MM_HUGE_PAGES)
-            ask.reach = MM_REACH_OWN;
-    }
-    publish_and_unlock(zone, -(count - missing) * ask.pages);
-
-    for (size_t i = missing; missing != 0 && i < count; i++)
-        runs[i - missing] = runs[i];
-    return count - missing;
-}
-
-void mm_zone_give_batch(struct mm_zone *zone, size_t n, struct mm_page *const *runs, size_t count)
-{
-    sync_lock(&zone->lock);
-    for (size_t i = 0; i < count;) {
-        /* Neighbours tend to be freed together, and one long run costs the policy no more. */
-        const size_t start = i++;
-        while (i < count && runs[i] == runs[i - 1] + n)
-            i++;
-        struct mm_run run = {runs[start], (i - start) * n};
-        for (; i < count && runs[i] + n == run.first; run.pages += n)
-            run.first = runs[i++];
-        mm_pools_give(&zone->pools, mm_pool_span(zone->pools.of, run));
-    }
-    publish_and_unlock(zone, count * n);
+    mm_zone_give(zone, &span, 1);
 }

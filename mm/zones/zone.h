@@ -1,30 +1,40 @@
-/* A zone: pools of free pages behind a spinlock. Call these with interrupts off. */
+/* A zone: a policy's pool and hinted blocks, behind a spinlock. Call these with interrupts off. */
 #ifndef MM_ZONES_ZONE_H
 #define MM_ZONES_ZONE_H
 
-#include "mm/zones/mobility.h"
+#include "mm/zones/blocks.h"
 #include "mm/zones/policy.h"
+#include "sync/spinlock.h"
+
+/* The most stretches of frames that one hold of the lock moves; their array is on the stack. */
+#define MM_STRETCHES 16
 
 struct mm_zone {
-    /* Constant, or changed in a pause by added memory. */
+    /* Constant, or changed in a pause. */
+    const struct mm_policy *policy; /* the pool's, away from the cache lines that the lock guards */
     enum mm_policy_id policy_id;
     unsigned id, node;
     unsigned number, rank; /* as callers count zones: in all, and on its node */
-    bool low;              /* it holds memory below 4 GiB */
-    bool sliver;           /* the 4 GiB line left it so little that it has poor caches */
-    bool self_aligned;     /* the policy's, copied away from the cache lines that the lock guards */
     size_t total_pages;
+    size_t huge_blocks; /* the aligned 2 MiB blocks that lie wholly in it */
     uint64_t first_pfn, end_pfn;
-    struct sync_u64 pcp; /* the CPUs' caches of it; see mm/pages/pcp.h */
-    size_t pcp_planned;  /* the zone's pages that those were made for */
 
-    /* Written under the lock. Failing requests read them as hints, away from the lock's line. */
+    /* Written under the lock. Requests read them as hints, away from the lock's line. */
     _Alignas(SYNC_CACHE_LINE) struct sync_u64 free_pages;
-    struct sync_u64 orders; /* each mobility's mm_pool.orders, side by side */
+    struct sync_u64 unlent_pages; /* those of free_pages that any request may have */
+    struct sync_u32 orders;       /* the pool's */
 
-    _Alignas(SYNC_CACHE_LINE) struct sync_lock lock;
-    uint64_t requests;     /* guarded by the lock */
-    struct mm_pools pools; /* likewise */
+    _Alignas(SYNC_CACHE_LINE) struct sync_lock lock; /* it guards the rest */
+    uint64_t requests;
+    struct mm_pool pool;
+    struct mm_blocks blocks;
+};
+
+/* Where in a zone a run may come from. */
+struct mm_source {
+    uint8_t kind;   /* enum mm_block_kind */
+    uint8_t choice; /* enum mm_choice, unless the kind is MM_BLOCK_POLICY */
+    bool fresh;     /* the policy may give up a free 2 MiB block for it */
 };
 
 /* A private zone needs only its own `banks`; no page is ever touched. */
@@ -34,24 +44,24 @@ void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
 /* Makes frames that are in no zone its own, and free. Only while no other CPU uses a zone. */
 void mm_zone_add(struct mm_zone *zone, struct mm_span span);
 
-/* A hint: mm_pool.orders of all its pools together. */
-uint64_t mm_zone_orders(const struct mm_zone *zone);
-
-/* NULL if the policy has no such run. */
-struct mm_page *mm_zone_take(struct mm_zone *zone, const struct mm_ask *ask);
-void mm_zone_give(struct mm_zone *zone, struct mm_span span);
-
-void mm_zone_end_filling(struct mm_zone *zone, struct mm_page **filling);
+/*
+ * Takes up to `copies` runs, as stretches of one or more, and returns the number of stretches.
+ * `taken` has room for MM_STRETCHES, or for `copies` if that is less.
+ */
+size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_fit fit, size_t copies,
+                    struct mm_span *taken);
 
 /* Exactly these frames of the zone. False, with nothing taken, unless all are free. */
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span);
 
-/*
- * Move up to `count` runs of one length under one hold of the lock; `runs` holds their first
- * descriptors. Taking returns how many it found, with the policy's first choice last.
- */
-size_t mm_zone_take_batch(struct mm_zone *zone, struct mm_ask ask, struct mm_page **runs,
-                          size_t count);
-void mm_zone_give_batch(struct mm_zone *zone, size_t n, struct mm_page *const *runs, size_t count);
+/* As mm_find_room. */
+uint64_t mm_zone_find_room(struct mm_zone *zone, struct mm_span span, struct mm_fit fit);
+
+/* It spends nothing; callers pay mm_zone_work for each span, and so know when to stop. */
+void mm_zone_give(struct mm_zone *zone, const struct mm_span *spans, size_t count);
+size_t mm_zone_work(const struct mm_zone *zone, struct mm_span span);
+
+/* In a pause: a whole 2 MiB block of the zone, which was taken, is free again and lent. */
+void mm_zone_lend(struct mm_zone *zone, struct mm_span block);
 
 #endif

@@ -9,7 +9,7 @@ EXPLORE_ENGINE := $(CORE_SOURCES) $(wildcard tests/explore/*.c) host-sim/lib/sym
                   kernel/lib/options.c
 EXPLORE_SOURCES := $(EXPLORE_ENGINE) $(wildcard tests/explore/scenarios/*.c)
 
-$(eval $(call host_variant,explore,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=0,gcc))
+$(eval $(call host_variant,explore,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=0 -DHARTWOOD_ASSERTS=1,gcc))
 $(eval $(call host_variant,explore-debug,gcc,$(EXPLORE_FLAGS) -DHARTWOOD_DEBUG=1,gcc))
 
 $(BUILD)/explore/hartwood-explore: $(call objects,explore,$(EXPLORE_SOURCES))

@@ -8,7 +8,7 @@ FUZZ_TREES   := $(patsubst tests/discovery/trees/%.dts,$(FUZZ_FOLDER)/seeds/tree
 
 # Only the checking build tells ASan which of the allocator's bytes are live.
 FUZZ_FLAGS := -O1 -fsanitize=fuzzer-no-link $(if $(filter 1,$(DEBUG)),\
-                $(CHECKED) $(ASAN),$(NORMAL) $(filter-out -DSIM_ASAN,$(ASAN)))
+                $(CHECKED) $(ASAN),$(NORMAL) -DHARTWOOD_ASSERTS=1 $(filter-out -DSIM_ASAN,$(ASAN)))
 $(eval $(call host_variant,$(FUZZ_VARIANT),clang,$(FUZZ_FLAGS),clang clang-runtime))
 
 # The search should follow the code under test, not the checks.

@@ -26,11 +26,9 @@ static size_t length_of(size_t run)
     return run % 7 == 0 ? 3 : 1;
 }
 
-/* A run cannot be moved, so it must not pin a block of movable pages. */
 static enum mm_mobility home_of(size_t run)
 {
-    const enum mm_mobility asked = (enum mm_mobility)(run % KINDS);
-    return asked == MM_MOBILITY_MOVABLE && length_of(run) > 1 ? MM_MOBILITY_RECLAIMABLE : asked;
+    return (enum mm_mobility)(run % KINDS);
 }
 
 static void take_missing(struct mm_page **runs)

@@ -41,7 +41,7 @@ static bool rig_open(struct rig *rig, enum mm_policy_id policy, uint64_t first_p
 static void rig_close(const struct rig *rig)
 {
     for (size_t id = 0; id < SYNC_COUNT_OF(rig->zones); id++) {
-        const struct mm_pool *const pool = rig->zones[id].pools.of;
+        const struct mm_pool *const pool = &rig->zones[id].pool;
         CHECK(pool->policy->check(pool) == NULL);
     }
     mm_kfree(rig->banks.largest.pages);
@@ -57,17 +57,19 @@ static void add(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 static void give(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    mm_zone_give(&rig->zones[zone], (struct mm_span){&rig->banks.largest, pfn, pfn + n});
+    mm_zone_give(&rig->zones[zone], &(struct mm_span){&rig->banks.largest, pfn, pfn + n}, 1);
     hartwood_port_irq_restore(saved);
 }
 
 static uint64_t take(struct rig *rig, unsigned zone, size_t n, size_t align)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    const struct mm_page *const first =
-        mm_zone_take(&rig->zones[zone], &(struct mm_ask){.pages = n, .align = align});
+    struct mm_span taken;
+    const size_t count =
+        mm_zone_take(&rig->zones[zone], (struct mm_source){.kind = MM_BLOCK_POLICY},
+                     (struct mm_fit){.pages = n, .align = align}, 1, &taken);
     hartwood_port_irq_restore(saved);
-    return first != NULL ? mm_bank_pfn(&rig->banks.largest, first) : MODEL_NONE;
+    return count != 0 ? taken.pfn : MODEL_NONE;
 }
 
 /* Zone 0 of a rig and the model, which get the same calls. */
@@ -93,7 +95,7 @@ static void find_in_model(struct mm_run block, void *arg)
 static void compare_free_blocks(struct trial *trial)
 {
     const struct mm_zone *const zone = &trial->rig.zones[0];
-    const struct mm_pool *const pool = zone->pools.of;
+    const struct mm_pool *const pool = &zone->pool;
     if (!CHECK(pool->policy->check(pool) == NULL))
         return;
     trial->blocks_seen = 0;

@@ -5,7 +5,7 @@
 #include "tests/suite/lists.h"
 #include "tests/suite/plot.h"
 
-#define DEPOT_OBJECTS 1000
+#define DEPOT_OBJECTS 450 /* more than a quarantine holds, and no more than one page lists */
 #define TURN_ROUNDS   20
 
 /* Pauses so far, of one CPU or of all, less those that these very calls have made. */
@@ -15,11 +15,14 @@ static uint64_t pauses(void)
     return machine_stats().pause_lock.acquired - ++calls;
 }
 
+/* A CPU caches only the pages of its own node. */
 static bool has_cpus_with_caches(unsigned cpus)
 {
-    const bool has = online_cpus() >= cpus && pages_are_cached();
+    bool has = online_cpus() >= cpus && pages_are_cached();
+    for (unsigned rank = 1; rank < online_cpus(); rank++)
+        has &= cpu_stats(hartwood_cpu_of_rank(rank)).node == cpu_stats(0).node;
     if (!has)
-        suite_skip("needs several CPUs, and page caches in every zone");
+        suite_skip("needs several CPUs on one node, and page caches");
     return has;
 }
 
@@ -94,8 +97,7 @@ static void fill_and_take_depot(const struct plot *plot, bool empty_page_cache)
     consume(&delivery, empty_page_cache);
     mm_drain_cpu(producer);
     mm_drain_cpu(0);
-    if (cache_stats("depot").cached_objects == 0)
-        suite_skip("no object went to a depot");
+    CHECK(cache_stats("depot").cached_objects != 0);
 
     struct hoard *all = NULL;
     const uint64_t before = pauses();

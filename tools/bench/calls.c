@@ -53,7 +53,9 @@ static size_t step_cleared(struct bench_lane *lane)
 {
     (void)lane;
     size_t size = MM_PAGE_SIZE;
-    KEEP(size); /* so that the C library's memset runs, and not the compiler's own loop */
+    __asm__(
+        ""
+        : "+r"(size)); /* so that the C library's memset runs, and not the compiler's own loop */
     for (size_t i = 0; i < STEP; i++) {
         struct mm_page *const page = take_page(0);
         memset(mm_page_address(page), 0, size);

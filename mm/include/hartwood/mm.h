@@ -42,6 +42,7 @@ extern "C" {
 #define MM_RECLAIMABLE 8U  /* pages or objects that the caller frees when memory is short */
 #define MM_TRY         16U /* fail rather than take anything from another CPU, or make one wait */
 #define MM_INSIST      32U /* before failing, call the mover (unless MM_TRY) and the shrinker */
+#define MM_RESERVE     64U /* may take the reserve; see mm_hooks */
 #define MM_ZONE(zone)  (MM_FLAG_FIELD(zone) << 8)  /* only this zone; see <hartwood/stats.h> */
 #define MM_NODE(node)  (MM_FLAG_FIELD(node) << 20) /* only the zones of this node */
 
@@ -173,6 +174,27 @@ size_t mm_compact(size_t blocks);
  */
 typedef size_t mm_shrinker(size_t pages, void *arg);
 void mm_set_shrinker(mm_shrinker *shrink, void *arg);
+
+#define MM_ANY_NODE (~0U)
+
+struct mm_shortage {
+    size_t pages;
+    unsigned node;
+    uint64_t end_pfn;
+};
+
+struct mm_hooks {
+    bool (*move)(struct mm_page *from, struct mm_page *to, size_t n, void *arg);
+    size_t (*shrink)(const struct mm_shortage *shortage, void *arg);
+    void (*low)(unsigned node, void *arg);
+    void *arg;
+    size_t low_pages;
+    size_t reserve_pages;
+};
+void mm_set_hooks(const struct mm_hooks *hooks);
+size_t mm_trim(void);
+const char *mm_keep_movable(uint64_t first_pfn, size_t n);
+void *mm_krealloc_aligned(void *object, size_t size, size_t align, unsigned flags);
 
 /* Objects */
 

@@ -39,7 +39,10 @@ struct mm_stats {
     unsigned zones, cpus;
     uint64_t reclaims; /* requests that had to take the caches back */
     struct mm_lock_stats pause_lock;
-    uint64_t moved_pages, refused_moves; /* by what the mover returned */
+    uint64_t moved_pages, refused_moves; /* pages that the mover moved, and calls that it refused */
+    uint64_t shrinks;                    /* calls of the shrinker */
+    uint64_t reserve_uses;               /* requests with MM_RESERVE that took from a reserve */
+    uint64_t failures;                   /* well-formed requests that got NULL */
 };
 
 struct mm_zone_stats {
@@ -108,6 +111,11 @@ bool mm_get_cache_stats(unsigned index, struct mm_cache_stats *stats);
 
 /* Stores the mm_page_state of n frames. Cost: linear in n and in what is cached; ask for many. */
 void mm_get_page_states(uint64_t first_pfn, size_t n, uint8_t *states);
+
+#define MM_NO_ZONE (~0U)
+
+/* The frame's zone; MM_NO_ZONE for a hole or a reserved page. Cost: no pause, no lock. */
+unsigned mm_frame_zone(uint64_t pfn);
 
 /* Of the block that holds the frame; MM_MOBILITY_NONE for a hole too. Cost: no pause, no lock. */
 enum mm_mobility mm_block_mobility(uint64_t pfn);

@@ -1,0 +1,53 @@
+/*
+ * The one rule for how much a cache may hold. It serves the CPUs' bins of pages, their magazines of
+ * objects and the nodes' depots, each of which is a stack with a slower supply below it.
+ *
+ *   - What a cache had to fetch, it may keep: each item from below raises its allowance by one. So
+ *     a CPU that allocates and frees over and over soon has room for all that it uses.
+ *   - A cache that overflows holds a surplus: it gives back a batch, and loses half as much of its
+ *     allowance. So a CPU that only frees ends up keeping little.
+ *   - A trim gives back what lay untouched at the bottom since the last trim, with its allowance.
+ *
+ * A batch is half of the allowance, so that the cache ends up far from both empty and full. The
+ * section's budget may cut any batch short; see mm_spend.
+ */
+#ifndef MM_FRAMES_STOCK_H
+#define MM_FRAMES_STOCK_H
+
+#include "sync/base.h"
+
+/* A longer batch would save under a hundredth of a lock for each item. */
+#define MM_BATCH_MAX 128
+
+/* The allowance that needs no earning, so that a CPU that only frees still does so in batches. */
+#define MM_LEAST_ALLOWANCE 32
+
+struct mm_stock {
+    uint32_t allowance;
+    uint32_t idle; /* the items at the bottom; a hit stops above them, so that they are noticed */
+};
+
+static inline size_t mm_stock_batch(const struct mm_stock *stock)
+{
+    return min_size(max_size(stock->allowance / 2, 1), MM_BATCH_MAX);
+}
+
+static inline void mm_stock_raise(struct mm_stock *stock, size_t items, size_t most)
+{
+    stock->allowance =
+        (uint32_t)max_size(stock->allowance, min_size(stock->allowance + items, most));
+}
+
+static inline void mm_stock_lower(struct mm_stock *stock, size_t items, size_t least)
+{
+    if (stock->allowance > least)
+        stock->allowance -= (uint32_t)min_size(items, stock->allowance - least);
+}
+
+/* Up to so many of the idle items are in use again, or are gone. */
+static inline void mm_stock_wake(struct mm_stock *stock, size_t items)
+{
+    stock->idle -= (uint32_t)min_size(items, stock->idle);
+}
+
+#endif

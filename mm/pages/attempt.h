@@ -1,0 +1,17 @@
+/* One try at a request, with whatever is free in the zones or cached by this CPU. */
+#ifndef MM_PAGES_ATTEMPT_H
+#define MM_PAGES_ATTEMPT_H
+
+#include "mm/zones/search.h"
+
+/* Runs inside the gate or during a pause. NULL: it found no memory. */
+typedef void *mm_attempt(struct mm_cpu *cpu, const struct mm_request *request);
+
+/* From outside the gate: the attempt, and if it fails, the search and the attempt on what it finds.
+ */
+void *mm_try(mm_attempt *attempt, const struct mm_request *request);
+
+/* The same during a pause. If nothing is cached, NULL proves that there is no such memory. */
+void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, const struct mm_request *request);
+
+#endif

@@ -1,0 +1,213 @@
+#include "mm/pages/bins.h"
+
+/* Of the CPU's share of the memory. */
+#define ALL_BINS_SHARE  8   /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
+#define SHORT_BIN_SHARE 64  /* short runs are scattered, and each keeps a 2 MiB block in use */
+#define UNEARNED_SHARE  256 /* all bins' unearned allowances then stay below a tenth */
+
+#define MOST_RUNS   4096 /* in a bin; more would no longer be in the processor's cache */
+#define RUN_WORK    5    /* for linking or unlinking one; see mm_spend */
+#define RUNS_LOOKED 4    /* in each bin, by mm_bins_release */
+
+static size_t length_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
+{
+    return mm_length_at((unsigned)(bin - cpu->bins) / MM_HINTS);
+}
+
+static size_t bin_share(size_t divisor)
+{
+    return mm_machine.shape.textbook ? 0 : mm_machine.cpu_pages / divisor;
+}
+
+static size_t least_pages(size_t n)
+{
+    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE, bin_share(UNEARNED_SHARE)) : 0;
+}
+
+static size_t most_pages(size_t n)
+{
+    const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? SHORT_BIN_SHARE : ALL_BINS_SHARE);
+    return share >= n ? min_size(share, MOST_RUNS * n) : 0;
+}
+
+static void lower_allowance(struct mm_cpu *cpu, struct mm_bin *bin, size_t pages)
+{
+    const size_t before = bin->stock.allowance;
+    mm_stock_lower(&bin->stock, pages, least_pages(length_of(cpu, bin)));
+    cpu->allowed_pages -= min_size(before - bin->stock.allowance, cpu->allowed_pages);
+}
+
+void mm_bins_fit(struct mm_cpu *cpu)
+{
+    for (struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
+        const size_t least = least_pages(length_of(cpu, bin));
+        mm_stock_raise(&bin->stock, least, least);
+    }
+}
+
+static struct mm_page *unlink_top(const struct mm_cpu *cpu, struct mm_bin *bin)
+{
+    struct mm_page *const first = bin->top;
+    if (SYNC_UNLIKELY(first->cached_by != cpu->number))
+        mm_page_misuse("free", first);
+    first->cached_by = 0;
+    bin->top = first->single.next;
+    return first;
+}
+
+struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n)
+{
+    const uint32_t pages = mm_bin_pages(bin);
+    MM_ASSERT(pages >= n && pages >= bin->stock.idle);
+    if (SYNC_UNLIKELY(pages - n < bin->stock.idle))
+        mm_stock_wake(&bin->stock, max_size(mm_stock_batch(&bin->stock), n));
+    sync_store(&bin->pages, pages - (uint32_t)n);
+    return unlink_top(cpu, bin);
+}
+
+/* Neighbours tend to be freed together, and one long stretch costs a zone no more than a run. */
+static struct mm_run unlink_neighbours(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
+                                       size_t most)
+{
+    struct mm_run run = {.pages = mm_cached_length(bin->top, n)};
+    run.first = unlink_top(cpu, bin);
+    for (struct mm_page *next; run.pages < most && (next = bin->top) != NULL;) {
+        const size_t pages = mm_cached_length(next, n);
+        if (next->zone != run.first->zone ||
+            (next != run.first + run.pages && next + pages != run.first))
+            break;
+        unlink_top(cpu, bin);
+        run = (struct mm_run){next < run.first ? next : run.first, run.pages + pages};
+    }
+    return run;
+}
+
+/* Gives back at least one run, and about `wanted` pages as the budget allows. Returns how many. */
+SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, size_t wanted)
+{
+    const size_t n = length_of(cpu, bin);
+    struct mm_zone *const zone = mm_zone_of(bin->top);
+    struct mm_span stretches[MM_STRETCHES];
+    size_t count = 0, given = 0;
+    wanted = min_size(wanted, MM_BATCH_MAX * n);
+    for (bool more = true; more;) {
+        const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
+        stretches[count] = mm_span_of(run.first, run.pages);
+        given += run.pages;
+        more = mm_spend(mm_zone_work(zone, stretches[count++]) + run.pages / n * RUN_WORK) &&
+               given < wanted && count < MM_STRETCHES && bin->top != NULL &&
+               bin->top->zone == zone->id;
+    }
+    mm_zone_give(zone, stretches, count);
+    sync_store(&bin->pages, mm_bin_pages(bin) - (uint32_t)given);
+    bin->stock.idle = (uint32_t)min_size(bin->stock.idle, mm_bin_pages(bin));
+    mm_count(&cpu->given_pages, given);
+    cpu->pages.flushes++;
+    return given;
+}
+
+void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run)
+{
+    run.first->cached_by = cpu->number;
+    run.first->single.pages = run.pages;
+    mm_bin_link(bin, run.first, mm_bin_pages(bin) + run.pages);
+    if (SYNC_UNLIKELY(mm_bin_pages(bin) > bin->stock.allowance))
+        lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_stock_batch(&bin->stock)) / 2);
+}
+
+/* The bins share one budget. They take turns to make room, so lengths that are not used fade. */
+SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const struct mm_bin *needy)
+{
+    const size_t budget = bin_share(ALL_BINS_SHARE);
+    while (cpu->allowed_pages > budget && mm_spend(RUN_WORK)) {
+        struct mm_bin *const bin = &cpu->bins[cpu->hand++ % MM_BINS];
+        if (bin == needy || bin->stock.allowance == 0)
+            continue;
+        const size_t excess = cpu->allowed_pages - budget;
+        const size_t unused =
+            bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
+        const bool is_short = unused < excess && bin->top != NULL;
+        lower_allowance(cpu, bin,
+                        is_short ? unused + flush_bin(cpu, bin, excess - unused) : excess);
+    }
+}
+
+void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struct mm_haul *haul)
+{
+    if (bin->top != NULL && mm_cached_length(bin->top, n) != n)
+        flush_bin(cpu, bin, 1);
+    size_t pages = mm_bin_pages(bin), fetched = 0;
+    for (size_t i = haul->count;
+         i-- != 0;) { /* backwards, so that the zone's first choice is on top */
+        const struct mm_run stretch = mm_run_of(haul->stretches[i]);
+        const struct mm_page *const last = i == 0 ? stretch.first + n : stretch.first;
+        for (struct mm_page *run = stretch.first + stretch.pages; run != last;) {
+            run -= n;
+            run->cached_by = cpu->number;
+            run->single.pages = n;
+            mm_bin_link(bin, run, pages += n);
+        }
+        fetched += stretch.pages;
+    }
+    cpu->pages.refills += fetched > n;
+    const size_t before = bin->stock.allowance;
+    mm_stock_raise(&bin->stock, fetched, most_pages(n));
+    cpu->allowed_pages += bin->stock.allowance - before;
+    if (cpu->allowed_pages > bin_share(ALL_BINS_SHARE))
+        take_allowance_from_others(cpu, bin);
+}
+
+bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim)
+{
+    struct mm_bin *const bin = &cpu->bins[index];
+    while (bin->top != NULL && (!trim || bin->stock.idle != 0)) {
+        if (!mm_has_time())
+            return false;
+        const size_t idle = bin->stock.idle;
+        const size_t given = flush_bin(cpu, bin, trim ? idle : SIZE_MAX);
+        bin->stock.idle = (uint32_t)(idle - min_size(idle, given));
+        lower_allowance(cpu, bin, given);
+    }
+    bin->stock.idle = mm_bin_pages(bin);
+    return true;
+}
+
+bool mm_bins_release(struct mm_cpu *cpu, const struct mm_page *first)
+{
+    for (struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
+        struct mm_page **link = &bin->top;
+        for (unsigned i = 1; i < RUNS_LOOKED && *link != NULL && *link != first; i++)
+            link = &(*link)->single.next;
+        if (*link != first)
+            continue;
+        struct mm_page *const run = *link;
+        *link = run->single.next;
+        mm_bin_link(bin, run, mm_bin_pages(bin));
+        flush_bin(cpu, bin, 1);
+        return true;
+    }
+    return false;
+}
+
+/* It counts the pages, so that it ends on damaged links too. */
+void mm_bins_visit(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg)
+{
+    for (const struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
+        struct mm_page *first = bin->top;
+        for (size_t left = mm_bin_pages(bin), pages; left != 0; left -= pages) {
+            if (mm_bank_of_page(&mm_banks, first) == NULL ||
+                (pages = mm_cached_length(first, length_of(cpu, bin))) - 1 >= left)
+                break;
+            visit((struct mm_run){first, pages}, arg);
+            first = first->single.next;
+        }
+    }
+}
+
+size_t mm_bins_count(const struct mm_cpu *cpu)
+{
+    size_t pages = 0;
+    for (unsigned index = 0; index < MM_BINS; index++)
+        pages += mm_bin_pages(&cpu->bins[index]);
+    return pages;
+}

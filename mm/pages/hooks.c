@@ -1,0 +1,142 @@
+#include "mm/pages/hooks.h"
+
+#define WELL_ABOVE                                                                                 \
+    4 /* a node must pass the mark by 1/this of it, so that no batch sets `low` off */
+
+/* Changed in a pause, and read inside the gate. */
+static struct installed {
+    struct mm_hooks hooks;
+
+    /* In place of hooks.move and hooks.shrink. */
+    mm_mover *mover;
+    mm_shrinker *shrinker;
+    void *mover_arg, *shrinker_arg;
+} installed;
+
+static struct sync_u32 watches_low;          /* a hint that spares other kernels the gate */
+static struct sync_u32 is_low[MM_MAX_NODES]; /* `low` was called, and is not due again */
+
+static void install(const struct mm_hooks *hooks)
+{
+    installed = (struct installed){.hooks = hooks != NULL ? *hooks : (struct mm_hooks){0}};
+    mm_machine.reserve_pages = min_size(installed.hooks.reserve_pages, SIZE_MAX / 2);
+    sync_store(&watches_low, installed.hooks.low != NULL);
+    for (unsigned node = 0; node < MM_MAX_NODES; node++)
+        sync_store(&is_low[node], 0);
+}
+
+void mm_forget_hooks(void)
+{
+    install(NULL);
+}
+
+void mm_set_hooks(const struct mm_hooks *hooks)
+{
+    const struct mm_section pause = mm_pause(MM_CALL_SITE);
+    install(hooks);
+    mm_resume(pause);
+}
+
+void mm_set_mover(mm_mover *move, void *arg)
+{
+    const struct mm_section pause = mm_pause(MM_CALL_SITE);
+    installed.hooks.move = NULL;
+    installed.mover = move;
+    installed.mover_arg = arg;
+    mm_resume(pause);
+}
+
+void mm_set_shrinker(mm_shrinker *shrink, void *arg)
+{
+    const struct mm_section pause = mm_pause(MM_CALL_SITE);
+    installed.hooks.shrink = NULL;
+    installed.shrinker = shrink;
+    installed.shrinker_arg = arg;
+    mm_resume(pause);
+}
+
+struct mm_powers mm_powers(const void *site)
+{
+    const struct mm_section section = mm_enter(site);
+    struct mm_powers powers = {.moves_runs = installed.hooks.move != NULL,
+                               .shrinks_in_batches = installed.hooks.shrink != NULL};
+    powers.moves =
+        powers.moves_runs || (installed.mover != NULL && sync_load(&section.cpu->in_mover) == 0);
+    powers.shrinks = powers.shrinks_in_batches ||
+                     (installed.shrinker != NULL && sync_load(&section.cpu->in_shrinker) == 0);
+    mm_leave(section);
+    return powers;
+}
+
+/* The two older hooks stay on their CPU, so a flag there keeps them from being entered again. */
+static bool begin_once(struct sync_u32 *running, bool wanted)
+{
+    if (!wanted || sync_load(running) != 0)
+        return false;
+    sync_store(running, 1);
+    return true;
+}
+
+bool mm_call_move(struct mm_page *from, struct mm_page *to, size_t n, const void *site)
+{
+    struct mm_section section = mm_enter(site);
+    const struct installed now = installed;
+    const bool older = begin_once(&section.cpu->in_mover, now.mover != NULL && n == 1);
+    mm_leave(section);
+    if (!older && now.hooks.move == NULL)
+        return false;
+    const bool moved =
+        older ? now.mover(from, to, now.mover_arg) : now.hooks.move(from, to, n, now.hooks.arg);
+    if (older)
+        sync_store(&section.cpu->in_mover, 0);
+    section = mm_enter(site);
+    section.cpu->moved_pages += moved ? n : 0;
+    section.cpu->refused_moves += !moved;
+    mm_leave(section);
+    return moved;
+}
+
+size_t mm_call_shrink(const struct mm_shortage *shortage, const void *site)
+{
+    const struct mm_section section = mm_enter(site);
+    const struct installed now = installed;
+    const bool older = begin_once(&section.cpu->in_shrinker, now.shrinker != NULL);
+    section.cpu->shrinks += older || now.hooks.shrink != NULL;
+    mm_leave(section);
+    if (!older)
+        return now.hooks.shrink != NULL ? now.hooks.shrink(shortage, now.hooks.arg) : 0;
+    const size_t freed = now.shrinker(shortage->pages, now.shrinker_arg);
+    sync_store(&section.cpu->in_shrinker, 0);
+    return freed;
+}
+
+/* Of CPUs that see the same fall, one wins the swap. */
+static bool has_fallen(unsigned node, size_t mark)
+{
+    const size_t free = mm_node_free_pages(node);
+    if (sync_load(&is_low[node]) == 0)
+        return free < mark && sync_compare_swap(&is_low[node], 0, 1) == 0;
+    if (free > mark && free - mark >= mark / WELL_ABOVE)
+        sync_store(&is_low[node], 0);
+    return false;
+}
+
+SYNC_NOINLINE static void watch_nodes(const void *site)
+{
+    const struct mm_section section = mm_enter(site);
+    const struct mm_hooks hooks = installed.hooks;
+    unsigned fallen = 0;
+    for (unsigned i = 0; hooks.low != NULL && i < mm_machine.memory_nodes; i++) {
+        const unsigned node = section.cpu->node_order[i];
+        fallen |= (unsigned)has_fallen(node, hooks.low_pages) << node;
+    }
+    mm_leave(section);
+    for (; fallen != 0; fallen &= fallen - 1)
+        hooks.low(trailing_zeros(fallen), hooks.arg);
+}
+
+void mm_watch_low(const void *site)
+{
+    if (sync_load(&watches_low) != 0)
+        watch_nodes(site);
+}

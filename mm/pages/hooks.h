@@ -1,0 +1,28 @@
+/*
+ * The kernel's hooks. A hook may sleep and go on on another CPU, so each call copies the hook
+ * inside the gate and makes the call outside it. Call these from outside the gate.
+ */
+#ifndef MM_PAGES_HOOKS_H
+#define MM_PAGES_HOOKS_H
+
+#include "mm/zones/nodes.h"
+
+/* What a request may count on. A hook of mm_set_mover or mm_set_shrinker that runs is absent. */
+struct mm_powers {
+    bool moves, moves_runs;
+    bool shrinks, shrinks_in_batches;
+};
+
+struct mm_powers mm_powers(const void *site);
+
+/* Each gives false or 0 if the hook has gone meanwhile. */
+bool mm_call_move(struct mm_page *from, struct mm_page *to, size_t n, const void *site);
+size_t mm_call_shrink(const struct mm_shortage *shortage, const void *site);
+
+/* Calls `low` for each node that has fallen below the mark, and notes those well above it. */
+void mm_watch_low(const void *site);
+
+/* For mm_init. */
+void mm_forget_hooks(void);
+
+#endif

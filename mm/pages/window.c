@@ -1,0 +1,139 @@
+#include "mm/pages/window.h"
+
+#include "mm/pages/hooks.h"
+#include "mm/pages/move.h"
+
+#define WINDOWS_COMPARED 64 /* a request takes the cheapest of so many, not of all memory */
+#define WINDOWS_TRIED    3  /* each costs a pause; the next request goes on from there */
+
+/* Hints: where the last window ended, and whether it failed, in which case the next will do. */
+static struct sync_u64 next_origin;
+static struct sync_u32 last_failed;
+
+void mm_forget_windows(void)
+{
+    sync_store64(&next_origin, MM_LOW_END_PFN);
+    sync_store(&last_failed, 0);
+}
+
+struct hunt {
+    const struct mm_request *request;
+    bool moves_runs;
+    struct mm_section section;
+    unsigned wanted; /* how many more windows to compare */
+
+    struct mm_span clear,
+        best;               /* the first is a window's start, with nothing pinned in it so far */
+    size_t cost, best_cost; /* the pages to move */
+};
+
+static void restart_at(struct hunt *hunt, const struct mm_bank *bank, uint64_t pfn)
+{
+    pfn = mm_first_start(hunt->request->fit, pfn);
+    hunt->clear = (struct mm_span){bank, pfn, pfn};
+    hunt->cost = 0;
+}
+
+/* A claim has no other window to turn to, so it takes a cached frame for one that will be drained.
+ */
+static void rate_frames(struct hunt *hunt, uint64_t end)
+{
+    struct mm_span *const clear = &hunt->clear;
+    while (clear->end < end && hunt->wanted != 0) {
+        if (!mm_spend(MM_OBSTACLE_WORK))
+            mm_breathe(&hunt->section, hunt->request->site);
+        const enum mm_obstacle obstacle =
+            mm_obstacle_at(clear->bank, clear->end++, hunt->moves_runs);
+        hunt->cost += obstacle == MM_OBSTACLE_MOVABLE;
+        const bool pinned =
+            obstacle >= (hunt->request->claim ? MM_OBSTACLE_PINNED : MM_OBSTACLE_CACHED);
+        if (!pinned && clear->end - clear->pfn < hunt->request->fit.pages)
+            continue;
+        hunt->wanted -= !pinned;
+        if (!pinned && (hunt->best.bank == NULL || hunt->cost < hunt->best_cost)) {
+            hunt->best = *clear;
+            hunt->best_cost = hunt->cost;
+        }
+        restart_at(hunt, clear->bank, clear->end);
+    }
+}
+
+/* It looks at each frame at most once. All zeros if there is no window. */
+SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request, bool moves_runs)
+{
+    struct hunt hunt = {.request = request,
+                        .moves_runs = moves_runs,
+                        .section = mm_enter(request->site),
+                        .wanted = sync_load(&last_failed) != 0 ? 1 : WINDOWS_COMPARED};
+    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin)};
+    for (uint64_t reached = 0; hunt.wanted != 0 && mm_tour_next(&tour, request);) {
+        if (tour.zone != NULL) {
+            if (tour.part.bank != hunt.clear.bank || tour.part.pfn != reached)
+                restart_at(&hunt, tour.part.bank, tour.part.pfn);
+            rate_frames(&hunt, reached = tour.part.end);
+        }
+        if (!mm_has_time())
+            mm_breathe(&hunt.section, request->site);
+    }
+    mm_leave(hunt.section);
+    return hunt.best;
+}
+
+/* Pages stay on their node, unless a claim needs them gone. */
+static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_fit fit, void *arg)
+{
+    const struct mm_request *const cause = arg;
+    struct mm_request request =
+        mm_request_for(fit.pages, MM_MOVABLE | MM_NODE(mm_zone_of(from)->node), cause->site);
+    request.fit = fit;
+    request.frugal = true;
+    struct mm_page *const to = mm_try(mm_take_held, &request);
+    request.flags = MM_MOVABLE;
+    return to != NULL || !cause->claim ? to : mm_try(mm_take_held, &request);
+}
+
+/* The attempt is inside a pause, so that no other CPU takes the window first. */
+static void *attempt_in_window(mm_attempt *attempt, const struct mm_request *request,
+                               const struct mm_move *move)
+{
+    const struct mm_request narrowed = mm_request_at(request, move->window);
+    const struct mm_section pause = mm_pause(request->site);
+    mm_release_won(move->won);
+    void *const result = attempt(pause.cpu, &narrowed);
+    mm_resume(pause);
+    return result;
+}
+
+void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bool *refused)
+{
+    const struct mm_powers powers = mm_powers(request->site);
+    if ((request->flags & MM_TRY) || !powers.moves)
+        return NULL;
+    struct mm_request sought = mm_request_as_buddy(request);
+    struct mm_move move = {.moves_runs = powers.moves_runs,
+                           .place = place_anywhere,
+                           .arg = &sought,
+                           .site = request->site};
+    uint64_t tried[WINDOWS_TRIED];
+    for (unsigned count = 0; count < WINDOWS_TRIED; tried[count++] = move.window.pfn) {
+        move.window = find_window(&sought, powers.moves_runs);
+        if (move.window.bank == NULL && sought.fit.align != request->fit.align) {
+            sought = *request;
+            move.window = find_window(&sought, powers.moves_runs);
+        }
+        bool is_new = move.window.bank != NULL;
+        for (unsigned i = 0; i < count; i++)
+            is_new &= tried[i] != move.window.pfn;
+        if (!is_new)
+            break;
+        const enum mm_emptying outcome = mm_empty_window(&move);
+        if (!request->claim) {
+            sync_store64(&next_origin, move.window.end);
+            sync_store(&last_failed, outcome != MM_EMPTIED);
+        }
+        if (outcome == MM_EMPTIED)
+            return attempt_in_window(attempt, request, &move);
+        *refused |= outcome == MM_REFUSED;
+    }
+    return NULL;
+}
