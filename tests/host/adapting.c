@@ -1,20 +1,21 @@
-/* What a CPU learns from its callers: how many pages to cache, and which objects will grow. */
-#include "sync/base.h"
+/*
+ * The rule in mm/frames/stock.h, as callers see it in each kind of cache. Also objects of whole
+ * pages, which adapt to the runs that a CPU has cached.
+ */
+#include "host-sim/lib/sim_private.h"
+#include "mm/frames/stock.h"
 #include "tests/host/own_machine.h"
-
-#include <hartwood/sim.h>
 
 #include <stdatomic.h>
 #include <string.h>
 
-#define MIB       ((size_t)1 << 20)
-#define BURST     16384 /* pages */
-#define BUFFERS   8
-#define FIRST     5 /* pages, which is more than any size class holds */
-#define LAST      64
-#define EXCHANGES 1500
-
-static struct mm_page *burst[BURST];
+#define MIB         ((size_t)1 << 20)
+#define WORKING_SET 600   /* pages or objects, which one cache of this machine can hold */
+#define FLOOD       30000 /* and more than it can */
+#define BUFFERS     8
+#define FIRST       5 /* pages, which is more than any size class holds */
+#define LAST        64
+#define EXCHANGES   1500
 
 static void start(size_t bytes, unsigned cpus, const char *options)
 {
@@ -30,37 +31,155 @@ static void stop(size_t free_pages)
     sim_stop();
 }
 
-static struct mm_traffic page_traffic(void)
+/* Runs of so many pages, or with 0 pages, objects. An amount is in pages, or else in objects. */
+struct kind {
+    size_t pages;
+    unsigned flags;
+};
+
+static void *items[FLOOD];
+
+static size_t items_in(struct kind kind, size_t amount)
+{
+    return amount / max_size(kind.pages, 1);
+}
+
+static struct mm_traffic traffic(struct kind kind, unsigned cpu)
 {
     struct mm_cpu_stats stats;
-    REQUIRE(mm_get_cpu_stats(0, &stats));
-    return stats.pages;
+    REQUIRE(mm_get_cpu_stats(cpu, &stats));
+    return kind.pages != 0 ? stats.pages : stats.objects;
 }
 
-/* Returns the refills that it took. */
-static uint64_t take_and_free_burst(unsigned flags)
+static void take(struct kind kind, unsigned cpu, size_t amount)
 {
-    const uint64_t before = page_traffic().refills;
-    for (size_t i = 0; i < BURST; i++)
-        REQUIRE((burst[i] = mm_alloc_pages(1, flags)) != NULL);
-    for (size_t i = 0; i < BURST; i++)
-        mm_free_pages(burst[i], 1);
-    return page_traffic().refills - before;
+    sim_act_as(cpu);
+    for (size_t i = 0; i < items_in(kind, amount); i++) {
+        items[i] =
+            kind.pages != 0 ? mm_alloc_pages(kind.pages, kind.flags) : mm_kmalloc(64, kind.flags);
+        REQUIRE(items[i] != NULL);
+    }
+    sim_act_as(0);
 }
 
-static void page_cache_grows_until_drained(const char *options, unsigned flags)
+static void give(struct kind kind, unsigned cpu, size_t amount)
 {
-    start(4096 * MIB, 1, options);
-    const size_t free_pages = mm_nr_free_pages();
-    /* A CPU that only takes pages gives no reason to cache more of them. */
-    const uint64_t first = take_and_free_burst(flags);
-    REQUIRE(first >= BURST / 256 && page_traffic().cached <= 1024);
-    take_and_free_burst(flags);
-    REQUIRE(take_and_free_burst(flags) <= first / 3 && page_traffic().cached <= 4096);
-    REQUIRE(mm_check());
+    sim_act_as(cpu);
+    for (size_t i = 0; i < items_in(kind, amount); i++) {
+        if (kind.pages != 0)
+            mm_free_pages(items[i], kind.pages);
+        else
+            mm_kfree(items[i]);
+    }
+    sim_act_as(0);
+}
+
+/* Takes and frees on CPU 0. Returns the allocations that were no hits. */
+static uint64_t cycle(struct kind kind, size_t amount)
+{
+    const struct mm_traffic before = traffic(kind, 0);
+    take(kind, 0, amount);
+    give(kind, 0, amount);
+    const struct mm_traffic after = traffic(kind, 0);
+    return (after.allocations - before.allocations) - (after.hits - before.hits);
+}
+
+static void warm_up(struct kind kind)
+{
+    for (unsigned round = 0; round < 4; round++)
+        cycle(kind, WORKING_SET);
+}
+
+static void keeps_what_it_fetched(struct kind kind)
+{
+    REQUIRE(cycle(kind, WORKING_SET) >= WORKING_SET / MM_BATCH_MAX);
+    warm_up(kind);
+    const uint64_t flushes = traffic(kind, 0).flushes;
+    REQUIRE(cycle(kind, WORKING_SET) == 0 && traffic(kind, 0).flushes == flushes);
+    REQUIRE(traffic(kind, 0).cached <= WORKING_SET + MM_BATCH_MAX);
+}
+
+static void fetches_a_batch_at_most(struct kind kind)
+{
+    take(kind, 0, FLOOD);
+    REQUIRE(traffic(kind, 0).cached < MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).refills <= FLOOD / (MM_LEAST_ALLOWANCE / 2));
+    give(kind, 0, FLOOD);
+}
+
+/* CPU 0 has earned a large allowance, and then frees what CPU 1 allocates. */
+static void loses_its_allowance_to_a_surplus(struct kind kind)
+{
+    warm_up(kind);
+    take(kind, 1, FLOOD);
+    give(kind, 0, FLOOD);
+    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).flushes <= FLOOD / (MM_LEAST_ALLOWANCE / 8));
+}
+
+static void loses_its_allowance_to_a_trim(struct kind kind)
+{
+    warm_up(kind);
+    mm_trim();
+    REQUIRE(traffic(kind, 0).cached >= WORKING_SET);
+    mm_trim();
+    REQUIRE(traffic(kind, 0).cached == 0);
+    take(kind, 1, WORKING_SET);
+    give(kind, 0, WORKING_SET);
+    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+}
+
+static void loses_its_allowance_to_a_drain(struct kind kind)
+{
+    warm_up(kind);
     mm_drain();
-    REQUIRE(take_and_free_burst(flags) >= BURST / 256 && page_traffic().cached <= 1024);
-    stop(free_pages);
+    take(kind, 1, WORKING_SET);
+    give(kind, 0, WORKING_SET);
+    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+}
+
+/* Of objects of that kind, when no other is cached. */
+static size_t in_depots(struct kind kind)
+{
+    size_t count = 0;
+    struct mm_cache_stats stats;
+    for (unsigned i = 0; mm_get_cache_stats(i, &stats); i++)
+        count += stats.cached_objects;
+    return count - traffic(kind, 0).cached - traffic(kind, 1).cached;
+}
+
+/* A depot has to fetch when CPU 0 allocates, and overflows when CPU 1 frees more than that. */
+static void depot_follows_the_rule(struct kind kind)
+{
+    if (kind.pages != 0)
+        return;
+    for (unsigned round = 0; round < 4; round++) {
+        take(kind, 0, WORKING_SET);
+        give(kind, 1, WORKING_SET);
+    }
+    REQUIRE(in_depots(kind) >= WORKING_SET / 2);
+    take(kind, 0, FLOOD);
+    give(kind, 1, FLOOD);
+    REQUIRE(in_depots(kind) <= (size_t)2 * MM_BATCH_MAX);
+}
+
+static void caches_follow_the_rule(const char *options)
+{
+    static const struct kind kinds[] = {
+        {1, 0}, {1, MM_MOVABLE}, {4, MM_RECLAIMABLE}, {0, 0}, {0, MM_RECLAIMABLE}};
+    static void (*const clauses[])(struct kind) = {keeps_what_it_fetched,
+                                                   fetches_a_batch_at_most,
+                                                   loses_its_allowance_to_a_surplus,
+                                                   loses_its_allowance_to_a_trim,
+                                                   loses_its_allowance_to_a_drain,
+                                                   depot_follows_the_rule};
+    for (size_t i = 0; i < SYNC_COUNT_OF(kinds) * SYNC_COUNT_OF(clauses); i++) {
+        start(512 * MIB, 2, options);
+        const size_t free_pages = mm_nr_free_pages();
+        clauses[i / SYNC_COUNT_OF(kinds)](kinds[i % SYNC_COUNT_OF(kinds)]);
+        mm_drain();
+        stop(free_pages);
+    }
 }
 
 /* Every page of a buffer starts with its mark. */
@@ -83,78 +202,23 @@ static bool grow(struct buffer *buffer, size_t pages)
     return old != NULL && old != buffer->start;
 }
 
-static struct buffer buffers[BUFFERS];
-
-/* In turn and a page at a time, so that each is in another's way. Returns the moves. */
-static size_t grow_all(void)
-{
-    size_t moves = 0;
-    for (size_t pages = FIRST; pages <= LAST; pages++) {
-        for (size_t i = 0; i < BUFFERS; i++) {
-            if (pages == FIRST)
-                buffers[i] = (struct buffer){.mark = (char)(i + 1)};
-            moves += grow(&buffers[i], pages);
-        }
-    }
-    return moves;
-}
-
-static void free_all(unsigned cpu, void *freeing_cpu)
-{
-    for (size_t i = 0; cpu == *(const unsigned *)freeing_cpu && i < BUFFERS; i++)
-        mm_kfree(buffers[i].start);
-}
-
-static void growing_objects_seldom_move(const char *options)
-{
-    start(1024 * MIB, 2, options);
-    const size_t free_pages = mm_nr_free_pages();
-    for (unsigned round = 0; round < 4; round++) {
-        REQUIRE(grow_all() <= (size_t)5 * BUFFERS); /* about one for each doubling */
-        REQUIRE(mm_nr_free_pages() == free_pages - (size_t)LAST * BUFFERS && mm_check());
-        sim_run(free_all, &(unsigned){round / 3});
-    }
-    stop(free_pages);
-}
-
-static void headroom_is_free_memory(const char *options)
+/* The frames behind it are free, or lie in this CPU's cache. */
+static void lone_object_grows_in_place(const char *options)
 {
     start(256 * MIB, 1, options);
     const size_t free_pages = mm_nr_free_pages();
     struct buffer buffer = {.mark = 1};
-    grow(&buffer, FIRST);
     grow(&buffer, LAST);
-    REQUIRE(mm_ksize(buffer.start) == LAST * MM_PAGE_SIZE);
-    uint8_t state;
-    const uint64_t behind = pfn_of_address(buffer.start) + LAST;
-    mm_get_page_states(behind, 1, &state);
-    REQUIRE(state == MM_PAGE_CACHED);
-
-    struct mm_page *const claimed = mm_claim_pages(behind, 1, 0);
-    REQUIRE(claimed != NULL && grow(&buffer, LAST + 1));
-    mm_free_pages(claimed, 1);
+    for (unsigned round = 0; round < 3; round++) {
+        for (size_t pages = FIRST; pages <= LAST; pages++)
+            REQUIRE(!grow(&buffer, pages));
+    }
     mm_kfree(buffer.start);
     stop(free_pages);
 }
 
-/* The CPU's node has room for the object, but only the other node has room for headroom too. */
-static void headroom_is_not_worth_a_worse_place(const char *options)
-{
-    const struct mm_range ranges[] = {frame_range(OWN_FIRST, OWN_FRAMES / 2, 1),
-                                      frame_range(BORDER_PFN, OWN_FRAMES / 2, 0)};
-    own_start((struct mm_config){ranges, .range_count = SYNC_COUNT_OF(ranges)}, options);
-    const size_t pages = 32; /* few enough for this small machine to seek headroom */
-    struct mm_page *const gap = mm_alloc_pages(pages, 0);
-    struct buffer buffer = {.mark = 1};
-    grow(&buffer, FIRST);
-    while (mm_alloc_pages(1, MM_NODE(0)) != NULL) {
-    }
-    mm_free_pages(gap, pages);
-    REQUIRE(grow(&buffer, pages) && buffer.start == mm_page_address(gap) && mm_check());
-}
-
-/* Whichever spares there are, and the fewest bytes that need each number of pages. */
-static void spares_waste_a_quarter_at_most(const char *options)
+/* Whichever runs are cached, and the fewest bytes that need each number of pages. */
+static void cached_runs_waste_a_quarter_at_most(const char *options)
 {
     start(1024 * MIB, 1, options);
     const size_t free_pages = mm_nr_free_pages();
@@ -208,13 +272,9 @@ int main(int argc, char **argv)
         objects_grow_on_any_cpu(machines[i]);
         if (threads_only)
             continue;
-        page_cache_grows_until_drained(machines[i], i == 0 ? MM_MOVABLE : 0);
-        growing_objects_seldom_move(machines[i]);
-        headroom_is_free_memory(machines[i]);
-        spares_waste_a_quarter_at_most(machines[i]);
+        caches_follow_the_rule(machines[i]);
+        lone_object_grows_in_place(machines[i]);
+        cached_runs_waste_a_quarter_at_most(machines[i]);
     }
-    for (size_t i = 0; !threads_only && i < SYNC_COUNT_OF(machines); i++)
-        headroom_is_not_worth_a_worse_place(machines[i]);
-    sim_stop();
     return 0;
 }

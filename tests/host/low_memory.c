@@ -24,7 +24,7 @@ static uint64_t take(size_t kind)
 {
     static const unsigned hints[] = {0, MM_MOVABLE, MM_RECLAIMABLE};
     if (kind >= 4)
-        return pfn_of_address(mm_kmalloc(kind == 4 ? 1000 : 20000, 0));
+        return pfn_of_address(mm_kmalloc(kind == 4 ? 1000 : 30000, 0));
     const struct mm_page *const first =
         kind == 3 ? mm_alloc_pages(3, 0) : mm_alloc_pages(1, hints[kind]);
     REQUIRE(first != NULL);
