@@ -44,7 +44,7 @@ def test_a_failing_seed_replays_identically(scratch, name):
     check = explorer(BY_NAME[name].check.split()[1])
     with scratch.planted(BY_NAME[name]):
         failure = scratch.try_check(check)
-        assert failure.status == 1 and "is preempted in" in failure.output
+        assert failure.status == 1 and re.search(r"step \d+: cpu \d", failure.output)
         command = re.search(r"^replay: (.*)", failure.output, re.M)[1].split()
         assert scratch.run(check.program, command[-1].removeprefix("ARGS=")) == failure
         by_make = scratch.run(*command)

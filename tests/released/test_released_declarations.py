@@ -123,14 +123,14 @@ def test_no_released_declaration_has_changed(release, tmp_path):
     [
         ("mm.h", "mm_ksize(const void", "mm_ksize(void", "mm_ksize"),
         ("mm.h", "void mm_drain(void);", "", "mm_drain"),
-        ("mm.h", "+ 1U) << 20", "+ 1U) << 21", "MM_NODE(0)"),
+        ("mm.h", ") << 20)", ") << 21)", "MM_NODE(0)"),
         ("setup.h", "MM_BUDDY,", "MM_NEW, MM_BUDDY,", "MM_BEST_FIT"),
         ("setup.h", "bool no_page_caches;", "bool no_page_caches, in_padding;", "mm_config"),
         ("stats.h", "unsigned zones, cpus;", "unsigned cpus, zones;", "offset of mm_stats.cpus"),
         ("stats.h", "uint64_t reclaims;", "int64_t reclaims;", "mm_stats.reclaims"),
         ("cpu.h", "aligned(64)", "aligned(128)", "alignment of hartwood_cpu_area"),
         ("port.h", "define HARTWOOD_PORT_FENCE_LIGHT()", "define HARTWOOD_PORT_FENCE_LIGHT(a, b)", "few"),
-        ("stats.h", "pause_lock;", "pause_lock; int at_the_end;", None),
+        ("stats.h", "};\n\nstruct mm_zone_stats", "int at_the_end; };\n\nstruct mm_zone_stats", None),
     ],
 )
 def test_each_kind_of_change_is_seen(release, tmp_path, header, old, new, named):

@@ -100,6 +100,11 @@ void hart_main(void)
     if (cpuid() == 0) {
         kinit();
         sync_printf("free: %zu\n", mm_nr_free_pages());
+        /* Before the harts race, which leaves other pages in their caches in every run. */
+        if (superalloc != NULL) {
+            sync_printf("superpages: %u\n", superpages_after_an_exit(kalloc_user));
+            sync_printf("mixed: %u\n", superpages_after_an_exit(kalloc));
+        }
     }
     sync_barrier_wait(&all);
     take_all_and_give_back();
@@ -107,11 +112,6 @@ void hart_main(void)
     while (cpuid() != 0)
         __asm__ volatile("wfi");
     sync_printf("taken: %u\n", sync_load(&taken));
-
-    if (superalloc != NULL) {
-        sync_printf("superpages: %u\n", superpages_after_an_exit(kalloc_user));
-        sync_printf("mixed: %u\n", superpages_after_an_exit(kalloc));
-    }
 
     hartwood_port_irq_restore(2);
     void *const shared = kalloc();
