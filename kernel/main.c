@@ -46,6 +46,7 @@ static bool run_program(const struct hartwood_options *options)
     case HARTWOOD_RUN_MONITOR:
         return monitor_run(options, kernel_runner(KERNEL_RUNS_TESTS), memory_next_spare);
     case HARTWOOD_RUN_BENCH:
+        hartwood_set_trimming(false); /* so that instruction counts repeat */
         return kernel_runner(KERNEL_RUNS_BENCH)(options) == HARTWOOD_PASSED;
     default:
         return kernel_runner(KERNEL_RUNS_TESTS)(options) == HARTWOOD_PASSED;

@@ -82,22 +82,17 @@ static struct mm_page **element_of(const struct mm_page *page)
     return NULL;
 }
 
-static bool move_page(struct mm_page *from, struct mm_page *to, void *unused)
+bool hartwood_areas_move(struct mm_page *from, struct mm_page *to, size_t n)
 {
-    (void)unused;
     pthread_mutex_lock(&area_lock);
-    struct mm_page **const element = element_of(from);
+    struct mm_page **const element = n == 1 ? element_of(from) : NULL;
     if (element != NULL) {
         memcpy(mm_page_address(to), mm_page_address(from), MM_PAGE_SIZE);
+        mm_page_set_owner(to, (uintptr_t)element); /* it may have been copied before it was set */
         *element = to;
     }
     pthread_mutex_unlock(&area_lock);
     return element != NULL;
-}
-
-void hartwood_areas_become_mover(void)
-{
-    mm_set_mover(move_page, NULL);
 }
 
 /* Every page of an area is a single one here. */

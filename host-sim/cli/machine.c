@@ -99,6 +99,12 @@ bool hartwood_set_tick_job(hartwood_job *job, void *arg)
     return false;
 }
 
+bool hartwood_set_trimming(bool on)
+{
+    (void)on;
+    return false;
+}
+
 uint64_t hartwood_nanoseconds(void)
 {
     struct timespec now;

@@ -6,9 +6,7 @@
 #ifndef KERNEL_LIB_AREAS_H
 #define KERNEL_LIB_AREAS_H
 
-#include <stdbool.h>
-#include <stddef.h>
-#include <stdint.h>
+#include <hartwood/mm.h>
 
 struct hartwood_area;
 
@@ -23,10 +21,10 @@ void hartwood_area_free(struct hartwood_area *area);
 uint64_t hartwood_area_swap(struct hartwood_area *area, size_t page, uint64_t word);
 struct hartwood_frame hartwood_area_frame(struct hartwood_area *area, size_t page);
 
-/* Sets the allocator's mover, which a test may have replaced. */
-void hartwood_areas_become_mover(void);
+/* As the `move` of struct mm_hooks. It refuses pages that belong to no area. */
+bool hartwood_areas_move(struct mm_page *from, struct mm_page *to, size_t n);
 
-/* Moves out of the physical range [start, end) what the allocator cannot: the 2 MiB mappings. */
+/* Splits the 2 MiB mappings in the physical range [start, end) into pages that move one by one. */
 void hartwood_areas_evacuate(uint64_t start, uint64_t end);
 
 #endif

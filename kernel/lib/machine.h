@@ -39,6 +39,13 @@ void hartwood_wait_for(unsigned cpu);
  */
 bool hartwood_set_tick_job(hartwood_job *job, void *arg);
 
+/*
+ * Whether each CPU's timer interrupt calls mm_trim once a second, as it does from the boot on. What
+ * counts hits or cached pages turns that off, after which no CPU is in such a call. Returns the
+ * old setting. Where there are no interrupts, it does nothing.
+ */
+bool hartwood_set_trimming(bool on);
+
 /* Monotonic, and the same on every CPU. */
 uint64_t hartwood_nanoseconds(void);
 

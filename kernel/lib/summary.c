@@ -3,8 +3,6 @@
 #include "sync/base.h"
 #include "sync/print.h"
 
-#include <hartwood/stats.h>
-
 struct hartwood_size hartwood_size(uint64_t bytes)
 {
     static const char *const units[] = {"B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB"};
@@ -33,4 +31,18 @@ void hartwood_print_zones(void)
     sync_printf("pages: %zu (%s), %zu free; metadata: %s\n", all.total_pages,
                 hartwood_size(all.total_pages << MM_PAGE_SHIFT).text, all.free_pages,
                 hartwood_size(all.metadata_bytes).text);
+}
+
+struct hartwood_shortages hartwood_shortages(const struct mm_stats *before,
+                                             const struct mm_stats *now)
+{
+    const uint64_t shrinks = now->shrinks - before->shrinks;
+    const uint64_t uses = now->reserve_uses - before->reserve_uses;
+    const uint64_t failures = now->failures - before->failures;
+    struct hartwood_shortages result;
+    sync_format(result.text, sizeof(result.text),
+                "%lu shrink%s, %lu use%s of the reserve, %lu failure%s", shrinks,
+                shrinks == 1 ? "" : "s", uses, uses == 1 ? "" : "s", failures,
+                failures == 1 ? "" : "s");
+    return result;
 }

@@ -10,7 +10,8 @@
 #include "kernel/lib/text.h"
 #include "kernel/monitor/tables.h"
 
-#define MAX_HOLDINGS 1024
+#define MAX_HOLDINGS       1024
+#define MOST_MOVABLE_PAGES 512
 
 enum kind {
     PAGES,
@@ -32,6 +33,7 @@ struct holding {
     uint64_t address; /* physical; of an area's first page, when it was last looked up */
     size_t size;      /* pages, or the bytes asked for */
     void *object;     /* or the area */
+    bool is_movable;  /* a block that the monitor lets the allocator move */
 };
 
 static struct holding holdings[MAX_HOLDINGS]; /* by number */
@@ -40,8 +42,9 @@ static uint64_t last_number;
 
 static void print_holding(const char *verb, const struct holding *holding)
 {
-    sync_printf("%s#%lu: %zu %s%s at 0x%lx", verb, holding->number, holding->size,
-                kinds[holding->kind].unit, monitor_plural(holding->size), holding->address);
+    sync_printf("%s#%lu: %zu %s%s%s at 0x%lx", verb, holding->number, holding->size,
+                holding->is_movable ? "movable " : "", kinds[holding->kind].unit,
+                monitor_plural(holding->size), holding->address);
     if (holding->kind == OBJECT && holding->object != NULL)
         sync_printf(", %zu usable", mm_ksize(holding->object));
     size_t huge = 0;
@@ -60,24 +63,55 @@ static void follow_moves(void)
     }
 }
 
-/* Gives each page of an area a word of its own. Returns whether each had that word already. */
+static uint64_t swap_word(const struct holding *holding, size_t page, uint64_t word)
+{
+    if (holding->kind == AREA)
+        return hartwood_area_swap(holding->object, page, word);
+    uint64_t *const place =
+        mm_page_address(mm_pfn_to_page((holding->address >> MM_PAGE_SHIFT) + page));
+    const uint64_t old = *place;
+    *place = word;
+    return old;
+}
+
+/* Gives each page that can move a word of its own. Returns whether each had that word already. */
 static bool stamp(const struct holding *holding)
 {
     bool intact = true;
-    for (size_t i = 0; i < holding->size; i++) {
+    for (size_t i = 0; (holding->kind == AREA || holding->is_movable) && i < holding->size; i++) {
         const uint64_t word = holding->number << 32 | i;
-        intact &= hartwood_area_swap(holding->object, i, word) == word;
+        intact &= swap_word(holding, i, word) == word;
     }
     return intact;
 }
 
-bool monitor_areas_are_intact(void)
+bool monitor_holdings_are_intact(void)
 {
     for (const struct holding *holding = holdings; holding < holdings + holding_count; holding++) {
-        if (holding->kind == AREA && !stamp(holding))
+        if (!stamp(holding))
             return monitor_error("the contents of #%lu have changed", holding->number);
     }
     return true;
+}
+
+/* Only CPU 0 insists or compacts, so the list needs no lock. Each piece of a block is listed. */
+static bool move(struct mm_page *from, struct mm_page *to, size_t n, void *unused)
+{
+    (void)unused;
+    for (struct holding *holding = holdings; holding < holdings + holding_count; holding++) {
+        if (holding->is_movable && holding->size == n &&
+            holding->address == mm_page_to_pfn(from) << MM_PAGE_SHIFT) {
+            __builtin_memcpy(mm_page_address(to), mm_page_address(from), n * MM_PAGE_SIZE);
+            holding->address = mm_page_to_pfn(to) << MM_PAGE_SHIFT;
+            return true;
+        }
+    }
+    return hartwood_areas_move(from, to, n);
+}
+
+void monitor_become_mover(void)
+{
+    mm_set_hooks(&(struct mm_hooks){.move = move});
 }
 
 static bool has_room(void)
@@ -91,8 +125,7 @@ static void remember(const char *verb, struct holding holding)
 {
     holding.number = ++last_number;
     holdings[holding_count++] = holding;
-    if (holding.kind == AREA)
-        stamp(&holding);
+    stamp(&holding);
     print_holding(verb, &holding);
 }
 
@@ -189,7 +222,10 @@ static void allocate(const struct request *request, enum kind kind, size_t size)
 {
     if (!has_room())
         return;
-    struct allocation allocation = {{.kind = kind, .size = size}, request->flags, false};
+    struct allocation allocation = {
+        {.kind = kind, .size = size, .is_movable = (request->flags & MM_MOVABLE) != 0},
+        request->flags,
+        false};
     monitor_note_zones();
     hartwood_run_on(request->cpu, allocate_job, &allocation);
     if (allocation.succeeded)
@@ -245,7 +281,13 @@ void monitor_release_all(void)
 void monitor_alloc(const struct request *request)
 {
     uint64_t pages = 1;
-    if (monitor_parse_pages(request->words[0], &pages))
+    if (!monitor_parse_pages(request->words[0], &pages))
+        return;
+    if ((request->flags & MM_MOVABLE) != 0 && (request->flags & MM_RECLAIMABLE) != 0)
+        monitor_error("a block is movable or reclaimable, not both");
+    else if ((request->flags & MM_MOVABLE) != 0 && pages > MOST_MOVABLE_PAGES)
+        monitor_error("a movable block has %d pages at most", MOST_MOVABLE_PAGES);
+    else
         allocate(request, PAGES, pages);
 }
 
@@ -287,14 +329,16 @@ void monitor_free(const struct request *request)
         return;
     }
     const struct holding tail = {block->number, PAGES, address + (pages << MM_PAGE_SHIFT),
-                                 rest - pages, NULL};
+                                 rest - pages,  NULL,  block->is_movable};
     if (head != 0 && tail.size != 0 && !has_room())
         return;
 
-    release(request, (struct holding){block->number, PAGES, address, pages, NULL});
+    release(request,
+            (struct holding){block->number, PAGES, address, pages, NULL, block->is_movable});
     block->size = head;
     if (head == 0)
         *block = tail;
+    stamp(block);
     if (block->size == 0)
         forget(block);
     else

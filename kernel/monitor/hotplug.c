@@ -21,11 +21,13 @@ static struct frames off_ranges[MAX_OFF_RANGES];
 static size_t off_count;
 static monitor_spare_finder *next_spare;
 static uint64_t spare_from; /* all spare memory below it has been added */
+static bool has_lent;
 
 void monitor_set_spare(monitor_spare_finder *find)
 {
     next_spare = find;
     spare_from = 0;
+    has_lent = false;
 }
 
 static struct mm_stats stats_now(void)
@@ -260,6 +262,27 @@ static void switch_on(const char *place)
         monitor_error("no memory is off%s; `memory` lists what is", all ? "" : " there");
 }
 
+static void lend(const char *amount, const char *place)
+{
+    uint64_t pages = 0, address = 0;
+    if (!monitor_parse_pages(amount, &pages) || !monitor_parse_address(place, &address))
+        return;
+    const struct frames frames = {address >> MM_PAGE_SHIFT, pages};
+    const char *const refusal = address % MM_PAGE_SIZE != 0
+                                    ? "the address is not the start of a page"
+                                    : mm_keep_movable(frames.first_pfn, frames.count);
+    if (refusal != NULL)
+        monitor_error("%s", refusal);
+    else
+        print_frames("lent", frames);
+    has_lent |= refusal == NULL;
+}
+
+bool monitor_has_lent(void)
+{
+    return has_lent;
+}
+
 void monitor_memory(const struct request *request)
 {
     const char *const *const words = request->words;
@@ -271,8 +294,11 @@ void monitor_memory(const struct request *request)
         switch_off(words[1], words[2]);
     else if (text_equal(words[0], "on") && words[2] == NULL)
         switch_on(words[1]);
+    else if (text_equal(words[0], "lend") && words[2] != NULL)
+        lend(words[1], words[2]);
     else
-        monitor_error("usage: memory [add [PAGES] | off PAGES [#N|ADDRESS] | on [ADDRESS]]");
+        monitor_error("usage: memory [add [PAGES] | off PAGES [#N|ADDRESS] | on [ADDRESS] | lend "
+                      "PAGES ADDRESS]");
 }
 
 void monitor_restore_memory(void)

@@ -13,6 +13,9 @@ void monitor_set_spare(monitor_spare_finder *find);
 void monitor_compact(const struct request *request);
 void monitor_memory(const struct request *request);
 
+/* Whether `memory lend` has kept a range for movable pages. That cannot be undone. */
+bool monitor_has_lent(void);
+
 /* Puts back all that `memory off` has taken. */
 void monitor_restore_memory(void);
 

@@ -1,6 +1,5 @@
 #include "kernel/monitor/monitor.h"
 
-#include "kernel/lib/areas.h"
 #include "kernel/lib/online.h"
 #include "kernel/lib/text.h"
 #include "kernel/monitor/holdings.h"
@@ -128,10 +127,15 @@ static void stress(const struct request *request)
     for (size_t i = 0; i < REQUEST_WORDS && words[i] != NULL; i++)
         if (!apply_stress_word(&options, words[i]))
             return;
+    if (monitor_has_lent() && !hartwood_asks_for_load(&options)) {
+        monitor_error(
+            "the stress tests need every free page, and some are lent; a load= still runs");
+        return;
+    }
     sync_format(options.test, sizeof(options.test), "%s",
                 hartwood_asks_for_load(&options) ? "" : "stress*");
     const enum hartwood_verdict verdict = test_runner(&options);
-    hartwood_areas_become_mover();
+    monitor_become_mover();
     healthy = healthy && verdict != HARTWOOD_FAILED;
     if (verdict == HARTWOOD_ALL_SKIPPED)
         monitor_error("no stress test could run; each line above says why");
@@ -148,10 +152,36 @@ static void drain(const struct request *request)
     monitor_print_changes();
 }
 
+static void trim_job(unsigned cpu, void *freed)
+{
+    (void)cpu;
+    sync_fetch_add(freed, (uint32_t)mm_trim());
+}
+
+static void trim(const struct request *request)
+{
+    const char *const state = request->words[0];
+    if (state == NULL) {
+        struct sync_u32 freed = {0};
+        monitor_note_zones();
+        hartwood_run_on_all(trim_job, &freed);
+        sync_printf("trimmed %u page%s, unused since the last trim\n", sync_load(&freed),
+                    monitor_plural(sync_load(&freed)));
+        monitor_print_changes();
+    } else if (!is_on_or_off(state)) {
+        monitor_error("the timer's trim goes on or off, not \"%s\"", state);
+    } else if (!hartwood_set_tick_job(NULL, NULL)) {
+        monitor_error("there is no timer here; `trim` alone trims once");
+    } else {
+        hartwood_set_trimming(text_equal(state, "on"));
+        sync_printf("the timer's trim is %s\n", state);
+    }
+}
+
 static void check(const struct request *request)
 {
     (void)request;
-    const bool passed = mm_check() && monitor_areas_are_intact();
+    const bool passed = mm_check() && monitor_holdings_are_intact();
     healthy = healthy && passed;
     sync_printf("check: %s\n", passed ? "every invariant holds" : "FAILED");
 }
@@ -165,10 +195,11 @@ static void quit(const struct request *request)
 static void help(const struct request *request);
 
 enum {
-    HART = 1,  /* takes hart= */
-    ZONE = 2,  /* takes zone= */
-    HINT = 4,  /* takes `reclaimable` */
-    ALONE = 8, /* needs the other harts idle */
+    HART = 1,     /* takes hart= */
+    ZONE = 2,     /* takes zone= */
+    HINT = 4,     /* takes `reclaimable` */
+    ALONE = 8,    /* needs the other harts idle */
+    MOVABLE = 16, /* takes `movable` */
 };
 
 static const struct command {
@@ -185,7 +216,7 @@ static const struct command {
     {"harts", "", monitor_harts, 0, 0, 0, "each hart's state and cache hits"},
     {"locks", "", monitor_locks, 0, 0, 0, "how often each lock was waited for"},
     {"map", "[ZONE | #N | ADDRESS]", monitor_map, 0, 1, 0, "draw the zones, or zoom in"},
-    {"alloc", "[PAGES] [hart=H] [zone=Z]", monitor_alloc, 0, 1, HART | ZONE | HINT,
+    {"alloc", "[PAGES] [hart=H] [zone=Z]", monitor_alloc, 0, 1, HART | ZONE | HINT | MOVABLE,
      "allocate pages"},
     {"free", "#N|ADDRESS|all [PAGES] [hart=H]", monitor_free, 1, 2, HART,
      "free pages: a block or a part of one"},
@@ -197,6 +228,7 @@ static const struct command {
     {"vfree", "#N|all [hart=H]", monitor_vfree, 1, 1, HART, "free an area"},
     {"held", "", monitor_held, 0, 0, 0, "list what you have allocated"},
     {"drain", "", drain, 0, 0, 0, "give every cache back to the zones"},
+    {"trim", "[on | off]", trim, 0, 1, ALONE, "give back idle caches, once or each second"},
     {"compact", "[BLOCKS]", monitor_compact, 0, 1, 0, "move pages to free 2 MiB blocks"},
     {"memory", "[add | off | on ...]", monitor_memory, 0, 3, 0,
      "add memory, take it out, put it back"},
@@ -238,9 +270,10 @@ static void help(const struct request *request)
     for (size_t i = 0; i < SYNC_COUNT_OF(commands); i++)
         describe(&commands[i]);
     sync_printf("A zone is a number or a policy. PAGES is a count, or a size such as 2M.\n"
-                "alloc and kmalloc also take the word `reclaimable`. `stress on` keeps the other\n"
-                "harts busy while you type. `memory` lists what is spare or off, and also takes\n"
-                "`add [PAGES]`, `off PAGES [#N|ADDRESS]` and `on [ADDRESS]`.\n"
+                "alloc and kmalloc also take the word `reclaimable`, and alloc `movable`.\n"
+                "`stress on` keeps the other harts busy while you type. `memory` lists what is\n"
+                "spare or off, and also takes `add [PAGES]`, `off PAGES [#N|ADDRESS]`,\n"
+                "`on [ADDRESS]` and `lend PAGES ADDRESS`, which keeps a range for movable pages.\n"
                 "`stress load=0-1:pages,2:objects` runs a load of your own, and also takes\n"
                 "bytes=, pages=, live=, calls=, seconds= and seed=.\n"
                 "Addresses are physical. A # followed by a space begins a comment.\n"
@@ -275,9 +308,11 @@ static bool parse_request(const struct command *command, char *text, struct requ
         } else if (zone != NULL && (command->keys & ZONE) != 0) {
             if (!monitor_parse_zone(zone, &index))
                 return false;
-            request->flags = (request->flags & MM_RECLAIMABLE) | MM_ZONE(index);
+            request->flags = (request->flags & (MM_RECLAIMABLE | MM_MOVABLE)) | MM_ZONE(index);
         } else if (text_equal(word, "reclaimable") && (command->keys & HINT) != 0) {
             request->flags |= MM_RECLAIMABLE;
+        } else if (text_equal(word, "movable") && (command->keys & MOVABLE) != 0) {
+            request->flags |= MM_MOVABLE;
         } else if (count++ < command->most_words) {
             request->words[count - 1] = word;
         }
@@ -320,7 +355,8 @@ bool monitor_run(const struct hartwood_options *options, hartwood_runner *run_te
     test_runner = run_tests;
     monitor_set_spare(find_spare);
     running = healthy = true;
-    hartwood_areas_become_mover();
+    hartwood_set_trimming(false); /* or the caches would change between two commands */
+    monitor_become_mover();
     sync_printf("Hartwood monitor. `help` lists the commands; `quit` leaves.\n");
     while (running && monitor_read_line(&line, "hartwood> "))
         execute(&line);

@@ -32,6 +32,9 @@ void monitor_meminfo(const struct request *request)
                 (all.total_pages - all.free_pages - all.slab_pages) * KB_PER_PAGE);
     sync_printf("Metadata:    %10zu kB\n", all.metadata_bytes / 1024);
     sync_printf("Reclaims:    %10lu\n", all.reclaims);
+    sync_printf("Shrinks:     %10lu\n", all.shrinks);
+    sync_printf("ReserveUses: %10lu\n", all.reserve_uses);
+    sync_printf("Failures:    %10lu\n", all.failures);
 }
 
 void monitor_zoneinfo(const struct request *request)

@@ -1,4 +1,4 @@
-/* Each hart's tick, which runs the watchdog and the tick job of kernel/lib/machine.h. */
+/* Each hart's tick, which runs the watchdog, mm_trim and the tick job of kernel/lib/machine.h. */
 #ifndef KERNEL_SMP_TIMER_H
 #define KERNEL_SMP_TIMER_H
 

@@ -33,9 +33,9 @@ struct hartwood_frame hartwood_area_frame(struct hartwood_area *area, size_t pag
     return (struct hartwood_frame){mapping.physical, mapping.page_size > PAGE_SIZE};
 }
 
-void hartwood_areas_become_mover(void)
+bool hartwood_areas_move(struct mm_page *from, struct mm_page *to, size_t n)
 {
-    vm_become_mover();
+    return vm_move(from, to, n, NULL);
 }
 
 void hartwood_areas_evacuate(uint64_t start, uint64_t end)

@@ -21,6 +21,9 @@ static struct sync_u32 move_edges;
 /* Each CPU's own, in its trap handler: move_edges when it last flushed its TLB for a retry. */
 static uint32_t retried_at[HARTWOOD_MAX_CPUS];
 
+/* Where the small pages of one move go; guarded by vm_lock. */
+static struct mm_page *places[SV39_ENTRIES];
+
 static bool is_vmalloc(uintptr_t address)
 {
     return address >= VMALLOC_START && address < VMALLOC_END;
@@ -87,17 +90,46 @@ static void show_progress(void)
     }
 }
 
-/* The owner word is the page's address. Only the table can say whether that is still true. */
-static bool move_for_allocator(struct mm_page *from, struct mm_page *to, void *unused)
+/* Under vm_lock: whether whole mappings, from `address` on, cover exactly these frames. */
+static bool is_mapped_at(uintptr_t address, uint64_t physical, uint64_t size)
+{
+    struct sv39_mapping mapping;
+    for (uint64_t done = 0; done < size; done += mapping.page_size) {
+        if (!is_vmalloc(address + done) || !sv39_lookup(&vm_space, address + done, &mapping) ||
+            mapping.physical != physical + done || mapping.page_size > size - done ||
+            mapping.physical % mapping.page_size != 0)
+            return false;
+    }
+    return true;
+}
+
+/* Under vm_lock. A run is one huge page, or the small ones into which vm_protect has split it. */
+static void move_run(uintptr_t address, const struct mm_page *to, size_t n)
+{
+    for (size_t done = 0, count; done < n; done += count) {
+        struct sv39_mapping from, next;
+        sv39_lookup(&vm_space, address + done * PAGE_SIZE, &from);
+        const size_t step = from.page_size / PAGE_SIZE;
+        for (count = 0; done + count < n; count += step) {
+            sv39_lookup(&vm_space, address + (done + count) * PAGE_SIZE, &next);
+            if (next.access != from.access)
+                break;
+            places[count / step] = mm_pfn_to_page(mm_page_to_pfn(to) + done + count);
+        }
+        move(address + done * PAGE_SIZE, from, places, count / step);
+    }
+}
+
+/* The owner word is the run's address. Only the table can say whether that is still true. */
+bool vm_move(struct mm_page *from, struct mm_page *to, size_t n, void *unused)
 {
     (void)unused;
     const unsigned long saved = vm_lock();
     const uintptr_t address = mm_page_owner(from);
-    struct sv39_mapping mapping;
-    const bool is_ours = is_vmalloc(address) && sv39_lookup(&vm_space, address, &mapping) &&
-                         mapping.physical == physical_of(from) && mapping.page_size == PAGE_SIZE;
+    const bool is_ours = is_mapped_at(address, physical_of(from), n * PAGE_SIZE);
     if (is_ours) {
-        move(address, mapping, &to, 1);
+        mm_page_set_owner(to, address); /* the allocator may have copied it before it was set */
+        move_run(address, to, n);
         show_progress();
     }
     vm_unlock(saved);
@@ -106,7 +138,7 @@ static bool move_for_allocator(struct mm_page *from, struct mm_page *to, void *u
 
 void vm_become_mover(void)
 {
-    mm_set_mover(move_for_allocator, NULL);
+    mm_set_hooks(&(struct mm_hooks){.move = vm_move});
 }
 
 static bool touches(uint64_t physical, uint64_t size, uint64_t start, uint64_t end)
@@ -114,34 +146,19 @@ static bool touches(uint64_t physical, uint64_t size, uint64_t start, uint64_t e
     return physical < end && start < physical + size;
 }
 
-/* Asks each zone in turn, since the first that has one may offer a page of the range itself. */
-static struct mm_page *huge_page_outside(uint64_t start, uint64_t end)
-{
-    const size_t frames = HUGE_PAGE_SIZE / PAGE_SIZE;
-    for (unsigned zone = 0; zone < MM_MAX_NODES * MM_MAX_ZONES_PER_NODE; zone++) {
-        struct mm_page *const page = mm_alloc_pages_aligned(frames, frames, MM_ZONE(zone) | MM_TRY);
-        if (page != NULL && !touches(physical_of(page), HUGE_PAGE_SIZE, start, end))
-            return page;
-        if (page != NULL)
-            mm_free_pages(page, frames);
-    }
-    return NULL;
-}
-
 static bool move_to_small_pages(uintptr_t address, struct sv39_mapping from)
 {
-    static struct mm_page *to[SV39_ENTRIES]; /* guarded by vm_lock */
     const size_t wanted = from.page_size / PAGE_SIZE;
-    const size_t count = mm_alloc_page_batch(to, wanted, MM_MOVABLE);
+    const size_t count = mm_alloc_page_batch(places, wanted, MM_MOVABLE);
     /* Protecting one page as it is splits a huge one, so that the move needs no new table. */
     if (count != wanted || !sv39_protect(&vm_space, address, PAGE_SIZE, from.access)) {
-        mm_free_page_batch(to, count);
+        mm_free_page_batch(places, count);
         return false;
     }
     for (size_t i = 0; i < count; i++)
-        mm_page_set_owner(to[i], address + i * PAGE_SIZE);
+        mm_page_set_owner(places[i], address + i * PAGE_SIZE);
     from.page_size = PAGE_SIZE;
-    move(address, from, to, count);
+    move(address, from, places, count);
     return true;
 }
 
@@ -151,13 +168,8 @@ static uint64_t evacuate_page(uintptr_t address, uint64_t start, uint64_t end)
     struct sv39_mapping from;
     const bool is_mapped = sv39_lookup(&vm_space, address, &from);
     const uint64_t size = from.page_size, rest = size - address % size;
-    if (!is_mapped || rest != size || !touches(from.physical, size, start, end))
-        return rest;
-
-    struct mm_page *const huge = size == HUGE_PAGE_SIZE ? huge_page_outside(start, end) : NULL;
-    if (huge != NULL)
-        move(address, from, &huge, 1);
-    if (huge != NULL || move_to_small_pages(address, from))
+    if (is_mapped && rest == size && touches(from.physical, size, start, end) &&
+        move_to_small_pages(address, from))
         mm_free_pages(mm_pfn_to_page(from.physical / PAGE_SIZE), size / PAGE_SIZE);
     return rest;
 }

@@ -2,15 +2,15 @@
 #ifndef KERNEL_VM_MOVE_H
 #define KERNEL_VM_MOVE_H
 
-#include <stdbool.h>
-#include <stdint.h>
+#include <hartwood/mm.h>
 
-/* Makes the allocator call this file when it wants a page moved. */
+/* The `move` of struct mm_hooks. The second sets it, as the only hook. */
+bool vm_move(struct mm_page *from, struct mm_page *to, size_t n, void *unused);
 void vm_become_mover(void);
 
 /*
- * The allocator moves single pages only. This gives other frames to whatever vmalloc has in the
- * physical range [start, end), huge pages included. Those that land in the range again are movable.
+ * The allocator moves a huge page only whole, into a free 2 MiB block. When there is none, this
+ * gives single movable pages to whatever vmalloc has in the physical range [start, end).
  */
 void vm_evacuate(uint64_t start, uint64_t end);
 

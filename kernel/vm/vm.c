@@ -84,7 +84,7 @@ static bool add_huge_page(uintptr_t address, uint64_t room, unsigned mm_flags)
 {
     const unsigned effort = (mm_flags & MM_INSIST) != 0 ? 0 : MM_TRY;
     return address % HUGE_PAGE_SIZE == 0 && room >= HUGE_PAGE_SIZE &&
-           add_page(address, HUGE_PAGE_SIZE, (mm_flags & ~MM_MOVABLE) | effort);
+           add_page(address, HUGE_PAGE_SIZE, mm_flags | effort);
 }
 
 bool vm_populate(uintptr_t start, uint64_t size, unsigned mm_flags)

@@ -1,5 +1,6 @@
 /* What the kernel runs for run=tests, and for the kinds of crash= that need the suite. */
 #include "kernel/base/halt.h"
+#include "kernel/lib/machine.h"
 #include "kernel/lib/text.h"
 #include "kernel/runners.h"
 #include "tests/kernel/tests.h"
@@ -30,9 +31,13 @@ static const struct test kernel_tests[] = {
     {NULL, NULL},
 };
 
+/* The tests count hits and cached pages, so the timer trims only while a stress runs. */
 static enum hartwood_verdict run_tests(const struct hartwood_options *options)
 {
-    return suite_judge(options, kernel_tests);
+    const bool was_trimming = hartwood_set_trimming(false);
+    const enum hartwood_verdict verdict = suite_judge(options, kernel_tests);
+    hartwood_set_trimming(was_trimming);
+    return verdict;
 }
 
 static uint64_t bytes_aside(const struct hartwood_options *options)
@@ -52,6 +57,7 @@ static void fail_check(void)
 
 static enum hartwood_verdict run_crash(const struct hartwood_options *options)
 {
+    hartwood_set_trimming(false); /* a misuse's report depends on where the memory is cached */
     if (text_equal(options->crash, "check")) {
         static const struct test failing[] = {{"crash", fail_check}, {NULL, NULL}};
         return suite_judge(&(struct hartwood_options){.test = "crash"}, failing);

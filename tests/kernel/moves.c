@@ -73,13 +73,36 @@ static bool take_out_and_put_back(uint64_t first_pfn, size_t pages)
     return true;
 }
 
-static void evacuate_and_claim(const void *area, uint64_t page_size_after)
+/* Claims a page in the middle, which takes all of the run out of its block. */
+static void move_whole(const char *area, uint64_t page_size)
+{
+    const uint64_t pfn = pfn_at(area), moved = machine_stats().moved_pages;
+    CHECK(take_out_and_put_back(pfn + BLOCK_PAGES / 2, 1));
+    CHECK(machine_stats().moved_pages - moved == BLOCK_PAGES && pfn_at(area) != pfn);
+    CHECK(mapping_at(area).page_size == page_size && pattern_holds(area, 2 * MIB, 7));
+}
+
+static void evacuate_and_claim(const void *area)
 {
     const uint64_t pfn = pfn_at(area);
     CHECK(mm_claim_pages(pfn, BLOCK_PAGES, MM_INSIST) == NULL);
     vm_evacuate(pfn * PAGE_SIZE, (pfn + BLOCK_PAGES) * PAGE_SIZE);
     CHECK(take_out_and_put_back(pfn, BLOCK_PAGES));
-    CHECK(mapping_at(area).page_size == page_size_after && pattern_holds(area, 2 * MIB, 7));
+    CHECK(mapping_at(area).page_size == PAGE_SIZE && pattern_holds(area, 2 * MIB, 7));
+}
+
+/* The pages of a huge mapping that has been split are still one run, and each keeps its access. */
+static void move_split_run(void)
+{
+    char *const area = vmalloc(2 * MIB, 0);
+    if (!CHECK(area != NULL && mapping_at(area).page_size == 2 * MIB))
+        return;
+    pattern_write(area, 2 * MIB, 7);
+    CHECK(vm_protect((uintptr_t)area + MIB, PAGE_SIZE, SV39_READ));
+    move_whole(area, PAGE_SIZE);
+    for (size_t offset = 0; offset < 2 * MIB; offset += PAGE_SIZE)
+        CHECK(mapping_at(area + offset).access == (offset == MIB ? SV39_READ : SV39_READ_WRITE));
+    vfree(area);
 }
 
 void test_evacuation(void)
@@ -91,7 +114,8 @@ void test_evacuation(void)
     if (!CHECK(area != NULL && mapping_at(area).page_size == 2 * MIB))
         return;
     pattern_write(area, 2 * MIB, 7);
-    evacuate_and_claim(area, 2 * MIB);
+    move_whole(area, 2 * MIB);
+    move_split_run();
 
     /* With a page held in every free block, only small pages are left to move to. */
     if (machine_stats().total_pages <= GIB / PAGE_SIZE) {
@@ -103,7 +127,7 @@ void test_evacuation(void)
             *pin = (struct hoard){pins, 1};
             pins = pin;
         }
-        evacuate_and_claim(area, PAGE_SIZE);
+        evacuate_and_claim(area);
         hoard_free(pins);
     }
     vfree(area);

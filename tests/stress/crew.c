@@ -28,6 +28,7 @@ static struct worker *new_worker(const struct crew *crew, unsigned cpu, uint64_t
 
 void crew_disband(struct crew *crew)
 {
+    hartwood_set_trimming(false);
     for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
         mm_kfree(crew->workers[cpu]);
     CHECK(mm_cache_destroy(crew->cache));
@@ -71,6 +72,7 @@ void crew_start_clock(struct crew *crew, uint64_t nanoseconds)
 {
     crew->start = hartwood_nanoseconds();
     crew->length = nanoseconds;
+    hartwood_set_trimming(true);
 }
 
 static void show_progress(struct crew *crew, const struct worker *worker, uint64_t elapsed)

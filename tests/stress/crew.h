@@ -20,6 +20,8 @@ struct crew {
  * allows. False, with nothing left to disband: memory is too short.
  */
 bool crew_form(struct crew *crew, worker_step *const steps[HARTWOOD_MAX_CPUS], size_t slots);
+
+/* From then until crew_disband, the kernel's timer trims the caches. */
 void crew_start_clock(struct crew *crew, uint64_t nanoseconds);
 
 /* Prints the progress now and then. True also once the test has failed. */

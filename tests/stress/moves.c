@@ -1,22 +1,16 @@
-/* Every CPU allocates, uses and frees movable pages, while all of them move those pages about. */
+/* Every CPU allocates, uses and frees movable runs, while all of them move those runs about. */
 #include "tests/stress/moves.h"
 
 #include "kernel/lib/machine.h"
 #include "sync/cpu.h"
-#include "sync/print.h"
+#include "tests/stress/folios.h"
 #include "tests/stress/varied.h"
 #include "tests/suite/suite.h"
-#include "tests/suite/tenants.h"
 
-#define MOST_ROUNDS 1000 /* for a first move, once the time is up */
+#define MOST_SLOTS  1024
+#define MOST_ROUNDS 4000 /* for the first move of each kind, once the time is up */
 
-static size_t slots; /* constant while the workers run */
-
-static bool refuse_at_times(size_t slot, struct mm_page *from, struct mm_page *to)
-{
-    (void)from;
-    return (slot + mm_page_to_pfn(to)) % 97 != 0;
-}
+static size_t longest; /* folio; constant while the workers run */
 
 /* This moves pages on a machine that is too small for a free 2 MiB block, too. */
 static void claim_around(struct worker *worker, const struct mm_page *page)
@@ -31,27 +25,10 @@ static void claim_around(struct worker *worker, const struct mm_page *page)
     mm_free_pages(first, pages);
 }
 
-static void use_slot(struct worker *worker, size_t slot)
-{
-    const size_t choice = random_below(&worker->random, 3);
-    const uint64_t begun = worker_begin_call(worker);
-    if (choice == 0) {
-        struct mm_page *const page = mm_alloc_pages(1, MM_MOVABLE);
-        if (page != NULL)
-            tenant_admit(slot, page);
-    } else if (choice == 1) {
-        tenant_evict(slot);
-    } else {
-        tenant_visit(slot);
-    }
-    worker_end_call(worker, begun);
-}
-
 void step_with_moves(struct worker *worker)
 {
-    const size_t slot = random_below(&worker->random, slots);
     const size_t choice = random_below(&worker->random, (size_t)256 * sync_cpu_count());
-    const struct mm_page *const page = choice < 4 ? tenant_visit(slot) : NULL;
+    const struct mm_page *const page = choice < 4 ? folios_pick(worker) : NULL;
     if (page != NULL && choice == 0)
         mm_compact(1);
     else if (page != NULL)
@@ -59,21 +36,22 @@ void step_with_moves(struct worker *worker)
     else if (choice % 4 == 0)
         step_varied(worker);
     else
-        use_slot(worker, slot);
+        folios_use(worker, longest);
 }
 
 void move_together(struct crew *crew)
 {
-    slots = min_size(TENANT_SLOTS, 1 + mm_nr_free_pages() / 8);
-    tenants_begin(refuse_at_times);
+    longest = 2 + mm_nr_free_pages() / 16;
+    const size_t slots = min_size(MOST_SLOTS, longest);
+    if (!CHECK(folios_begin(slots, 0, (struct mm_hooks){0})))
+        return;
     for (size_t slot = 0; slot < slots; slot++)
-        use_slot(crew->workers[0], slot);
+        folios_use(crew->workers[0], longest);
     unsigned rounds = 0;
     do
         hartwood_run_on_all(crew_work, crew);
-    while (tenants_moved() == 0 && ++rounds < MOST_ROUNDS);
-    CHECK(tenants_moved() != 0);
-    sync_printf("# %s: %zu pages moved, %zu refused\n", suite_test_name(), tenants_moved(),
-                tenants_refused());
-    tenants_end();
+    while (!folios_saw_every_move() && !suite_has_failed() && ++rounds < MOST_ROUNDS);
+    CHECK(folios_saw_every_move());
+    folios_print_moves();
+    folios_end();
 }

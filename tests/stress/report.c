@@ -1,6 +1,7 @@
 #include "tests/stress/report.h"
 
 #include "kernel/lib/machine.h"
+#include "kernel/lib/summary.h"
 #include "sync/cpu.h"
 #include "sync/print.h"
 #include "tests/suite/suite.h"
@@ -14,6 +15,7 @@ struct zone_counts {
     struct mm_lock_stats lock;
 };
 
+static struct mm_stats machine_before;
 static struct cpu_counts cpus_before[HARTWOOD_MAX_CPUS];
 static struct zone_counts zones_before[MM_MAX_NODES * MM_MAX_ZONES_PER_NODE];
 
@@ -26,6 +28,7 @@ static struct cpu_counts count_cpu(unsigned cpu)
 
 void report_begin(void)
 {
+    machine_before = machine_stats();
     for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++)
         cpus_before[cpu] = count_cpu(cpu);
     struct mm_zone_stats stats;
@@ -94,6 +97,10 @@ static void print_notes(const struct crew *crew, uint64_t nanoseconds)
         sync_printf("Every CPU was idle, so this run checked nothing.\n");
     if (failures != 0)
         sync_printf("%lu of them found no memory, which is not a fault.\n", failures);
+    const struct mm_stats now = machine_stats();
+    if (now.shrinks != machine_before.shrinks || now.reserve_uses != machine_before.reserve_uses ||
+        now.failures != machine_before.failures)
+        sync_printf("Memory ran short: %s.\n", hartwood_shortages(&machine_before, &now).text);
     const unsigned cores = suite_options()->cores;
     if (cores != 0 && busy > cores)
         sync_printf("The %u busy harts outnumber the host's %u core%s, so the times mean little. "

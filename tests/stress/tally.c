@@ -67,6 +67,15 @@ void tally_end(struct crew *crew)
     crew_disband(crew);
 }
 
+void tally_abandon(struct crew *crew)
+{
+    for (unsigned cpu = 0; cpu < sync_cpu_count(); cpu++) {
+        if (crew->workers[cpu] != NULL)
+            add_counters(cpu, 1);
+    }
+    crew_disband(crew);
+}
+
 void tally_hits(unsigned cpu, uint64_t calls, uint64_t locks)
 {
     rows[cpu].hit_calls += calls;

@@ -9,6 +9,7 @@ bool tally_begin(struct crew *crew, worker_step *step, uint64_t nanoseconds);
 
 /* Frees what the workers hold, and the workers; prints the test's line and adds to the table. */
 void tally_end(struct crew *crew);
+void tally_abandon(struct crew *crew); /* in its place, if no worker has run */
 
 /* For the table: calls that were all cache hits, and the locks that they took. */
 void tally_hits(unsigned cpu, uint64_t calls, uint64_t locks);

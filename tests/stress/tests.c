@@ -2,6 +2,7 @@
 #include "kernel/lib/machine.h"
 #include "sync/cpu.h"
 #include "tests/stress/exhaust.h"
+#include "tests/stress/files.h"
 #include "tests/stress/hand_over.h"
 #include "tests/stress/moves.h"
 #include "tests/stress/tally.h"
@@ -80,6 +81,22 @@ static void moves(void)
     if (!begin(&crew, moves, step_with_moves))
         return;
     move_together(&crew);
+    tally_end(&crew);
+}
+
+static void files(void)
+{
+    struct crew crew;
+    if (!begin(&crew, files, step_files))
+        return;
+    const char *const refusal = begin_files(&crew);
+    if (refusal != NULL) {
+        suite_skip(refusal);
+        tally_abandon(&crew);
+        return;
+    }
+    live_off_files(&crew);
+    end_files(&crew);
     tally_end(&crew);
 }
 
@@ -229,6 +246,7 @@ static void hits(void)
     }
     if (!begin(&crew, hits, pages_are_cached() ? step_both_pairs : step_object_pair))
         return;
+    hartwood_set_trimming(false); /* a trim takes locks */
     hartwood_run_on_all(warm_up, &crew);
     hartwood_run_on_all(work_without_locks, &crew);
     tally_end(&crew);
@@ -240,6 +258,7 @@ const struct test stress_tests[] = {
     {"stress.hand-over", hand_over},
     {"stress.exhaust", exhaust},
     {"stress.moves", moves},
+    {"stress.files", files},
     {"stress.pauses", pauses},
     {"stress.interrupts", interrupts},
     {"stress.offline", offline},

@@ -8,7 +8,7 @@ static unsigned any_zone(struct worker *worker)
     return MM_ZONE(random_below(&worker->random, worker->zones));
 }
 
-/* Only the mover's own pages are movable; see moves.c. */
+/* Only the mover's own pages are movable; see folios.c. */
 static unsigned any_hint(struct worker *worker, size_t rarity)
 {
     return (worker_one_in(worker, rarity) ? MM_RECLAIMABLE : 0) |

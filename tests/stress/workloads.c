@@ -1,6 +1,7 @@
 #include "tests/stress/workloads.h"
 
 #include "sync/print.h"
+#include "tests/stress/files.h"
 #include "tests/stress/hand_over.h"
 #include "tests/stress/varied.h"
 #include "tests/suite/suite.h"
@@ -105,6 +106,8 @@ const struct workload workloads[] = {
     {"consumer", "frees what a producer allocated", consume, .begin = pair_up},
     {"varied", "every kind of call and flag, with sizes of its own", .step = step_varied},
     {"pauses", "varied, and calls that pause every CPU", .step = step_with_pauses},
+    {"files", "lives off a shared file cache that fills the memory", step_files, begin_files,
+     end_files},
     {"race", "a data race on purpose, for make tsan to find", step_race, begin_race, end_race},
     {0},
 };

@@ -131,6 +131,8 @@ void summary_print(void)
     print_harts();
     print_zones();
     print_caches();
+    const struct mm_stats stats = machine_stats();
+    sync_printf("# memory  %s\n", hartwood_shortages(&(struct mm_stats){0}, &stats).text);
     print_groups("passed", SUMMARY_PASSED);
     print_groups("skipped", SUMMARY_SKIPPED);
     print_groups("FAILED", SUMMARY_FAILED);
