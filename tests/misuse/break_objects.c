@@ -13,7 +13,7 @@ static char *live;
 static void make_partial_slab(void)
 {
     cache = mm_cache_create("widget", OBJECT_BYTES, 0, NULL);
-    local = mm_cache_cpu(cache, mm_this_cpu());
+    local = mm_cache_cpu(cache, mm_this_cpu(), false);
     live = mm_cache_alloc(cache, 0);
     slab = mm_slab_of(cache, mm_address_to_page(live), live);
     mm_drain();
@@ -160,7 +160,7 @@ static void partial_dropped(void)
 static void depot_count(void)
 {
     make_partial_slab();
-    SPOIL(cache->nodes[0]->depot_count.value, 1);
+    SPOIL(cache->nodes[0]->depots[0].count.value, 1);
 }
 
 static void slab_not_owned(void)
@@ -213,7 +213,7 @@ static void stack_and_list(void)
     make_partial_slab();
     slot = first_free();
     SPOIL(local->magazine,
-          ((struct mm_stack){.bottom = &slot, .top = &slot + 1, .limit = &slot + 1}));
+          ((struct mm_magazine){.floor = &slot, .top = &slot + 1, .limit = &slot + 1}));
 }
 
 const struct breakage object_breakages[] = {

@@ -1,18 +1,18 @@
 /* Damage to zones, page caches and descriptors, all of it in zone 0. */
-#include "mm/frames/free_map.h"
-#include "mm/pages/pcp.h"
+#include "mm/pages/bins.h"
 #include "tests/misuse/break.h"
 
 #define NO_DESCRIPTOR ((struct mm_page *)64)
 
+/* The simulated memory lies below 4 GiB, so it is among the low zones. */
 static struct mm_zone *zone(void)
 {
-    return mm_machine.zones[mm_this_cpu()->tiers[0]];
+    return &mm_machine.node_zones[0][mm_machine.shape.ranks];
 }
 
 static struct mm_pool *pool(void)
 {
-    return zone()->pools.of;
+    return &zone()->pool;
 }
 
 /* Sixteen aligned pages that are held, but for free blocks of two at offsets 2, 6 and 10. */
@@ -25,17 +25,22 @@ static struct mm_page *run_with_gaps(void)
     return run;
 }
 
-/* The slot of the page cache that holds the next page to be handed out. */
-static struct mm_page **cached_slot(void)
+/* This CPU's bin for n pages, with the rest of a batch in it. */
+static struct mm_bin *fill_bin(size_t n)
 {
-    (void)mm_alloc_pages(1, 0);
-    return mm_pcp_top(mm_this_cpu()->singles[0]) - 1;
+    (void)mm_alloc_pages(n, 0);
+    return mm_bin_for(mm_this_cpu(), n, MM_MOBILITY_UNMOVABLE);
 }
 
-static void flip_held_bit(const struct mm_page *page)
+static struct sync_u64 *word_of(enum mm_map map, const struct mm_page *page)
+{
+    return mm_map_word(mm_bank_of(page), map, mm_page_to_pfn(page));
+}
+
+static void flip_bit(enum mm_map map, const struct mm_page *page)
 {
     const uint64_t pfn = mm_page_to_pfn(page);
-    struct sync_u64 *const word = mm_held_word(mm_bank_of(page), pfn);
+    struct sync_u64 *const word = word_of(map, page);
     SPOIL(word->value, word->value ^ mm_word_bits(pfn, pfn + 1));
 }
 
@@ -53,14 +58,22 @@ static void free_in_use(void)
     SPOIL(run[3].state.value, MM_USE_PAGE);
 }
 
+static void free_wrong_zone(void)
+{
+    struct mm_page *const run = mm_alloc_pages_aligned(16, 16, 0);
+    mm_free_pages(run, 16);
+    mm_drain();
+    SPOIL(run[5].zone, (uint8_t)(run[5].zone ^ 1));
+}
+
 static void free_in_run(void)
 {
-    flip_held_bit(run_with_gaps() + 3);
+    flip_bit(MM_MAP_HELD, run_with_gaps() + 3);
 }
 
 static void lost_from_run(void)
 {
-    flip_held_bit(run_with_gaps() + 4);
+    flip_bit(MM_MAP_HELD, run_with_gaps() + 4);
 }
 
 static void lost_single(void)
@@ -72,12 +85,12 @@ static void lost_single(void)
 static void lost_many(void)
 {
     struct mm_page *const run = mm_alloc_pages_aligned(64, 64, 0);
-    SPOIL(mm_held_word(mm_bank_of(run), mm_page_to_pfn(run))->value, 0);
+    SPOIL(word_of(MM_MAP_HELD, run)->value, 0);
 }
 
 static void slab_in_run(void)
 {
-    flip_held_bit(mm_address_to_page(mm_kmalloc(64, 0)));
+    flip_bit(MM_MAP_HELD, mm_address_to_page(mm_kmalloc(64, 0)));
 }
 
 static void large_length(void)
@@ -107,28 +120,21 @@ static void tag_inside_block(void)
     SPOIL(run[5].free_tag, 1);
 }
 
-/* The free map, the census and mobility */
-
-static void flip_free_bit(const struct mm_page *page)
-{
-    const uint64_t pfn = mm_page_to_pfn(page);
-    struct sync_u64 *const word = mm_free_word(mm_bank_of(page), pfn);
-    SPOIL(word->value, word->value ^ mm_word_bits(pfn, pfn + 1));
-}
+/* The free map and the census */
 
 static void map_lacks_free(void)
 {
-    flip_free_bit(run_with_gaps() + 3);
+    flip_bit(MM_MAP_FREE, run_with_gaps() + 3);
 }
 
 static void map_has_single(void)
 {
-    flip_free_bit(mm_alloc_pages(1, 0));
+    flip_bit(MM_MAP_FREE, mm_alloc_pages(1, 0));
 }
 
 static void map_has_run(void)
 {
-    flip_free_bit(run_with_gaps());
+    flip_bit(MM_MAP_FREE, run_with_gaps());
 }
 
 static void census_blocks(void)
@@ -141,58 +147,120 @@ static void census_huge(void)
     SPOIL(pool()->whole_huge, pool()->whole_huge + 1);
 }
 
-static void block_mobility(void)
+/* Hinted blocks */
+
+static struct mm_huge *block_of(const struct mm_page *page)
 {
-    const struct mm_page *const page = mm_alloc_pages(1, MM_MOVABLE);
-    SPOIL(mm_huge_of(mm_bank_of(page), mm_page_to_pfn(page))->mobility.value,
-          MM_MOBILITY_RECLAIMABLE);
+    return mm_huge_of(mm_bank_of(page), mm_page_to_pfn(page));
 }
 
-static void mobility_count(void)
+static struct mm_huge *movable_block(void)
 {
-    SPOIL(zone()->pools.huge_blocks[MM_MOBILITY_MOVABLE], 1);
+    return block_of(mm_alloc_pages(1, MM_MOVABLE));
+}
+
+static void block_kind(void)
+{
+    struct mm_huge *const block = movable_block();
+    SPOIL(block->kind.value, MM_BLOCK_RECLAIMABLE);
+}
+
+static void block_list(void)
+{
+    struct mm_huge *const block = movable_block();
+    SPOIL(block->list, MM_FULL_LIST);
+}
+
+static void block_filler(void)
+{
+    struct mm_huge **const filler = movable_block()->filler;
+    SPOIL(*filler, NULL);
+}
+
+static void block_count(void)
+{
+    SPOIL(zone()->blocks.of[MM_BLOCK_MOVABLE].count, 1);
+}
+
+static void block_free_pages(void)
+{
+    struct sync_u32 *const count = &movable_block()->free_pages;
+    SPOIL(count->value, count->value - 1);
+}
+
+static void block_stretches(void)
+{
+    SPOIL(zone()->blocks.stretches[3], 1);
+}
+
+static void block_unlisted(void)
+{
+    struct mm_huge *const block = block_of(run_with_gaps());
+    SPOIL(block->kind.value, MM_BLOCK_MOVABLE);
+}
+
+static void block_free_bits(void)
+{
+    struct sync_u32 *const count = &block_of(run_with_gaps())->free_pages;
+    SPOIL(count->value, count->value + 1);
+}
+
+/* Movable runs */
+
+static void tail_without_head(void)
+{
+    struct mm_page *const run = mm_alloc_pages(4, MM_MOVABLE);
+    SPOIL(run->state.value, MM_USE_MOVABLE);
+}
+
+static void tail_lost(void)
+{
+    flip_bit(MM_MAP_TAILS, mm_alloc_pages(4, MM_MOVABLE) + 3);
+}
+
+static void tail_held(void)
+{
+    flip_bit(MM_MAP_HELD, mm_alloc_pages(4, MM_MOVABLE) + 2);
+}
+
+static void tail_by_state_alone(void)
+{
+    struct mm_page *const page = mm_alloc_pages(1, MM_MOVABLE);
+    SPOIL(page->state.value, MM_USE_TAIL);
 }
 
 /* Page caches */
 
 static void cached_twice(void)
 {
-    struct mm_page **const slot = cached_slot();
-    SPOIL(slot[-1], slot[0]);
+    struct mm_page *const top = fill_bin(1)->top;
+    SPOIL(top->single.next, top);
 }
 
 static void cached_and_free(void)
 {
-    struct mm_page *const run = run_with_gaps();
-    struct mm_page **const slot = cached_slot();
-    mm_free_pages(run + 13, 3);
-    SPOIL(*slot, run + 14);
-}
-
-static void cached_wrong_zone(void)
-{
-    struct mm_page *const page = *cached_slot();
-    SPOIL(page->zone, (uint8_t)(page->zone ^ 1));
+    struct mm_page *const run = mm_alloc_pages(16, 0);
+    struct mm_page *const top = fill_bin(1)->top;
+    mm_free_pages(run, 15); /* no bin has earned room for these */
+    SPOIL(top->single.next, run + 6);
 }
 
 static void cached_with_tag(void)
 {
-    struct mm_page *const page = *cached_slot();
-    SPOIL(page->free_tag, 30);
+    struct mm_page *const top = fill_bin(1)->top;
+    SPOIL(top->free_tag, 30);
 }
 
 static void cached_wild(void)
 {
-    struct mm_page **const slot = cached_slot();
-    SPOIL(*slot, NO_DESCRIPTOR);
+    struct mm_page *const top = fill_bin(1)->top;
+    SPOIL(top->single.next, NO_DESCRIPTOR);
 }
 
 static void cached_past_end(void)
 {
-    (void)mm_alloc_pages(2, 0);
-    struct mm_page **const slot =
-        mm_pcp_top(mm_pcp_list(mm_this_cpu(), zone(), mm_pcp_index(2, 0))) - 1;
-    SPOIL(*slot, &mm_banks.largest.pages[mm_banks.largest.count - 1]);
+    struct mm_bin *const bin = fill_bin(2);
+    SPOIL(bin->top, &mm_banks.largest.pages[mm_banks.largest.count - 1]);
 }
 
 /* Buddy */
@@ -304,6 +372,7 @@ static void fit_unmerged(void)
 const struct breakage page_breakages[] = {
     {"free-count", free_count},
     {"free-in-use", free_in_use},
+    {"free-wrong-zone", free_wrong_zone},
     {"free-in-run", free_in_run},
     {"lost-from-run", lost_from_run},
     {"lost-single", lost_single},
@@ -318,11 +387,20 @@ const struct breakage page_breakages[] = {
     {"map-has-run", map_has_run},
     {"census-blocks", census_blocks},
     {"census-huge", census_huge},
-    {"block-mobility", block_mobility},
-    {"mobility-count", mobility_count},
+    {"block-kind", block_kind},
+    {"block-list", block_list},
+    {"block-filler", block_filler},
+    {"block-count", block_count},
+    {"block-free-pages", block_free_pages},
+    {"block-stretches", block_stretches},
+    {"block-unlisted", block_unlisted},
+    {"block-free-bits", block_free_bits},
+    {"tail-without-head", tail_without_head},
+    {"tail-lost", tail_lost},
+    {"tail-held", tail_held},
+    {"tail-by-state-alone", tail_by_state_alone},
     {"cached-twice", cached_twice},
     {"cached-and-free", cached_and_free},
-    {"cached-wrong-zone", cached_wrong_zone},
     {"cached-with-tag", cached_with_tag},
     {"cached-wild", cached_wild},
     {"cached-past-end", cached_past_end},

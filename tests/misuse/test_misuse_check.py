@@ -11,6 +11,8 @@ ANY = BUDDY + FITS
 
 PFN = r"pfn 0x[0-9a-f]+"
 LOST = rf"{PFN} is lost"
+HINTED = r"zone 0 \(buddy\): a hinted block is on the wrong list, or is miscounted"
+TAIL = rf"{PFN} is in a movable run, and is not"
 SLAB = r"slab 0x\w+ of widget"
 FREE_LIST = rf"{SLAB} has a damaged free list"
 PARTIAL = "widget: a partial list or a depot is damaged or miscounted"
@@ -21,6 +23,7 @@ TREE = r"zone 0 \(\w+-fit\): the tree of free blocks has a broken link, height o
 FINDINGS = {
     "free-count": (ANY, r"zone 0: counts \d+ free pages, but its blocks hold \d+"),
     "free-in-use": (ANY, rf"zone 0: free {PFN} is also in use"),
+    "free-wrong-zone": (ANY, rf"zone 0: free {PFN} belongs to another zone"),
     "free-in-run": (ANY, rf"zone 0: free {PFN} is also in use"),
     "lost-from-run": (ANY, LOST),
     "lost-single": (BUDDY, LOST),
@@ -35,14 +38,23 @@ FINDINGS = {
     "map-has-run": (BUDDY, "the free map and the zones disagree"),
     "census-blocks": (ANY, "zone 0: a pool miscounts its free blocks"),
     "census-huge": (ANY, "zone 0: a pool miscounts its free blocks"),
-    "block-mobility": (BUDDY, rf"zone 0: free {PFN} is in the pool of another mobility"),
-    "mobility-count": (BUDDY, "the zones miscount the 2 MiB blocks of each mobility"),
+    "block-kind": (BUDDY, HINTED),
+    "block-list": (BUDDY, HINTED),
+    "block-filler": (BUDDY, HINTED),
+    "block-count": (BUDDY, HINTED),
+    "block-free-pages": (BUDDY, HINTED),
+    "block-stretches": (BUDDY, ".*the free stretches of its hinted blocks are miscounted"),
+    "block-unlisted": (ANY, rf"zone 0: free {PFN} is in the policy's pool, though its block is"),
+    "block-free-bits": (BUDDY, "the free map and the zones disagree"),
+    "tail-without-head": (BUDDY, TAIL),
+    "tail-lost": (BUDDY, LOST),
+    "tail-held": (BUDDY, TAIL),
+    "tail-by-state-alone": (BUDDY, TAIL),
     "cached-twice": (BUDDY, rf"zone 0: cached {PFN} is also in use, or is free twice"),
     "cached-and-free": (FITS, rf"zone 0: cached {PFN} is also in use, or is free twice"),
-    "cached-wrong-zone": (BUDDY, rf"zone 0: cached {PFN} belongs to another zone"),
     "cached-with-tag": (BUDDY, rf"zone 0: cached {PFN} has a stale block tag"),
-    "cached-wild": (BUDDY, "zone 0: a page cache holds a bad pointer"),
-    "cached-past-end": (BUDDY, "zone 0: a page cache holds a bad pointer"),
+    "cached-wild": (BUDDY, "cpu 0: a page cache holds a bad pointer"),
+    "cached-past-end": (BUDDY, "cpu 0: a page cache holds a bad pointer"),
     "buddy-wild-link": (BUDDY, r"zone 0 \(buddy\): a free list has a broken link"),
     "buddy-cycle": (BUDDY, ".*a free list has a broken link"),
     "buddy-wrong-order": (BUDDY, ".*a block is on the list of another order"),
