@@ -31,7 +31,7 @@ class Run:
     def stressed(self) -> "Run":
         """Passed, with the stress run in full and not skipped for want of memory."""
         self.passed()
-        for test in ("pages", "objects", "hand-over", "exhaust", "interrupts"):
+        for test in ("pages", "objects", "hand-over", "exhaust", "moves", "interrupts"):
             self.ran(f"stress.{test}")
         return self
 

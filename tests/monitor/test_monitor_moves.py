@@ -106,7 +106,41 @@ def test_a_huge_mapping_moves_out_and_all_that_mem_held_back_comes_in():
         end(ask, "qemu")
 
 
+@BOTH
+def test_a_block_moves_as_one_run_and_then_piece_by_piece(place):
+    with Session(place) as ask:
+        old = address(ask("alloc 24 movable"))
+        assert "the allocator moved 24 pages" in ask(f"memory off 1 {old + 0x5000:#x}")
+        new = address(ask("held"))
+        assert new != old and "kept #2: 19 movable pages" in ask(f"free {new + 0x3000:#x} 2")
+        assert "the allocator moved 19 pages" in ask("memory off 1 #2")
+        ask("free #2 4")
+        assert "the allocator moved 15 pages" in ask("memory off 1 #2")
+        assert address(ask("held")) == new
+        end(ask, place)
+
+
+@BOTH
+def test_a_lent_range_takes_only_movable_pages(place):
+    with Session(place, "zones=buddy") as ask:
+        assert span(ask("memory lend 32M 0x81000000")) == (0x81000000, 0x83000000)
+        assert "no free block" in ask("alloc 32M") and ask.meminfo()["Failures"] == 1
+        assert "movable pages" in ask("vmalloc 40M")
+        assert "some are lent" in ask("stress")
+        ask("vfree all")
+        assert ask("stress load=files calls=3000").endswith("stress: passed\n")
+        assert span(ask("memory off 32M 0x81000000")) == (0x81000000, 0x83000000)
+        end(ask, place)
+
+
 MISTAKES = {
+    "alloc 513 movable": "512 pages at most",
+    "alloc movable reclaimable": "not both",
+    "memory lend 2M": "usage",
+    "memory lend 1M 0x81000000": "whole, aligned 2 MiB blocks",
+    "memory lend 2M 0x81000001": "not the start of a page",
+    "memory lend 2M 0": "not all in the allocator's memory",
+    "trim sideways": "on or off",
     "compact 0": "not a number of 2 MiB blocks",
     "compact x": "not a number of 2 MiB blocks",
     "memory sideways": "usage",

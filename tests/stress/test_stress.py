@@ -109,6 +109,15 @@ def test_memory_that_runs_out_is_counted(load):
     assert "live= is cut to" in output
 
 
+def test_a_full_file_cache_is_reported():
+    output = stress("load=files,3:objects calls=20000 nodes=2")
+    shrinks, uses = re.search(r"^Memory ran short: (\d+) shrinks, (\d+) uses of the reserve, ", output, re.M).groups()
+    assert f" pages; {shrinks} shrinks\n" in output and f" buffers, {uses} from the reserve" in output
+    assert "ran short" not in stress("load=pages calls=100")
+    refused = run(SIM, "stress", "load=files mem=1M")
+    assert refused.returncode == 2 and "too little free memory for a file cache" in refused.stdout
+
+
 def test_the_report_says_when_harts_outnumber_cores():
     assert "3 busy harts outnumber the host's 2 cores" in stress("load=1-3:pages calls=9 cores=2")
     assert "outnumber" not in stress("load=1-2:pages calls=9 cores=2")
