@@ -124,15 +124,20 @@ static size_t add_tables(const struct addition *addition, bool dry)
     return mm_pages_for(arena.next - start);
 }
 
-/* During a pause. */
-static const char *publish(struct addition *addition)
+/* These two run during a pause. */
+static const char *why_not_taken(const struct addition *addition)
 {
-    struct mm_extent *const tables = &addition->tables;
     if (mm_machine.added_ranges == MM_MAX_ADDED_RANGES)
         return "the limit of 1024 added ranges is reached";
-    const size_t table_pages = add_tables(addition, true);
-    if (table_pages >= tables->end - tables->first)
+    if (add_tables(addition, true) >= addition->tables.end - addition->tables.first)
         return "the range is too small: it has no page left after its own metadata";
+    return NULL;
+}
+
+static void publish(struct addition *addition)
+{
+    struct mm_extent *const tables = &addition->tables;
+    const size_t table_pages = add_tables(addition, true);
     tables->end = tables->first + table_pages;
     add_tables(addition, false);
     mm_reserve(
@@ -140,7 +145,6 @@ static const char *publish(struct addition *addition)
     mm_machine.metadata_bytes += table_pages * MM_PAGE_SIZE;
     addition->pages -= table_pages;
     mm_machine.added_ranges++;
-    return NULL;
 }
 
 /* It begins and ends in a pause. */
@@ -190,12 +194,17 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     if (!mark_pending(&addition, site))
         return overlap_error;
     const char *error = survey_pieces(&addition);
-    if (error == NULL)
-        prepare_banks(&addition);
-
     struct mm_section pause = mm_pause(site);
-    if (error == NULL && (error = publish(&addition)) == NULL)
+    /* Asked first so that a refused range is not written to, and again after other CPUs ran. */
+    if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
+        mm_resume(pause);
+        prepare_banks(&addition);
+        pause = mm_pause(site);
+    }
+    if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
+        publish(&addition);
         deal_pieces(&addition, &pause, site);
+    }
     struct addition **link = &pending;
     while (*link != &addition)
         link = &(*link)->next;
