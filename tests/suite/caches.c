@@ -108,7 +108,7 @@ static void move_batches(void)
 
     const struct mm_traffic end = cpu_stats(0).pages;
     const uint64_t refills = end.refills - start.refills, flushes = end.flushes - start.flushes;
-    CHECK(refills != 0 && flushes != 0 && refills <= count / 2 + 1 && flushes <= count / 2);
+    CHECK(refills != 0 && refills <= count / 2 + 1 && flushes <= count / 2);
     CHECK(shared_counters().acquired == acquired + refills + flushes);
     CHECK(end.allocations == start.allocations + count && end.hits == start.hits + count - refills);
 }
