@@ -134,7 +134,8 @@ SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const s
 
 void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struct mm_haul *haul)
 {
-    if (bin->top != NULL && mm_cached_length(bin->top, n) != n)
+    if (bin->top != NULL && (mm_cached_length(bin->top, n) != n ||
+                             (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
         flush_bin(cpu, bin, 1);
     size_t pages = mm_bin_pages(bin), fetched = 0;
     for (size_t i = haul->count;
