@@ -142,6 +142,33 @@ static void resize(void)
     resize_at_random(MM_ZERO);
 }
 
+/* The alignment changes too, so an object may have to move although it is large enough. */
+static void resize_aligned(void)
+{
+    struct random random = random_stream(0);
+    uint8_t *object = NULL;
+    size_t size = 0;
+    for (uint8_t filling = 1; filling != 0; filling++) {
+        const size_t align = (size_t)1 << random_below(&random, MM_PAGE_SHIFT + 4);
+        const size_t new_size = filling % 4 == 0 ? size : random_size(&random, 6 * MM_PAGE_SIZE);
+        uint8_t *const resized = mm_krealloc_aligned(object, new_size, align, MM_ZERO);
+        if (!CHECK(resized != NULL))
+            break;
+        const size_t kept = min_size(size, new_size);
+        CHECK((uintptr_t)resized % align == 0 && mm_ksize(resized) >= new_size);
+        CHECK(bytes_are(resized, kept, (uint8_t)(filling - 1)));
+        CHECK(bytes_are(resized + kept, new_size - kept, 0));
+        object = __builtin_memset(resized, filling, new_size);
+        size = new_size;
+    }
+    static const size_t bad_alignments[] = {0, 3, 48, (size_t)1 << 63, SIZE_MAX};
+    for (size_t i = 0; i < SYNC_COUNT_OF(bad_alignments); i++)
+        CHECK(mm_krealloc_aligned(object, 8, bad_alignments[i], 0) == NULL);
+    CHECK(mm_krealloc_aligned(object, SIZE_MAX, 64, 0) == NULL);
+    CHECK(mm_ksize(object) >= size && bytes_are(object, size, UINT8_MAX));
+    CHECK(mm_krealloc_aligned(object, 0, 64, 0) == NULL);
+}
+
 static void keep_object_if_resize_fails(void)
 {
     void *const object = mm_kmalloc(100, 0);
@@ -184,6 +211,7 @@ const struct test object_tests[] = {
     {"objects.aligned", align},
     {"objects.zero", zero},
     {"objects.realloc", resize},
+    {"objects.realloc-aligned", resize_aligned},
     {"objects.realloc-fails", keep_object_if_resize_fails},
     {"objects.empty-slabs", return_empty_slabs},
     {NULL, NULL},

@@ -8,13 +8,6 @@
 #define DEPOT_OBJECTS 450 /* more than a quarantine holds, and no more than one page lists */
 #define TURN_ROUNDS   20
 
-/* Pauses so far, of one CPU or of all, less those that these very calls have made. */
-static uint64_t pauses(void)
-{
-    static uint64_t calls;
-    return machine_stats().pause_lock.acquired - ++calls;
-}
-
 /* A CPU caches only the pages of its own node. */
 static bool has_cpus_with_caches(unsigned cpus)
 {
@@ -45,9 +38,9 @@ static void take_own_cache(const struct plot *plot)
     cache_on(other, plot, 100);
     for (size_t frame = 11; frame < 14; frame++)
         cache_on(0, plot, frame);
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     CHECK(mm_alloc_pages(3, 0) == plot_page(plot, 11));
-    CHECK(pauses() == before && cached_by(other) == 1);
+    CHECK(count_pauses() == before && cached_by(other) == 1);
     if (plot_claim(plot, 100, 1))
         plot_free(plot, 0, plot->pages);
 }
@@ -100,9 +93,9 @@ static void fill_and_take_depot(const struct plot *plot, bool empty_page_cache)
     CHECK(cache_stats("depot").cached_objects != 0);
 
     struct hoard *all = NULL;
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     CHECK(hoard_take(&all, plot->pages, MM_TRY) == free_pages);
-    CHECK(pauses() == before && cache_stats("depot").pages == 0);
+    CHECK(count_pauses() == before && cache_stats("depot").pages == 0);
     hoard_free(all);
     CHECK(mm_cache_destroy(delivery.cache));
 }
@@ -137,9 +130,9 @@ static void take_from_one_cpu(const struct plot *plot)
         return;
     cache_on(next, plot, 11);
     cache_on(last, plot, 100);
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     const struct mm_page *const page = mm_alloc_pages(1, 0);
-    CHECK(pauses() == before + 1 && cached_by(next) + cached_by(last) == 1);
+    CHECK(count_pauses() == before + 1 && cached_by(next) + cached_by(last) == 1);
     if (CHECK(page != NULL) && plot_claim(plot, page == plot_page(plot, 11) ? 100 : 11, 1))
         plot_free(plot, 0, plot->pages);
 }
@@ -162,9 +155,9 @@ static void take_by_search(const struct plot *plot)
     plot_free(plot, first, pages);
     mm_drain();
     cache_on(other, plot, 100);
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     CHECK(mm_alloc_pages(pages, 0) == plot_page(plot, first));
-    CHECK(pauses() == before && cached_by(other) == 1);
+    CHECK(count_pauses() == before && cached_by(other) == 1);
     if (plot_claim(plot, 100, 1))
         plot_free(plot, 0, plot->pages);
 }
@@ -187,9 +180,9 @@ static void take_from_all(const struct plot *plot)
 
     cache_on(0, plot, 11);
     cache_on(other, plot, 13);
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     CHECK(mm_alloc_pages(2, 0) == NULL);
-    CHECK(pauses() == before + 2); /* that CPU alone, and then all of them once */
+    CHECK(count_pauses() == before + 2); /* that CPU alone, and then all of them once */
     CHECK(machine_stats().cached_pages == 0);
     if (plot_claim(plot, 11, 1) && plot_claim(plot, 13, 1))
         plot_free(plot, 0, plot->pages);
@@ -208,14 +201,14 @@ static void try_every_call(const struct plot *plot)
         return;
     cache_on(other, plot, 11);
     struct mm_page *page;
-    const uint64_t before = pauses();
+    const uint64_t before = count_pauses();
     CHECK(mm_alloc_pages(1, MM_TRY) == NULL && mm_alloc_pages(BLOCK_FRAMES, MM_TRY) == NULL);
     CHECK(mm_alloc_pages_aligned(1, 1, MM_TRY | MM_INSIST) == NULL);
     CHECK(mm_alloc_pages_below(1, 1, plot->first_pfn + 12, MM_TRY) == NULL);
     CHECK(mm_claim_pages(plot->first_pfn + 11, 1, MM_TRY) == NULL);
     CHECK(mm_alloc_page_batch(&page, 1, MM_TRY) == 0 &&
           mm_kmalloc(MM_PAGE_SIZE * 2, MM_TRY) == NULL);
-    CHECK(pauses() == before && cached_by(other) == 1);
+    CHECK(count_pauses() == before && cached_by(other) == 1);
 
     /* Its own cache is no other CPU's. */
     cache_on(0, plot, 20);
@@ -270,10 +263,10 @@ static void impossible_drains_nothing(void)
     hartwood_run_on_all(fill_caches, NULL);
     mm_set_shrinker(shrink_in_vain, NULL);
     const struct mm_stats before = machine_stats();
-    const uint64_t pauses_before = pauses();
+    const uint64_t pauses_before = count_pauses();
     ask_the_impossible(0, &before, lowest_pfn);
     ask_the_impossible(MM_INSIST, &before, lowest_pfn);
-    CHECK(pauses() == pauses_before);
+    CHECK(count_pauses() == pauses_before);
 
     const struct mm_stats after = machine_stats();
     CHECK(after.cached_pages == before.cached_pages && after.slab_pages == before.slab_pages);

@@ -5,8 +5,8 @@
 #include "tests/suite/plot.h"
 
 #define MAGAZINE_PAGES 96 /* and slabs that a CPU owns; they count on the smallest machines */
-#define MIB_PAGES    256
-#define BYTES(pages) ((size_t)(pages) * MM_PAGE_SIZE - 64) /* with room for a red zone */
+#define MIB_PAGES      256
+#define BYTES(pages)   ((size_t)(pages) * MM_PAGE_SIZE - 64) /* with room for a red zone */
 
 struct litter {
     void **objects;

@@ -14,9 +14,10 @@
 #define LARGE_MACHINE_PAGES ((size_t)1 << 18)
 
 static const struct test *const lists[] = {
-    sync_tests,       policy_tests,  page_tests,  zone_tests,     object_tests, named_tests,
-    cache_tests,      request_tests, fit_tests,   pressure_tests, space_tests,  mobility_tests,
-    compaction_tests, stats_tests,   fault_tests, stress_tests,
+    sync_tests,      policy_tests,   page_tests,       zone_tests,  object_tests,
+    named_tests,     cache_tests,    request_tests,    fit_tests,   pressure_tests,
+    space_tests,     mobility_tests, compaction_tests, run_tests,   shrinking_tests,
+    watermark_tests, hit_tests,      stats_tests,      fault_tests, stress_tests,
 };
 
 static struct hartwood_options run_options;

@@ -83,6 +83,12 @@ struct mm_stats machine_stats(void)
     return stats;
 }
 
+uint64_t count_pauses(void)
+{
+    static uint64_t calls;
+    return machine_stats().pause_lock.acquired - ++calls;
+}
+
 struct mm_zone_stats zone_stats(unsigned zone)
 {
     struct mm_zone_stats stats = {0};

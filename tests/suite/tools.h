@@ -39,6 +39,9 @@ struct mm_cpu_stats cpu_stats(unsigned cpu);
 struct mm_cache_stats cache_stats(const char *name);
 size_t cached_by(unsigned cpu); /* pages plus objects */
 
+/* Pauses so far, of one CPU or of all, less those that these very calls have made. */
+uint64_t count_pauses(void);
+
 struct mm_page *page_after(const struct mm_page *first, size_t pages);
 unsigned zone_of_page(const struct mm_page *page);
 unsigned zone_of_object(const void *object);
