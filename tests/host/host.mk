@@ -28,6 +28,15 @@ $(foreach variant,host tsan-gcc tsan-clang,\
     $(eval $(call own_program,$(variant),adapting,tests/host/adapting.c tests/host/own_machine.c)))
 $(eval $(call own_program,host,mover-example,docs/examples/mover.c))
 
+# The library on a port of its own, with a counter in each basic block.
+LATENCY_PORT := -Itests/host/latency
+$(eval $(call host_variant,latency,gcc,-O2 $(LATENCY_PORT) -DHARTWOOD_DEBUG=0,gcc))
+$(call objects,latency,$(CORE_SOURCES)): OBJECT_CFLAGS := -fsanitize-coverage=trace-pc
+$(BUILD)/latency/latency: $(call objects,latency,$(CORE_SOURCES) tests/require.c $(wildcard tests/host/latency/*.c))
+	$(Q)$(LINK_latency) $^ -o $@
+TEST_NEEDS += $(BUILD)/latency/latency
+lint/tests/host/latency/%: LINT_PORT = $(LATENCY_PORT)
+
 KERNEL_LINT += tests/host/bare-metal/main.c
 lint/tests/host/bare-metal/%: KERNEL_LINT_CFLAGS := -Idocs/examples/bare-metal -DHARTS=4 $(KERNEL_LINT_CFLAGS)
 
