@@ -13,8 +13,10 @@ static struct installed {
     void *mover_arg, *shrinker_arg;
 } installed;
 
-static struct sync_u32 watches_low;          /* a hint that spares other kernels the gate */
-static struct sync_u32 is_low[MM_MAX_NODES]; /* `low` was called, and is not due again */
+static struct sync_u32 watches_low; /* a hint that spares other kernels the gate */
+
+/* Counts a node's falls and recoveries. While it is odd, `low` was called and is not due again. */
+static struct sync_u32 crossings[MM_MAX_NODES];
 
 static void install(const struct mm_hooks *hooks)
 {
@@ -22,7 +24,7 @@ static void install(const struct mm_hooks *hooks)
     mm_machine.reserve_pages = min_size(installed.hooks.reserve_pages, SIZE_MAX / 2);
     sync_store(&watches_low, installed.hooks.low != NULL);
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
-        sync_store(&is_low[node], 0);
+        sync_store(&crossings[node], 0);
 }
 
 void mm_forget_hooks(void)
@@ -110,15 +112,15 @@ size_t mm_call_shrink(const struct mm_shortage *shortage, const void *site)
     return freed;
 }
 
-/* Of CPUs that see the same fall, one wins the swap. */
+/* Of CPUs that see the same crossing, one wins the swap. */
 static bool has_fallen(unsigned node, size_t mark)
 {
+    /* Pairs with the swap, so that `free` is no older than the last crossing. */
+    const uint32_t seen = sync_load_acquire(&crossings[node]);
     const size_t free = mm_node_free_pages(node);
-    if (sync_load(&is_low[node]) == 0)
-        return free < mark && sync_compare_swap(&is_low[node], 0, 1) == 0;
-    if (free > mark && free - mark >= mark / WELL_ABOVE)
-        sync_store(&is_low[node], 0);
-    return false;
+    const bool falls = seen % 2 == 0;
+    const bool crosses = falls ? free < mark : free > mark && free - mark >= mark / WELL_ABOVE;
+    return crosses && sync_compare_swap(&crossings[node], seen, seen + 1) == seen && falls;
 }
 
 SYNC_NOINLINE static void watch_nodes(const void *site)
