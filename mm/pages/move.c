@@ -128,7 +128,7 @@ static bool give_up_original(struct mm_span piece)
     return all;
 }
 
-/* MM_EMPTIED also if the holder freed some of the piece, since the rest is then offered again. */
+/* MM_EMPTIED also if what is left of the piece is to be offered again. */
 static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece, bool *left_behind)
 {
     const struct mm_run from = mm_run_of(piece);
@@ -140,14 +140,16 @@ static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece, 
     struct mm_section section = mm_enter(move->site);
     mm_debug_page_moves(from.first, to, from.pages);
     sync_store_release64(&to->single.owner, sync_load_acquire64(&from.first->single.owner));
+    /* Another move that has taken in the new place may have copied its owner word already. */
+    const bool usable = mm_page_use(to) != MM_USE_MOVING;
     mm_leave(section);
 
-    const bool moved = mm_call_move(from.first, to, from.pages, move->site);
+    const bool moved = usable && mm_call_move(from.first, to, from.pages, move->site);
 
     section = mm_enter(move->site);
     sync_lock(&mm_runs_lock);
     *left_behind = moved && !give_up_original(piece);
-    const bool stays = moved ? *left_behind : is_intact(piece);
+    const bool stays = moved ? *left_behind : usable && is_intact(piece);
     sync_unlock(&mm_runs_lock);
     if (!moved) {
         section.cpu->draining = true; /* back to the gap that it came from */
