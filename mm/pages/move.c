@@ -17,7 +17,9 @@ enum mm_obstacle mm_obstacle_at(const struct mm_bank *bank, uint64_t pfn, bool m
     if (state == MM_USE_RUN || state == MM_USE_TAIL ||
         (state == MM_USE_NONE && mm_is_tail(bank, pfn)))
         return moves_runs ? MM_OBSTACLE_MOVABLE : MM_OBSTACLE_PINNED;
-    return mm_seems_cached(bank, pfn) ? MM_OBSTACLE_CACHED : MM_OBSTACLE_PINNED;
+    /* The state is not read again, or a run that is being cut would look pinned. */
+    return state == MM_USE_NONE && !mm_has_held_bit(bank, pfn) ? MM_OBSTACLE_CACHED
+                                                               : MM_OBSTACLE_PINNED;
 }
 
 static void set_states(struct mm_span span, enum mm_use use)
