@@ -159,6 +159,15 @@ void cpus_wait(void)
     self->just_chosen = true;
 }
 
+void cpus_sleep(void)
+{
+    if (run.count == 0)
+        return;
+    cpus_note("sleeps", NULL);
+    hand_over(&self->context);
+    self->just_chosen = true;
+}
+
 struct hartwood_cpu_area *hartwood_port_cpu(void)
 {
     return &cpus_areas[id_of(self)];

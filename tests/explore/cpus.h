@@ -37,6 +37,9 @@ void cpus_note(const char *what, const void *site);
 
 /* For scenarios */
 
+/* A hook sleeps: any CPU may run next, and that is no preemption. Outside cpus_run, none does. */
+void cpus_sleep(void);
+
 /* Whether the CPU is in a wait loop. */
 bool cpus_is_waiting(unsigned cpu);
 

@@ -68,9 +68,20 @@ struct holding *try_pages(size_t n, unsigned flags)
     return hold_pages(mm_alloc_pages(n, flags), n);
 }
 
+struct holding *hold_object(void *object, size_t size)
+{
+    return enter((struct holding){.start = object, .bytes = size});
+}
+
+bool holding_is(const struct holding *holding, const void *start, size_t n)
+{
+    return holding != NULL && holding->is_pages && holding->start == start &&
+           holding->bytes == n * MM_PAGE_SIZE;
+}
+
 struct holding *try_object(size_t size, unsigned flags)
 {
-    return enter((struct holding){.start = mm_kmalloc(size, flags), .bytes = size});
+    return hold_object(mm_kmalloc(size, flags), size);
 }
 
 struct holding *try_from(struct mm_cache *cache, size_t size)

@@ -19,8 +19,12 @@ struct holding *take_pages(size_t n, unsigned flags);
 struct holding *take_object(size_t size, unsigned flags);
 struct holding *take_from(struct mm_cache *cache, size_t size);
 
-/* For pages that another call has allocated. NULL gives NULL. */
+/* For memory that another call has allocated. NULL gives NULL. */
 struct holding *hold_pages(const struct mm_page *first, size_t n);
+struct holding *hold_object(void *object, size_t size);
+
+/* Whether it is exactly these pages. NULL is not. */
+bool holding_is(const struct holding *holding, const void *start, size_t n);
 
 /* Verifies the contents and strikes the holding off, for the caller to free. Returns its start. */
 void *let_go(struct holding *holding);

@@ -1,5 +1,6 @@
 #include "tests/explore/scenario.h"
 
+#include "mm/pages/bins.h"
 #include "tests/explore/sharing.h"
 
 #include <setjmp.h>
@@ -7,8 +8,23 @@
 
 #define MEMORY_START (MACHINE_FIRST_PFN * MM_PAGE_SIZE)
 
+uint64_t pauses_in_run;
+
 static bool expects_panic;
 static jmp_buf after_panic;
+
+/*
+ * A machine that is large enough to cache a few pages would make each schedule slow. So the bins
+ * are sized as if each CPU's share of the memory were larger.
+ */
+static void size_caches(const struct scenario *scenario)
+{
+    while (mm_bin_for(mm_cpu_of(0), 1, 0)->stock.allowance < scenario->cached_pages) {
+        mm_machine.cpu_pages++;
+        for (unsigned cpu = 0; cpu < scenario->cpus; cpu++)
+            mm_bins_fit(mm_cpu_of(cpu));
+    }
+}
 
 static void start_machine(const struct scenario *scenario)
 {
@@ -38,6 +54,7 @@ static void start_machine(const struct scenario *scenario)
     });
     if (error != NULL)
         fail("mm_init: %s", error);
+    size_caches(scenario);
 }
 
 static void run_alone(void (*step)(void))
@@ -78,14 +95,21 @@ void hartwood_port_panic(const char *message)
     longjmp(after_panic, 1);
 }
 
+static uint64_t count_pauses(void)
+{
+    return sync_pause_lock()->acquired;
+}
+
 static void run_steps(const struct scenario *scenario)
 {
     run_alone(scenario->choose);
     cpus_act_as(0);
+    pauses_in_run = count_pauses();
     expects_panic = scenario->is_misuse;
     memory_begin((struct memory_span){machine_memory, expects_panic ? sizeof(machine_memory) : 0});
     cpus_run(scenario->cpus, scenario->run, scenario->interrupt);
     memory_end();
+    pauses_in_run = count_pauses() - pauses_in_run;
     run_alone(scenario->verify);
     if (expects_panic)
         fail("the misuse went unnoticed");

@@ -13,14 +13,12 @@
 
 #include <hartwood/stats.h>
 
-/* A machine in which each CPU caches n single pages. 32 is their share in mm/pages/pcp.c. */
-#define PAGES_TO_CACHE(n, cpus) ((size_t)(n) * (cpus) * 32 + 16)
-
 struct scenario {
     const char *name;
 
     unsigned cpus;
     size_t pages;          /* metadata included */
+    size_t cached_pages;   /* what each bin of short runs may hold at first; see size_caches */
     size_t first_page;     /* of machine_memory, which begins a 2 MiB block */
     size_t spare_pages;    /* on either side of those, for mm_add_memory */
     bool last_cpu_is_far;  /* alone on node 1, so its frees go straight to node 0's slabs */
@@ -32,8 +30,7 @@ struct scenario {
     /* Every schedule with at most so many preemptions, and so many at random. Either may be 0. */
     unsigned preemptions;
     unsigned random_schedules;
-    unsigned
-        weak_preemptions; /* the bound on weak memory, which adds random schedules of its own */
+    unsigned weak_preemptions; /* the bound on weak memory, which adds its own random schedules */
 
     /* Only `run` is required. `prepare`, `choose` and `verify` run alone, and start as CPU 0. */
     void (*prepare)(void); /* runs once, and makes no choices; every schedule starts from there */
@@ -45,6 +42,9 @@ struct scenario {
 
 /* The program's scenarios. NULL ends the list. */
 extern const struct scenario *const scenarios[];
+
+/* For `verify`: how often the CPUs paused one or all of them. */
+extern uint64_t pauses_in_run;
 
 /* Starts a machine and runs `prepare` on it. */
 void scenario_prepare(const struct scenario *scenario);

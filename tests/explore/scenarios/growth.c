@@ -2,7 +2,7 @@
 #include "sync/spinlock.h"
 #include "tests/explore/scenario.h"
 
-#define PAGES PAGES_TO_CACHE(2, 3)
+#define PAGES 40
 #define SPARE 48
 #define FIRST 64
 
@@ -13,11 +13,17 @@ static void use_page(void)
 
 /*
  * CPU 0 adds memory above or below a full machine, beside it or apart, on its node or on a new one.
- * CPU 1 allocates and frees. CPU 2 looks the new frames up, or tries to add the same range.
+ * CPU 1 allocates and frees. CPU 2 looks the new frames up, or tries to add the same range, or
+ * adds the upper half of it while CPU 0 adds the lower.
  */
 
 static struct mm_range added;
-static bool adds_twice;
+static enum {
+    LOOKS_UP,
+    ADDS_THE_SAME,
+    ADDS_A_HALF,
+    THIRD_CPUS,
+} third_cpu;
 static unsigned additions;
 
 static void prepare_full(void)
@@ -41,7 +47,7 @@ static void choose_range(void)
     added = (struct mm_range){(MACHINE_FIRST_PFN + places[place].first) * MM_PAGE_SIZE,
                               (MACHINE_FIRST_PFN + places[place].end) * MM_PAGE_SIZE,
                               places[place].node};
-    adds_twice = schedule_choose(2) != 0;
+    third_cpu = schedule_choose(THIRD_CPUS);
 }
 
 static void look_up(uint64_t pfn)
@@ -56,8 +62,11 @@ static void run_memory_added(unsigned cpu)
     if (cpu == 1) {
         use_page();
         give_back(try_object(64, 0));
-    } else if (cpu == 0 || adds_twice) {
-        const bool is_added = mm_add_memory(&added) == NULL;
+    } else if (cpu == 0 || third_cpu != LOOKS_UP) {
+        struct mm_range range = added;
+        if (third_cpu == ADDS_A_HALF)
+            *(cpu == 0 ? &range.end : &range.start) = (added.start + added.end) / 2;
+        const bool is_added = mm_add_memory(&range) == NULL;
         additions += is_added;
         if (is_added)
             take_pages(3, MM_NODE(added.node));
@@ -70,7 +79,8 @@ static void run_memory_added(unsigned cpu)
 
 static void verify_memory_added(void)
 {
-    REQUIRE(additions == 1 && mm_estimate_free_pages() == mm_nr_free_pages());
+    REQUIRE(additions == (third_cpu == ADDS_A_HALF ? 2 : 1));
+    REQUIRE(mm_estimate_free_pages() == mm_nr_free_pages());
     cpus_act_as(1);
     take_pages(4, 0);
 }
@@ -80,6 +90,7 @@ const struct scenario memory_added = {
     .cpus = 3,
     .first_page = FIRST,
     .pages = PAGES,
+    .cached_pages = 2,
     .spare_pages = SPARE,
     .preemptions = 1,
     .random_schedules = 1000,
@@ -145,6 +156,7 @@ const struct scenario placed_requests = {
     .cpus = 2,
     .first_page = FIRST,
     .pages = PAGES,
+    .cached_pages = 2,
     .preemptions = 2,
     .weak_preemptions = 1,
     .prepare = prepare_row,
@@ -187,6 +199,7 @@ const struct scenario batches = {
     .cpus = 2,
     .first_page = FIRST,
     .pages = PAGES,
+    .cached_pages = 2,
     .preemptions = 2,
     .weak_preemptions = 1,
     .prepare = prepare_row,
@@ -239,7 +252,8 @@ static void verify_shrinker(void)
 const struct scenario shrinker = {
     .name = "shrinker",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(2, 2),
+    .pages = 32,
+    .cached_pages = 2,
     .preemptions = 1,
     .weak_preemptions = 1,
     .random_schedules = 1000,

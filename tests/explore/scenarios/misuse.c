@@ -94,7 +94,8 @@ static void run_double_free(unsigned cpu)
 const struct scenario double_free = {
     .name = "double-free",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(8, 2),
+    .pages = 128,
+    .cached_pages = 8,
     .is_misuse = true,
     .preemptions = 2,
     .weak_preemptions = 1,
@@ -135,7 +136,8 @@ static void run_second_free(unsigned cpu)
 const struct scenario second_free = {
     .name = "second-free",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(8, 2),
+    .pages = 128,
+    .cached_pages = 8,
     .is_misuse = true,
     .preemptions = 1,
     .prepare = prepare_misuse,

@@ -32,7 +32,8 @@ static void verify_zone_batches(void)
 const struct scenario zone_batches = {
     .name = "zone-batches",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(2, 2),
+    .pages = 32,
+    .cached_pages = 2,
     .preemptions = 3,
     .weak_preemptions = 2,
     .prepare = prepare_zone_batches,
@@ -142,7 +143,8 @@ static void run_last_holder(unsigned cpu)
 const struct scenario last_holder = {
     .name = "last-holder",
     .cpus = 3,
-    .pages = PAGES_TO_CACHE(2, 3),
+    .pages = 32,
+    .cached_pages = 2,
     .preemptions = 2,
     .weak_preemptions = 2,
     .prepare = prepare_last_holder,

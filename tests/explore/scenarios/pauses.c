@@ -49,7 +49,8 @@ static void run_drain_fast_path(unsigned cpu)
 const struct scenario drain_fast_path = {
     .name = "drain-fast-path",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(2, 2),
+    .pages = 32,
+    .cached_pages = 2,
     .preemptions = 3,
     .weak_preemptions = 2,
     .prepare = prepare_warm_caches,
@@ -86,7 +87,8 @@ static void verify_two_out_of_memory(void)
 const struct scenario two_out_of_memory = {
     .name = "two-out-of-memory",
     .cpus = 3,
-    .pages = PAGES_TO_CACHE(4, 3), /* so that a refill takes both pages */
+    .pages = 32,
+    .cached_pages = 4, /* so that a refill takes both pages */
     .preemptions = 1,
     .random_schedules = 2000,
     .weak_preemptions = 1,
@@ -104,8 +106,8 @@ static void prepare_cpu_offline(void)
 {
     sync_barrier_init(&farewell, 2);
     cpus_act_as(1);
-    use_both();
     orphan = take_object(SIZE, 0);
+    use_both();
     expect_caches(1, true);
 }
 
@@ -135,7 +137,8 @@ static void verify_cpu_offline(void)
 const struct scenario cpu_offline = {
     .name = "cpu-offline",
     .cpus = 3,
-    .pages = PAGES_TO_CACHE(2, 3) * 4 / 3,
+    .pages = 48,
+    .cached_pages = 2,
     .last_cpu_is_far = true,
     .preemptions = 2,
     .weak_preemptions = 1,
@@ -228,7 +231,8 @@ static void run_interrupts(unsigned cpu)
 const struct scenario interrupts = {
     .name = "interrupts",
     .cpus = 2,
-    .pages = PAGES_TO_CACHE(2, 2),
+    .pages = 32,
+    .cached_pages = 2,
     .preemptions = 3,
     .weak_preemptions = 1,
     .prepare = prepare_warm_caches,

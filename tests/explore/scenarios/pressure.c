@@ -7,7 +7,7 @@
 #include "tests/explore/scenario.h"
 
 #define CPUS    3
-#define PAGES   PAGES_TO_CACHE(4, CPUS)
+#define PAGES   48
 #define ROW     (PAGES - 8) /* where two free pages are buddies */
 #define SIZE    1024
 #define OBJECTS 12 /* enough to reach the depot */
@@ -30,15 +30,6 @@ static const struct place {
 static const struct place *place;
 static bool only_tries;
 static struct holding *useless[2], *reward;
-static uint64_t pauses_before;
-
-/* Reading the count is a pause too. */
-static uint64_t count_pauses(void)
-{
-    struct mm_stats stats;
-    mm_get_stats(&stats);
-    return stats.pause_lock.acquired;
-}
 
 static void fill_depot(void)
 {
@@ -86,7 +77,6 @@ static void choose_place(void)
         cpus_act_as(2);
         ballast_free(ROW - 8, 1);
     }
-    pauses_before = count_pauses();
 }
 
 static void run_escalation(unsigned cpu)
@@ -99,15 +89,14 @@ static void run_escalation(unsigned cpu)
 
 static void verify_escalation(void)
 {
-    const uint64_t pauses = count_pauses() - pauses_before - 1;
     struct mm_cpu_stats bystander;
     REQUIRE(mm_get_cpu_stats(2, &bystander));
     REQUIRE(place->cached_by != 1 || bystander.pages.cached == 1);
     if (only_tries) {
-        REQUIRE(pauses == 0);
+        REQUIRE(pauses_in_run == 0);
         REQUIRE((reward != NULL) == place->is_within_reach);
     } else {
-        REQUIRE(pauses >= place->fewest_pauses && pauses <= place->most_pauses);
+        REQUIRE(pauses_in_run >= place->fewest_pauses && pauses_in_run <= place->most_pauses);
         REQUIRE((reward != NULL) == (place->first != 0 || place->is_in_depot));
     }
 }
@@ -116,6 +105,7 @@ const struct scenario escalation = {
     .name = "escalation",
     .cpus = CPUS,
     .pages = PAGES,
+    .cached_pages = 4,
     .preemptions = 1,
     .prepare = prepare_escalation,
     .choose = choose_place,
@@ -156,6 +146,7 @@ const struct scenario last_resort = {
     .name = "last-resort",
     .cpus = CPUS,
     .pages = PAGES,
+    .cached_pages = 4,
     .preemptions = 2,
     .prepare = prepare_last_resort,
     .run = run_last_resort,

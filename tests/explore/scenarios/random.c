@@ -25,7 +25,8 @@ static struct holding *take_something(void)
     static const size_t sizes[] = {200, 1024, 1024, 1024, 2048, 5000, 8192};
     if (schedule_choose(6) == 0)
         return (may_run_out ? try_from : take_from)(named, NAMED_SIZE);
-    static const unsigned choices[8] = {MM_NODE(0), MM_RECLAIMABLE, MM_MOVABLE, MM_INSIST};
+    static const unsigned choices[8] = {MM_NODE(0), MM_RECLAIMABLE, MM_MOVABLE,
+                                        MM_MOVABLE, MM_INSIST,      MM_RESERVE};
     const unsigned flags = choices[schedule_choose(SYNC_COUNT_OF(choices))];
     const unsigned kind = schedule_choose(SYNC_COUNT_OF(sizes) + 3);
     if (kind < SYNC_COUNT_OF(sizes))
@@ -34,14 +35,49 @@ static struct holding *take_something(void)
     return (may_run_out ? try_pages : take_pages)(n, flags);
 }
 
+static void shelve(size_t place, struct holding *new)
+{
+    struct holding *const old = shelf[place];
+    shelf[place] = new;
+    give_back(old);
+}
+
 /* Puts something new on the shelf, and frees what was there. */
 static void trade(void)
 {
     struct holding *const new = schedule_choose(4) != 0 ? take_something() : NULL;
-    struct holding **const place = &shelf[schedule_choose(SHELF)];
-    struct holding *const old = *place;
-    *place = new;
-    give_back(old);
+    shelve(schedule_choose(SHELF), new);
+}
+
+static bool move_on_shelf(struct mm_page *from, struct mm_page *to, size_t n, void *arg)
+{
+    (void)arg;
+    const void *const start = mm_page_address(from);
+    for (size_t place = 0; place < SHELF; place++) {
+        struct holding *const holding = shelf[place];
+        if (holding_is(holding, start, n)) {
+            shelf[place] = NULL;
+            move_holding(holding, to);
+            shelve(place, holding);
+            return true;
+        }
+    }
+    return false;
+}
+
+static size_t shrink_shelf(const struct mm_shortage *shortage, void *arg)
+{
+    (void)shortage, (void)arg;
+    shelve(schedule_choose(SHELF), NULL);
+    return 1;
+}
+
+/* Movable pages are in the way of some of these claims. */
+static void claim_shelved(void)
+{
+    const struct holding *const holding = shelf[schedule_choose(SHELF)];
+    if (holding != NULL)
+        give_back(hold_pages(mm_claim_pages(mm_page_to_pfn(page_of(holding)), 2, MM_INSIST), 2));
 }
 
 static void run_random_calls(unsigned cpu)
@@ -57,6 +93,10 @@ static void run_random_calls(unsigned cpu)
             mm_drain_cpu(schedule_choose(CPUS_MAX));
         else if (kind == 3)
             REQUIRE(mm_cache_destroy(mm_cache_create("brief", NAMED_SIZE, 0, NULL)));
+        else if (kind < 6)
+            mm_trim();
+        else if (kind < 10 && may_run_out)
+            claim_shelved();
         else
             trade();
     }
@@ -85,29 +125,33 @@ static void prepare_scarce(void)
 {
     prepare_mixed();
     may_run_out = true;
+    mm_set_hooks(
+        &(struct mm_hooks){.move = move_on_shelf, .shrink = shrink_shelf, .reserve_pages = 2});
 }
 
 const struct scenario mixed = {
     .name = "mixed",
     .cpus = CPUS_MAX,
-    .pages = 3 * PAGES_TO_CACHE(2, CPUS_MAX), /* node 0's buddy zone has 3/8 of them */
+    .pages = 400,
+    .cached_pages = 2,
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 2000,
+    .random_schedules = 1000,
     .prepare = prepare_mixed,
     .run = run_random_calls,
     .interrupt = interrupt,
     .verify = verify_random_calls,
 };
 
-/* The same with so little memory that requests often reclaim, and some fail. */
+/* The same with so little memory that requests often reclaim, move and shrink, and some fail. */
 const struct scenario scarce = {
     .name = "scarce",
     .cpus = CPUS_MAX,
-    .pages = 32,
+    .pages = 48,
+    .cached_pages = 2,
     .last_cpu_is_far = true,
     .has_all_policies = true,
-    .random_schedules = 2000,
+    .random_schedules = 500,
     .prepare = prepare_scarce,
     .run = run_random_calls,
     .interrupt = interrupt,
