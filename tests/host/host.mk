@@ -26,6 +26,10 @@ $(foreach variant,host debug,\
     $(eval $(call own_program,$(variant),low-memory,tests/host/low_memory.c tests/host/own_machine.c)))
 $(foreach variant,host tsan-gcc tsan-clang,\
     $(eval $(call own_program,$(variant),adapting,tests/host/adapting.c tests/host/own_machine.c)))
+$(foreach variant,host debug,\
+    $(eval $(call own_program,$(variant),lending,tests/host/lending.c tests/host/own_machine.c)))
+$(foreach variant,host debug tsan-gcc tsan-clang,\
+    $(eval $(call own_program,$(variant),sleeping-hooks,tests/host/sleeping_hooks.c tests/host/own_machine.c)))
 $(eval $(call own_program,host,mover-example,docs/examples/mover.c))
 
 # The library on a port of its own, with a counter in each basic block.

@@ -4,15 +4,20 @@ import re
 import shutil
 
 import pytest
-from support import BUILD, ROOT, run, succeed
+from support import BUILD, ROOT, fixed_addresses, run, succeed
 
 INCLUDES = [f"-I{ROOT / folder}" for folder in (".", "mm/include", "sync/include")]
 
 
 @pytest.mark.parametrize("variant", ["host", "debug"])
-@pytest.mark.parametrize("program", ["added-memory", "low-memory"])
+@pytest.mark.parametrize("program", ["added-memory", "low-memory", "lending", "sleeping-hooks"])
 def test_own_machine(program, variant):
     assert succeed(BUILD / variant / program) == ""
+
+
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+def test_sleeping_hooks_have_no_race(compiler):
+    assert succeed(*fixed_addresses(), BUILD / f"tsan-{compiler}/sleeping-hooks") == ""
 
 
 def test_caches_adapt():
