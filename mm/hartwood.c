@@ -14,6 +14,7 @@
 #include "mm/zones/fit.c"
 #include "mm/zones/best_fit.c"
 #include "mm/zones/first_fit.c"
+#include "mm/zones/next_fit.c"
 #include "mm/zones/policy.c"
 #include "mm/zones/blocks.c"
 #include "mm/zones/zone.c"

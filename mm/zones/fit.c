@@ -42,11 +42,14 @@ static size_t misalignment(const struct mm_pool *pool, const struct mm_page *blo
  * One descent when align is 1, since a subtree whose largest block is enough then has an answer.
  * It gives up when *patience misaligned blocks have been met.
  */
-static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *node, size_t n,
-                                    size_t align, size_t *patience)
+static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *node,
+                                    uintptr_t floor, size_t n, size_t align, size_t *patience)
 {
     for (; node != NULL && node->fit.largest >= n; node = node->fit.child[1]) {
-        struct mm_page *const found = leftmost_fit(pool, node->fit.child[0], n, align, patience);
+        if ((uintptr_t)(node + node->fit.pages) <= floor)
+            continue;
+        struct mm_page *const found =
+            leftmost_fit(pool, node->fit.child[0], floor, n, align, patience);
         if (found != NULL || *patience == 0)
             return found;
         if (node->fit.pages >= n + misalignment(pool, node, align))
@@ -57,17 +60,24 @@ static struct mm_page *leftmost_fit(const struct mm_pool *pool, struct mm_page *
 }
 
 /* A block of n + align - 1 pages fits wherever it starts, so one descent finds it. */
-static struct mm_page *choose_block(const struct mm_pool *pool, size_t n, size_t align)
+static struct mm_page *choose_block(const struct mm_pool *pool, uintptr_t floor, size_t n,
+                                    size_t align)
 {
     const size_t roomy = n + align - 1;
     size_t patience = pool->textbook ? SIZE_MAX : PATIENCE;
-    struct mm_page *const block = leftmost_fit(pool, pool->root, n, align, &patience);
-    return patience != 0 ? block : leftmost_fit(pool, pool->root, roomy, 1, &(size_t){1});
+    struct mm_page *const block = leftmost_fit(pool, pool->root, floor, n, align, &patience);
+    return patience != 0 ? block : leftmost_fit(pool, pool->root, floor, roomy, 1, &(size_t){1});
 }
 
 struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
 {
-    struct mm_page *const block = choose_block(pool, n, align);
+    return mm_fit_take_above(pool, 0, n, align, copies);
+}
+
+struct mm_run mm_fit_take_above(struct mm_pool *pool, uintptr_t floor, size_t n, size_t align,
+                                size_t copies)
+{
+    struct mm_page *const block = choose_block(pool, floor, n, align);
     if (block == NULL)
         return (struct mm_run){0};
     const size_t skipped = misalignment(pool, block, align);

@@ -1,9 +1,13 @@
 #include "mm/zones/policy.h"
 
+#define POLICY(name) extern const struct mm_policy name;
+#include "mm/zones/policy_table.h"
+#undef POLICY
+
 static const struct mm_policy *const policies[] = {
-    [MM_BUDDY] = &mm_buddy,
-    [MM_FIRST_FIT] = &mm_first_fit,
-    [MM_BEST_FIT] = &mm_best_fit,
+#define POLICY(name) &(name),
+#include "mm/zones/policy_table.h"
+#undef POLICY
 };
 
 const struct mm_policy *mm_policy_of(enum mm_policy_id id)

@@ -1,4 +1,4 @@
-/* The three policies, by their public ids. */
+/* The policies, by their public ids. */
 #ifndef MM_ZONES_POLICY_H
 #define MM_ZONES_POLICY_H
 

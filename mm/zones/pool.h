@@ -22,7 +22,10 @@ struct mm_pool {
     uint32_t blocks[MM_ORDERS];
 
     union {
-        struct mm_page *root;             /* first-fit and best-fit */
+        struct {
+            struct mm_page *root; /* of a fit's tree */
+            uintptr_t rover;      /* next-fit: the descriptor after the last run that it took */
+        };
         struct mm_page *lists[MM_ORDERS]; /* buddy */
     };
 };
@@ -51,10 +54,6 @@ struct mm_policy {
     /* Fit policies only: the order in which they consider free blocks. */
     bool (*prefers)(const struct mm_page *block, const struct mm_page *other);
 };
-
-extern const struct mm_policy mm_buddy;
-extern const struct mm_policy mm_first_fit;
-extern const struct mm_policy mm_best_fit;
 
 static inline struct mm_span mm_pool_span(const struct mm_pool *pool, struct mm_run run)
 {

@@ -68,6 +68,9 @@ static bool is_better(const struct model *model, const struct model_block *block
         return false;
     case MM_BEST_FIT:
         return block->pages < lower->pages;
+    case MM_NEXT_FIT:
+        return block->pfn + block->pages > model->rover &&
+               lower->pfn + lower->pages <= model->rover;
     default:
         return model->preferred - block->pfn < block->pages;
     }
@@ -90,6 +93,7 @@ static uint64_t fit_alloc(struct model *model, size_t n, size_t align)
 
     const struct model_block block = extract(model, best);
     const uint64_t pfn = align_up(block.pfn, align), end = block.pfn + block.pages;
+    model->rover = pfn + n;
     if (pfn + n < end)
         insert(model, best, pfn + n, end - (pfn + n));
     if (block.pfn < pfn)

@@ -19,6 +19,7 @@ struct model {
     enum mm_policy_id policy;
     size_t free_pages;
     size_t block_count;
+    uint64_t rover;     /* the frame after the last run */
     uint64_t preferred; /* see model_prefer */
     /* Buddy has a list for each order, newest first. The fits use lists[0], in address order. */
     struct model_block *lists[MM_ORDERS];

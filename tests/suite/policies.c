@@ -229,6 +229,22 @@ static void six_two_three(void)
     place_two_pages(MM_BEST_FIT, 110, 130);
 }
 
+static void next_fit_goes_on_and_wraps(void)
+{
+    struct rig rig;
+    if (!rig_open(&rig, MM_NEXT_FIT, 100, 40))
+        return;
+    add(&rig, 0, 100, 2);
+    add(&rig, 0, 110, 6);
+    add(&rig, 0, 120, 3);
+    CHECK(take(&rig, 0, 4, 1) == 110);
+    CHECK(take(&rig, 0, 1, 1) == 114); /* first-fit would go back to 100 */
+    CHECK(take(&rig, 0, 2, 1) == 120);
+    CHECK(take(&rig, 0, 2, 1) == 100);
+    CHECK(take(&rig, 0, 1, 1) == 115);
+    rig_close(&rig);
+}
+
 static void use_every_page(void)
 {
     for (enum mm_policy_id policy = MM_BUDDY; mm_policy_name(policy) != NULL; policy++) {
@@ -320,6 +336,7 @@ const struct test policy_tests[] = {
     {"policies.best-fit-model", best_fit_follows_model},
     {"policies.other-fits-model", other_fits_follow_model},
     {"policies.six-two-three", six_two_three},
+    {"policies.next-fit", next_fit_goes_on_and_wraps},
     {"policies.odd-range", use_every_page},
     {"policies.merge-ranges", merge_across_ranges},
     {"policies.zones-stay-apart", never_merge_across_zones},

@@ -171,6 +171,7 @@ static void name_policies(void)
     CHECK(text_equal(mm_policy_name(MM_BUDDY), "buddy"));
     CHECK(text_equal(mm_policy_name(MM_FIRST_FIT), "first-fit"));
     CHECK(text_equal(mm_policy_name(MM_BEST_FIT), "best-fit"));
+    CHECK(text_equal(mm_policy_name(MM_NEXT_FIT), "next-fit"));
     CHECK(mm_policy_name((enum mm_policy_id)UINT8_MAX) == NULL);
     for (enum mm_policy_id id = MM_BUDDY, parsed; mm_policy_name(id) != NULL; id++)
         CHECK(hartwood_parse_policy(mm_policy_name(id), &parsed) && parsed == id);

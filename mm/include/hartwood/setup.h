@@ -20,6 +20,7 @@ enum mm_policy_id {
     MM_BUDDY,
     MM_FIRST_FIT,
     MM_BEST_FIT,
+    MM_NEXT_FIT,
 };
 
 /* Physical addresses [start, end) that nothing else uses. They are rounded inward to pages. */
@@ -75,7 +76,7 @@ const char *mm_init(const struct mm_config *config);
  */
 const char *mm_add_memory(const struct mm_range *range);
 
-/* "buddy", "first-fit" or "best-fit"; NULL for any other value. */
+/* Such as "buddy" or "first-fit". The ids count up from 0; NULL for any value past the last. */
 const char *mm_policy_name(enum mm_policy_id policy);
 
 #ifdef __cplusplus
