@@ -12,18 +12,28 @@
 #define ZOOM_ROWS     4
 #define BLOCK_PAGES   512 /* 2 MiB, which have one mobility */
 #define STATES        (MM_PAGE_ALLOCATED + 1)
+#define ALL_FRAMES    MM_NO_ZONE
 
 /* The frames to draw, read a batch at a time, since each read pauses the allocator. */
 struct view {
     uint64_t first_pfn, end_pfn;
+    unsigned zone; /* or ALL_FRAMES; zones' spans overlap once memory has been added */
     uint64_t batch_pfn, batch_end;
     size_t totals[STATES];
 };
 
+static bool shows(const struct view *view, uint64_t pfn)
+{
+    if (pfn < view->first_pfn || pfn >= view->end_pfn)
+        return false;
+    return view->zone == ALL_FRAMES ? mm_pfn_to_page(pfn) != NULL
+                                    : mm_frame_zone(pfn) == view->zone;
+}
+
 static enum mm_page_state state_of(struct view *view, uint64_t pfn)
 {
     static uint8_t batch[16384];
-    if (pfn < view->first_pfn || pfn >= view->end_pfn)
+    if (!shows(view, pfn))
         return MM_PAGE_HOLE;
     if (pfn >= view->batch_end) {
         const size_t count = min_size(sizeof(batch), view->end_pfn - pfn);
@@ -58,10 +68,10 @@ static char draw_cell(struct view *view, uint64_t first_pfn, size_t pages)
     return ' ';
 }
 
-/* Rows that lie wholly in a hole are left out. */
-static void draw(uint64_t first_pfn, uint64_t end_pfn, size_t cell_pages)
+/* Rows that would be blank are left out. */
+static void draw(struct view view, size_t cell_pages)
 {
-    struct view view = {.first_pfn = first_pfn, .end_pfn = end_pfn};
+    const uint64_t first_pfn = view.first_pfn, end_pfn = view.end_pfn;
     const size_t row_pages = COLUMNS * cell_pages;
     const int width = (int)floor_log2(end_pfn << MM_PAGE_SHIFT) / 4 + 1;
     for (uint64_t pfn = align_down(first_pfn, row_pages); pfn < end_pfn; pfn += row_pages) {
@@ -81,7 +91,7 @@ static void draw(uint64_t first_pfn, uint64_t end_pfn, size_t cell_pages)
 }
 
 /* The least mobile block of the cell shows; a capital letter means that all are like it. */
-static char draw_mobility_cell(uint64_t first_pfn, uint64_t end_pfn)
+static char draw_mobility_cell(const struct view *view, uint64_t first_pfn, uint64_t end_pfn)
 {
     static const struct {
         enum mm_mobility mobility;
@@ -93,10 +103,10 @@ static char draw_mobility_cell(uint64_t first_pfn, uint64_t end_pfn)
         {MM_MOBILITY_NONE, '.', '.'},
     };
     size_t counts[MM_MOBILITIES] = {0}, blocks = 0;
-    for (uint64_t pfn = first_pfn; pfn < end_pfn;
-         pfn = align_down(pfn, BLOCK_PAGES) + BLOCK_PAGES) {
-        if (mm_pfn_to_page(pfn) != NULL) {
+    for (uint64_t pfn = first_pfn; pfn < end_pfn; pfn++) {
+        if (shows(view, pfn)) {
             counts[mm_block_mobility(pfn)]++;
+            pfn |= BLOCK_PAGES - 1;
             blocks++;
         }
     }
@@ -109,8 +119,9 @@ static char draw_mobility_cell(uint64_t first_pfn, uint64_t end_pfn)
     return ' ';
 }
 
-static void draw_mobility(uint64_t first_pfn, uint64_t end_pfn)
+static void draw_mobility(struct view view)
 {
+    const uint64_t first_pfn = view.first_pfn, end_pfn = view.end_pfn;
     size_t cell_pages = BLOCK_PAGES;
     while (end_pfn - align_down(first_pfn, cell_pages) > cell_pages * COLUMNS)
         cell_pages *= 2;
@@ -118,8 +129,7 @@ static void draw_mobility(uint64_t first_pfn, uint64_t end_pfn)
     char row[COLUMNS];
     int length = 0;
     for (uint64_t pfn = start; pfn < end_pfn; pfn += cell_pages)
-        row[length++] =
-            draw_mobility_cell(max_size(pfn, first_pfn), min_size(pfn + cell_pages, end_pfn));
+        row[length++] = draw_mobility_cell(&view, pfn, pfn + cell_pages);
     sync_printf("  mobility from 0x%lx: a character is %s\n    %.*s\n", start << MM_PAGE_SHIFT,
                 hartwood_size(cell_pages * MM_PAGE_SIZE).text, length, row);
 }
@@ -135,8 +145,10 @@ static bool draw_zone(unsigned index, size_t rows)
     sync_printf("zone %u %s, node %u: a character is %s\n", index, mm_policy_name(zone.policy),
                 zone.node, hartwood_size(cell_pages * MM_PAGE_SIZE).text);
     if (zone.total_pages != 0) {
-        draw(zone.first_pfn, zone.end_pfn, cell_pages);
-        draw_mobility(zone.first_pfn, zone.end_pfn);
+        const struct view view = {
+            .first_pfn = zone.first_pfn, .end_pfn = zone.end_pfn, .zone = index};
+        draw(view, cell_pages);
+        draw_mobility(view);
     }
     return true;
 }
@@ -148,8 +160,9 @@ static bool draw_around(uint64_t address)
         return monitor_error("the allocator has no page at 0x%lx", address);
     const uint64_t first_pfn = align_down(pfn - min_size(pfn, COLUMNS), COLUMNS);
     sync_printf("around 0x%lx: a character is one page\n", address);
-    draw(first_pfn, first_pfn + (size_t)ZOOM_ROWS * COLUMNS, 1);
-    draw_mobility(pfn, pfn + 1);
+    const uint64_t end_pfn = first_pfn + (size_t)ZOOM_ROWS * COLUMNS;
+    draw((struct view){.first_pfn = first_pfn, .end_pfn = end_pfn, .zone = ALL_FRAMES}, 1);
+    draw_mobility((struct view){.first_pfn = pfn, .end_pfn = pfn + 1, .zone = ALL_FRAMES});
     return true;
 }
 

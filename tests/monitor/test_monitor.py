@@ -160,6 +160,18 @@ def test_the_map_agrees_with_meminfo():
     assert pages["slab"] == kb["Slab"] > 0 and pages["allocated"] == kb["Allocated"] == 4 * 78
 
 
+def test_the_map_shows_only_a_zones_own_frames():
+    """On a real boot, where the pages that were given back make the zones' spans overlap."""
+    *_, drawn, info = piped("alloc 300 zone=2", "map", "zoneinfo", place="qemu")
+    zones = re.split(r"^zone \d .*\n", drawn, flags=re.M)[1:]
+    managed, spanned = ([int(n) for n in re.findall(rf"{row} +(\d+)", info)] for row in ("managed", "spanned"))
+    assert spanned[1] > 1.5 * managed[1], "the spans do not overlap, so this tests nothing"
+    counted = [sum(map(int, re.findall(r"\d+", re.search(r"pages: .*", zone)[0]))) for zone in zones]
+    assert counted == managed
+    cells = ["".join(re.findall(r"^  0x\w+ (.*)", zone, re.M)) for zone in zones]
+    assert "A" in cells[2] and "A" not in cells[1]
+
+
 MISTAKES = """allok|alloc x|alloc 0|alloc -1|alloc 1 2|alloc 0xffffffffffffffff|alloc 1000000
     |alloc 0K|alloc zone=3|alloc zone=|alloc hart=4|alloc hart=x|alloc colour=red|free|free #9|free #|free 1
     |free #2|free #1 0|free #1 4|free #1 zone=0|free all 1|free #3|kfree|kfree 0|kfree #1|kfree #4
