@@ -141,7 +141,7 @@ static bool went_well(const struct run *run)
                     run->zones, run->lost_pages, run->is_consistent ? "held" : "failed");
     if (run->wrong_moves != 0)
         replay_warn("%s: the allocator is at fault: it offered the mover %" PRIu64
-                    " pages that were not movable or had the wrong owner",
+                    " runs that were not movable, or had the wrong owner or alignment",
                     run->zones, run->wrong_moves);
     return run->lost_pages == 0 && run->is_consistent && run->wrong_moves == 0;
 }

@@ -10,25 +10,32 @@ static uint8_t *mobility_of(const struct player *player, const struct mm_page *p
     return &player->mobilities[mm_page_to_pfn(page) - player->span.first_pfn];
 }
 
-/* A page's owner word is its slot, which is all that refers to it. */
-static bool move_page(struct mm_page *from, struct mm_page *to, void *arg)
+/*
+ * An allocation's owner word is its slot, which is all that refers to it. A slot has one address,
+ * so what is left of an allocation that was freed in part stays where it is.
+ */
+static bool move_run(struct mm_page *from, struct mm_page *to, size_t n, void *arg)
 {
     struct player *const player = arg;
+    bool is_movable = true;
+    for (size_t i = 0; i < n; i++)
+        is_movable &= mobility_of(player, from)[i] == TRACE_MOVABLE;
     const uintptr_t slot = mm_page_owner(from);
-    if (slot >= player->trace->slots || player->slots[slot] != mm_page_address(from) ||
-        *mobility_of(player, from) != TRACE_MOVABLE) {
+    const bool is_whole = slot < player->trace->slots && player->whole_pages[slot] == n &&
+                          player->slots[slot] == mm_page_address(from);
+    if (!is_movable || (is_whole ? mm_page_to_pfn(to) % n != 0 : !player->has_pieces))
         player->wrong_moves++;
+    if (!is_movable || !is_whole)
         return false;
-    }
-    player->slots[slot] = memcpy(mm_page_address(to), mm_page_address(from), MM_PAGE_SIZE);
-    *mobility_of(player, from) = TRACE_UNMOVABLE;
-    *mobility_of(player, to) = TRACE_MOVABLE;
+    player->slots[slot] = memcpy(mm_page_address(to), mm_page_address(from), n * MM_PAGE_SIZE);
+    memset(mobility_of(player, from), TRACE_UNMOVABLE, n);
+    memset(mobility_of(player, to), TRACE_MOVABLE, n);
     return true;
 }
 
 void player_become_mover(struct player *player)
 {
-    mm_set_mover(move_page, player);
+    mm_set_hooks(&(struct mm_hooks){.move = move_run, .arg = player});
 }
 
 void player_start(struct player *player, const struct trace *trace, struct player_options options)
@@ -46,7 +53,8 @@ void player_start(struct player *player, const struct trace *trace, struct playe
         .span = machine_span(),
     };
     player->mobilities = calloc(player->span.pages + 1, 1); /* costs only what is touched */
-    if (player->mobilities == NULL)
+    player->whole_pages = calloc((size_t)trace->slots + 1, sizeof(*player->whole_pages));
+    if (player->mobilities == NULL || player->whole_pages == NULL)
         replay_fail("the host has no memory left for a machine of this size");
     if (options.compact)
         player_become_mover(player);
@@ -62,8 +70,10 @@ static void *alloc_pages(struct player *player, const struct step *step, struct 
         TIMED(latency, first = mm_alloc_pages_aligned(step->size, step->size, flags));
     if (first == NULL)
         return NULL;
-    if (step->size == 1 && (flags & MM_MOVABLE) != 0)
+    if (step->size <= HUGE_PAGES && (flags & MM_MOVABLE) != 0) {
         mm_page_set_owner(first, step->slot);
+        player->whole_pages[step->slot] = (uint16_t)step->size;
+    }
     memset(mobility_of(player, first), step->mobility, step->size);
     return mm_page_address(first);
 }
@@ -84,13 +94,15 @@ static void *alloc_object(struct player *player, const struct step *step, struct
     return object;
 }
 
-static void release(const struct player *player, const struct step *step, struct latency *latency)
+static void release(struct player *player, const struct step *step, struct latency *latency)
 {
     char *const memory = player->slots[step->slot];
     if (step->kind == STEP_FREE_PAGES) {
         struct mm_page *const first = mm_address_to_page(memory + step->offset * MM_PAGE_SIZE);
         TIMED(latency, mm_free_pages(first, step->size));
         memset(mobility_of(player, first), TRACE_UNMOVABLE, step->size);
+        player->has_pieces |= step->size < player->whole_pages[step->slot];
+        player->whole_pages[step->slot] = 0;
     } else if (step->cache == NO_CACHE) {
         TIMED(latency, mm_kfree(memory));
     } else {
@@ -121,7 +133,8 @@ void player_take(struct player *player, const struct step *step)
 void player_stop(struct player *player)
 {
     sim_act_as(0);
-    mm_set_mover(NULL, NULL);
+    mm_set_hooks(NULL);
     free(player->slots);
+    free(player->whole_pages);
     free(player->mobilities);
 }

@@ -16,6 +16,8 @@ struct player {
     const struct trace *trace;
     unsigned flags[TRACE_MOBILITIES]; /* for an allocation of each kind */
     void **slots;                     /* the first byte of each allocation; NULL where it failed */
+    uint16_t *whole_pages;            /* of each allocation that may move and is whole; else 0 */
+    bool has_pieces;                  /* one of those was freed in part */
     struct mm_cache *caches[TRACE_MAX_CACHES];
 
     /* What the trace says of each page of the span, even if the allocator was not told. */
@@ -23,7 +25,7 @@ struct player {
     uint8_t *mobilities; /* TRACE_UNMOVABLE for a page that no page event holds */
 
     uint64_t failures, requested_bytes;
-    uint64_t wrong_moves; /* offers of a page that is not what its owner word says */
+    uint64_t wrong_moves; /* offers of a run that is not what its owner word says, or misaligned */
     struct latency latencies[CALL_KINDS];
 };
 
@@ -42,8 +44,7 @@ struct player_options {
 
 void player_start(struct player *player, const struct trace *trace, struct player_options options);
 
-/* From now on compaction can move the player's pages. The option `compact` does this at the start.
- */
+/* From now on compaction can move the player's pages, as it can at once with `compact`. */
 void player_become_mover(struct player *player);
 
 /* Ignores a step that is no call. */

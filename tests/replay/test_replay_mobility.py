@@ -34,7 +34,8 @@ CHEQUERED += "".join(free(i) for i in range(1, 12289, 2))
 def test_hints_keep_blocks_whole(replay):
     hinted, plain = replay(SPRINKLED, "mem=64M"), replay(SPRINKLED, "mem=64M", "--no-hints")
     assert (hinted["hints"], plain["hints"], hinted["compact"]) == (True, False, False)
-    assert all(policy["huge_share_end"] > 0.9 for policy in hinted["policies"])
+    # Next-fit takes each batch of unmovable pages from where its last movable block ended.
+    assert all(p["huge_share_end"] > 0.9 for p in hinted["policies"] if p["policy"] != "next-fit")
     assert all(policy["huge_share_end"] < 0.3 for policy in plain["policies"])
     assert hinted["linux"] == plain["linux"]
 
@@ -52,6 +53,24 @@ def test_compaction_wins_blocks_and_every_page_comes_back(replay, checked):
     for policy in replay(CHEQUERED, "mem=64M", "--compact", checked=checked)["policies"]:
         assert 2500 < policy["moved_pages"] < 4000 and policy["huge_share_end"] > 0.9
         assert policy["lost_pages"] == 0
+
+
+@pytest.mark.parametrize("order", [2, 6])
+def test_runs_move_whole_and_are_still_freed(replay, order):
+    starts = range(4096, 4096 + 12288, 1 << order)
+    trace = "".join(alloc(pfn, 1, order) for pfn in starts) + "".join(free(pfn, order) for pfn in starts[::2])
+    for policy in replay(trace, "mem=64M")["policies"]:
+        assert policy["huge_share_end"] < 0.45
+    for policy in replay(trace, "mem=64M", "--compact", checked=True)["policies"]:
+        assert policy["moved_pages"] % (1 << order) == 0 and policy["huge_share_end"] > 0.9
+        assert policy["lost_pages"] == 0
+
+
+def test_what_is_left_of_a_run_stays(replay):
+    starts = range(4096, 4096 + 12288, 4)
+    trace = "".join(alloc(pfn, 1, 2) for pfn in starts) + "".join(free(pfn, 1) for pfn in starts)
+    report = replay(trace, "mem=64M", "--compact", checked=True)
+    assert {(p["moved_pages"], p["lost_pages"]) for p in report["policies"]} == {(0, 0)}
 
 
 def test_a_marker_compacts_and_moved_pages_are_still_freed(replay):

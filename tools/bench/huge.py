@@ -11,11 +11,12 @@ TRACES = ROOT / "tests" / "replay"
 ZONES = ["default", "buddy", "first-fit", "best-fit"]
 END_TARGETS = {"build": 88, "mixed": 82}  # of the recorded traces, in percent
 COMPACTED_TARGET = 95
+MIB = {"folios": 356}  # the others have 324
 GENERATED = ["server", "desktop", "backup", "database"]
 
 
 def measure(samples: Samples, build: Path, row: str) -> None:
-    for name in [*END_TARGETS, *GENERATED]:
+    for name in [*END_TARGETS, "folios", *GENERATED]:
         zones = [each for each in ZONES if row in f"{name}/{each}"]
         if not zones:
             continue
@@ -24,7 +25,7 @@ def measure(samples: Samples, build: Path, row: str) -> None:
             if name in GENERATED:
                 trace = Path(folder, name)
                 trace.write_text(output_of(sys.executable, "-B", TRACES / "generate.py", name))
-            samples.read(output_of(build / "host" / "hartwood-huge", name, trace, *zones))
+            samples.read(output_of(build / "host" / "hartwood-huge", name, trace, str(MIB.get(name, 324)), *zones))
 
 
 def table(samples: Samples) -> Table:
@@ -45,6 +46,8 @@ def table(samples: Samples) -> Table:
                 Target("at the end", ">=", END_TARGETS[name]),
                 Target("compacted", ">=", COMPACTED_TARGET),
             ]
+        elif name == "folios":
+            row.targets = [Target("compacted", ">=", COMPACTED_TARGET)]
         row.targets.append(Target("failed", "<=", 0))
         rows.append(row)
     return Table("Huge pages, by trace/zones: percent of free memory in 2 MiB blocks", rows)

@@ -13,7 +13,7 @@ PROGRAM = BUILD / "host" / "hartwood-huge"
 
 def samples_of(trace, *zones, stdin=b""):
     samples = Samples()
-    samples.read(succeed(PROGRAM, "test", trace, *zones, stdin=stdin))
+    samples.read(succeed(PROGRAM, "test", trace, "324", *zones, stdin=stdin))
     return samples
 
 
@@ -22,6 +22,13 @@ def test_the_recorded_traces_meet_their_targets(trace):
     rows = bench.measure(BUILD, "huge", f"{trace}/").rows
     assert [(row.name, len(row.targets)) for row in rows] == [(f"{trace}/{z}", 3) for z in huge.ZONES]
     assert {(row.name, name): row.figures[name] for row in rows for name in row.missed} == {}
+
+
+def test_large_folios_are_compacted():
+    [row] = bench.measure(BUILD, "huge", "folios/default").rows
+    assert len(row.targets) == 2 and row.missed == [], row.figures
+    words = [huge.TRACES / "folios.ftrace.txt.xz", "--json", "--compact", "mem=356M", "zones=buddy"]
+    assert json.loads(succeed(SIM, "replay", *words))["policies"][0]["huge_share_end"] >= 0.95
 
 
 def test_the_blocks_that_replay_counts_can_really_be_allocated():
@@ -42,7 +49,7 @@ def test_half_of_the_movable_pages_go_at_the_marker():
 
 
 def test_a_trace_without_the_marker_is_refused():
-    result = run(PROGRAM, "test", huge.TRACES / "compile.perf.txt.xz", "default")
+    result = run(PROGRAM, "test", huge.TRACES / "compile.perf.txt.xz", "324", "default")
     assert result.returncode == 1 and "no marker called full" in result.stderr
 
 

@@ -12,8 +12,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#define MEMORY_BYTES ((size_t)324 << 20)
-
+static size_t memory_bytes;
 static struct trace trace;
 static struct player player;
 static char label[256];
@@ -28,7 +27,7 @@ static void start_and_play(const char *zones, uint64_t events)
     char args[256] = "";
     if (strcmp(zones, "default") != 0)
         snprintf(args, sizeof(args), "zones=%s", zones);
-    if (sim_start(&(struct sim_config){MEMORY_BYTES, trace.cpus, args}) != 0)
+    if (sim_start(&(struct sim_config){memory_bytes, trace.cpus, args}) != 0)
         exit(1);
     player_start(&player, &trace, (struct player_options){.hints = true});
     struct cursor cursor = cursor_at_start(&trace, label);
@@ -51,19 +50,19 @@ static void count_blocks_and_stop(const char *free_column, const char *huge_colu
     sim_stop();
 }
 
-/* Each page goes with the chance that leaves exactly half, so every half is as likely. */
-static void free_half_of_the_movable_pages(void)
+/* Each goes with the chance that leaves exactly half, so every half is as likely. */
+static void free_half_of_the_movable_allocations(void)
 {
     size_t left = 0;
-    for (size_t i = 0; i < player.span.pages; i++)
-        left += player.mobilities[i] == TRACE_MOVABLE;
+    for (uint32_t slot = 0; slot < trace.slots; slot++)
+        left += player.whole_pages[slot] != 0;
     size_t to_free = left / 2;
     unsigned short seed[3] = {1, 2, 3};
-    for (size_t i = 0; i < player.span.pages && left != 0; i++) {
-        if (player.mobilities[i] != TRACE_MOVABLE || (size_t)nrand48(seed) % left-- >= to_free)
+    for (uint32_t slot = 0; slot < trace.slots && left != 0; slot++) {
+        const uint32_t pages = player.whole_pages[slot];
+        if (pages == 0 || (size_t)nrand48(seed) % left-- >= to_free)
             continue;
-        mm_free_pages(mm_pfn_to_page(player.span.first_pfn + i), 1);
-        player.mobilities[i] = TRACE_UNMOVABLE;
+        player_take(&player, &(struct step){.kind = STEP_FREE_PAGES, .slot = slot, .size = pages});
         to_free--;
     }
 }
@@ -95,20 +94,21 @@ static uint64_t events_until_full(void)
 
 int main(int argc, char **argv)
 {
-    if (argc < 4)
-        errx(2, "usage: hartwood-huge NAME TRACE ZONES...; ZONES is default or a value of zones=");
+    if (argc < 5)
+        errx(2, "usage: hartwood-huge NAME TRACE MIB ZONES...; ZONES is default or a value of zones=");
+    memory_bytes = strtoul(argv[3], NULL, 10) << 20;
     static struct input input;
     input_open(&input, argv[2]);
     trace_read(&trace, &input);
     const uint64_t full = events_until_full();
 
-    for (char **zones = argv + 3; zones < argv + argc; zones++) {
+    for (char **zones = argv + 4; zones < argv + argc; zones++) {
         snprintf(label, sizeof(label), "huge/%s/%s", argv[1], *zones);
         start_and_play(*zones, trace.events);
         count_blocks_and_stop("free-at-end", "huge-at-end");
 
         start_and_play(*zones, full);
-        free_half_of_the_movable_pages();
+        free_half_of_the_movable_allocations();
         compact();
         count_blocks_and_stop("free-compacted", "huge-compacted");
     }
