@@ -2,7 +2,7 @@
 
 /* Of the CPU's share of the memory. */
 #define ALL_BINS_SHARE  8   /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
-#define SHORT_BIN_SHARE 64  /* short runs are scattered, and each keeps a 2 MiB block in use */
+#define SHORT_BIN_SHARE 128 /* short runs are scattered, and each keeps a 2 MiB block in use */
 #define UNEARNED_SHARE  256 /* all bins' unearned allowances then stay below a tenth */
 
 #define MOST_RUNS   4096 /* in a bin; more would no longer be in the processor's cache */
@@ -106,13 +106,27 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
     return given;
 }
 
+SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_bin *bin)
+{
+    lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_stock_batch(&bin->stock)) / 2);
+    if (length_of(cpu, bin) <= MM_EXACT_LENGTHS)
+        bin->stock.idle = MM_STALE;
+}
+
 void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run)
 {
     run.first->cached_by = cpu->number;
     run.first->single.pages = run.pages;
     mm_bin_link(bin, run.first, mm_bin_pages(bin) + run.pages);
     if (SYNC_UNLIKELY(mm_bin_pages(bin) > bin->stock.allowance))
-        lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_stock_batch(&bin->stock)) / 2);
+        overflow(cpu, bin);
+}
+
+SYNC_NOINLINE void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin)
+{
+    while (bin->top != NULL && mm_has_time())
+        flush_bin(cpu, bin, SIZE_MAX);
+    bin->stock.idle = 0;
 }
 
 /* The bins share one budget. They take turns to make room, so lengths that are not used fade. */

@@ -65,6 +65,14 @@ struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t 
 /* The run may go straight on to its zone. */
 void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
 
+/*
+ * What a flood of frees leaves in a bin comes from all over memory, and each page that is handed out
+ * again keeps a 2 MiB block from emptying. So a bin of short runs that overflowed has MM_STALE for
+ * its idle pages, which stops the hits, and the next request gives its contents back.
+ */
+#define MM_STALE UINT32_MAX
+void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);
+
 /* The bin had to fetch that haul, for runs of n pages. It keeps all but the first. A run on
  * top that is of no use to such requests goes back, so that it does not hide the others. */
 void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struct mm_haul *haul);

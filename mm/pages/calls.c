@@ -24,7 +24,7 @@ SYNC_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_p
     struct mm_bin *const bin = &cpu->bins[mobility];
     const uint32_t pages = mm_bin_pages(bin);
     *page = bin->top;
-    if (SYNC_UNLIKELY(pages == bin->stock.idle) || !hand_out(cpu->number, *page, mobility))
+    if (SYNC_UNLIKELY(pages <= bin->stock.idle) || !hand_out(cpu->number, *page, mobility))
         return false;
     bin->top = (*page)->single.next;
     sync_store(&bin->pages, pages - 1);
@@ -172,7 +172,7 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
     struct mm_bin *const bin = &cpu->bins[mobility];
     const uint8_t number = cpu->number;
     struct mm_page *top = bin->top, **next = pages;
-    struct mm_page *const *const end = pages + min_size(most, mm_bin_pages(bin) - bin->stock.idle);
+    struct mm_page *const *const end = pages + min_size(most, mm_bin_pages(bin) - min_size(mm_bin_pages(bin), bin->stock.idle));
     for (; next != end && hand_out(number, top, mobility); top = top->single.next)
         *next++ = top;
     const size_t count = (size_t)(next - pages);

@@ -32,6 +32,8 @@ static struct mm_bin *bin_of_request(struct mm_cpu *cpu, const struct mm_request
 struct mm_page *mm_take_hit(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_bin *const bin = bin_of_request(cpu, request);
+    if (bin != NULL && SYNC_UNLIKELY(bin->stock.idle == MM_STALE))
+        mm_bin_freshen(cpu, bin);
     if (bin == NULL || bin->top == NULL || !run_suits(request, bin->top))
         return NULL;
     cpu->pages.hits++;
