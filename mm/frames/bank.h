@@ -181,8 +181,8 @@ static inline uint64_t mm_word_end(uint64_t pfn)
 
 static inline uint64_t mm_word_bits(uint64_t pfn, uint64_t end)
 {
-    const uint64_t frames = min_size(end, mm_word_end(pfn)) - pfn;
-    return MM_ALL_BITS >> (MM_WORD_FRAMES - frames) << pfn % MM_WORD_FRAMES;
+    const uint64_t beyond = end - pfn < MM_WORD_FRAMES ? MM_ALL_BITS << (end - pfn) : 0;
+    return ~beyond << pfn % MM_WORD_FRAMES;
 }
 
 static inline struct sync_u64 *mm_map_word(const struct mm_bank *bank, enum mm_map map,

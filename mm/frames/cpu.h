@@ -23,7 +23,7 @@
 /* Free runs of one length and one mobility. Its figures are in pages. */
 struct mm_bin {
     struct mm_page *top;
-    struct sync_u32 pages; /* other CPUs read it for an estimate */
+    struct sync_u64 pages; /* other CPUs read it for an estimate */
     struct mm_stock stock;
 };
 

@@ -78,48 +78,66 @@ void mm_toggle_held(struct mm_span span)
     }
 }
 
-/* Whether every frame is marked as a tail and nothing else, or else as held and nothing else. */
-static bool are_all(struct mm_span span, bool tails)
+/* Whether every frame is a tail, and has no state of its own. */
+static bool are_plain_tails(struct mm_span span)
 {
-    const uint64_t expected = tails ? MM_ALL_BITS : 0;
-    for (uint64_t pfn = span.pfn; pfn < span.end;) {
-        const struct mm_huge *const huge = mm_huge_of(span.bank, pfn);
-        const uint64_t unheld = sync_load64(&huge->flip);
-        for (const uint64_t end = min_size(span.end, mm_huge_end(pfn)); pfn < end;
-             pfn = mm_word_end(pfn)) {
-            const size_t word = pfn / MM_WORD_FRAMES % MM_HUGE_WORDS;
-            /* The tails first: pairs with mm_cut_run, which clears a tail's bit last. */
-            uint64_t wrong = sync_load_acquire64(&huge->maps[MM_MAP_TAILS][word]) ^ expected;
-            wrong |= sync_load64(&huge->maps[MM_MAP_HELD][word]) ^ unheld ^ ~expected;
-            if ((wrong & mm_word_bits(pfn, end)) != 0)
-                return false;
-        }
+    for (uint64_t pfn = span.pfn; pfn < span.end; pfn = mm_word_end(pfn)) {
+        const uint64_t held = sync_load64(mm_map_word(span.bank, MM_MAP_HELD, pfn)) ^
+                              sync_load64(&mm_huge_of(span.bank, pfn)->flip);
+        const uint64_t tails = sync_load64(mm_map_word(span.bank, MM_MAP_TAILS, pfn));
+        if (((held | ~tails) & mm_word_bits(pfn, span.end)) != 0)
+            return false;
     }
     return true;
 }
 
-/* Each branch toggles one half of the exclusive-or before it reads the other, so a race is seen. */
-static void unmark_held(struct mm_span span)
+/*
+ * Both of these toggle nothing if they see a tail; the load pairs with mm_cut_run, which clears a
+ * tail's bit last. They toggle one half of the exclusive-or before they read the other, so of two
+ * frees at one moment, one finds a frame that was not held, and puts the bits back.
+ */
+static bool unmark_in_word(struct mm_span span)
 {
-    while (span.pfn < span.end) {
-        struct mm_huge *const huge = mm_huge_of(span.bank, span.pfn);
-        uint64_t wrong = 0;
-        const struct mm_page *const first = mm_run_of(span).first;
-        if (opens_whole_block(span)) {
-            const uint64_t held = ~sync_fetch_xor64(&huge->flip, MM_ALL_BITS);
+    struct mm_huge *const huge = mm_huge_of(span.bank, span.pfn);
+    const size_t word = span.pfn / MM_WORD_FRAMES % MM_HUGE_WORDS;
+    const uint64_t bits = mm_word_bits(span.pfn, span.end);
+    if ((sync_load_acquire64(&huge->maps[MM_MAP_TAILS][word]) & bits) != 0)
+        return false;
+    const uint64_t held = sync_fetch_xor64(&huge->maps[MM_MAP_HELD][word], bits);
+    if (SYNC_LIKELY((~(held ^ sync_load64(&huge->flip)) & bits) == 0))
+        return true;
+    sync_fetch_xor64(&huge->maps[MM_MAP_HELD][word], bits);
+    return false;
+}
+
+static bool unmark_block(struct mm_huge *huge)
+{
+    uint64_t wrong = 0;
 #pragma GCC unroll 8
-            for (size_t i = 0; i < MM_HUGE_WORDS; i++)
-                wrong |= sync_load64(&huge->maps[MM_MAP_HELD][i]) ^ held;
-            span.pfn += MM_HUGE_PAGES;
-        } else {
-            const uint64_t bits = mm_word_bits(span.pfn, span.end);
-            wrong = sync_fetch_xor64(mm_map_word(span.bank, MM_MAP_HELD, span.pfn), bits);
-            wrong = ~(wrong ^ sync_load64(&huge->flip)) & bits;
-            span.pfn = mm_word_end(span.pfn);
+    for (size_t i = 0; i < MM_HUGE_WORDS; i++)
+        wrong |= sync_load_acquire64(&huge->maps[MM_MAP_TAILS][i]);
+    if (wrong != 0)
+        return false;
+    const uint64_t held = ~sync_fetch_xor64(&huge->flip, MM_ALL_BITS);
+#pragma GCC unroll 8
+    for (size_t i = 0; i < MM_HUGE_WORDS; i++)
+        wrong |= sync_load64(&huge->maps[MM_MAP_HELD][i]) ^ held;
+    if (SYNC_UNLIKELY(wrong != 0))
+        sync_fetch_xor64(&huge->flip, MM_ALL_BITS);
+    return wrong == 0;
+}
+
+static bool unmark_held(struct mm_span span)
+{
+    for (struct mm_span rest = span; rest.pfn < rest.end;) {
+        const bool whole = opens_whole_block(rest);
+        if (!(whole ? unmark_block(mm_huge_of(rest.bank, rest.pfn)) : unmark_in_word(rest))) {
+            mm_toggle_held((struct mm_span){span.bank, span.pfn, rest.pfn});
+            return false;
         }
-        if (SYNC_UNLIKELY(wrong != 0))
-            mm_page_misuse("free", first);
+        rest.pfn = whole ? rest.pfn + MM_HUGE_PAGES : mm_word_end(rest.pfn);
     }
+    return true;
 }
 
 static bool swap_last_reference(struct mm_page *page, uint32_t state, enum mm_use new_use)
@@ -135,18 +153,14 @@ bool mm_try_unmark(struct mm_span span)
     struct mm_page *const first = mm_run_of(span).first;
     /* Pairs with the swap in mm_change_use. */
     const uint32_t state = sync_load_acquire(&first->state);
-    if (state == MM_USE_NONE) {
-        if (!are_all(span, false))
-            return false;
-        unmark_held(span);
-        return true;
-    }
+    if (state == MM_USE_NONE)
+        return unmark_held(span);
     if (state > MM_USE_RUN || (state == MM_USE_RUN && mm_is_tail(span.bank, span.end)))
         return false;
     span.pfn++;
     if (span.pfn == span.end)
         return swap_last_reference(first, state, MM_USE_NONE);
-    if (state != MM_USE_RUN || !are_all(span, true))
+    if (state != MM_USE_RUN || !are_plain_tails(span))
         return false;
     toggle_tails(span, MM_ALL_BITS);
     sync_store(&first->state, MM_USE_NONE);
@@ -218,7 +232,7 @@ static void unmark_page(const struct mm_bank *bank, uint64_t pfn, enum mm_use ne
 void mm_unmark_piece(struct mm_span piece, enum mm_use new_use)
 {
     unmark_page(piece.bank, piece.pfn++, new_use);
-    const bool plain = are_all(piece, true);
+    const bool plain = are_plain_tails(piece);
     if (plain)
         toggle_tails(piece, MM_ALL_BITS);
     for (; piece.pfn < piece.end && (!plain || new_use != MM_USE_NONE); piece.pfn++) {
@@ -233,7 +247,7 @@ bool mm_piece_is_shared(struct mm_span piece)
 {
     const struct mm_run run = mm_run_of(piece);
     piece.pfn++;
-    const size_t counted = are_all(piece, true) ? 1 : run.pages;
+    const size_t counted = are_plain_tails(piece) ? 1 : run.pages;
     for (size_t i = 0; i < counted; i++) {
         if (sync_load(&run.first[i].state) >= MM_ONE_REFERENCE)
             return true;

@@ -27,9 +27,9 @@ struct mm_stock {
     uint32_t idle; /* the items at the bottom; a hit stops above them, so that they are noticed */
 };
 
-static inline size_t mm_stock_batch(const struct mm_stock *stock)
+static inline size_t mm_stock_batch(const struct mm_stock *stock, size_t most)
 {
-    return min_size(max_size(stock->allowance / 2, 1), MM_BATCH_MAX);
+    return min_size(max_size(stock->allowance / 2, 1), most);
 }
 
 static inline void mm_stock_raise(struct mm_stock *stock, size_t items, size_t most)

@@ -84,23 +84,29 @@ SYNC_NOINLINE static void *alloc(size_t size, unsigned flags, size_t align, cons
                          : mm_large_alloc(size, align, flags, site);
 }
 
+SYNC_INLINE void *alloc_tabled(size_t size, unsigned flags)
+{
+    const struct mm_section section = mm_pin(NULL);
+    struct mm_cpu *const cpu = section.cpu;
+    char *const local = (char *)cpu->classes + offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
+    const uint64_t key = cpu->key;
+    void *object;
+    if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
+                    mm_try_pop_object(cpu, (struct mm_cache_cpu *)local, 0, key, &object))) {
+        mm_leave(section);
+        return object;
+    }
+    mm_back_out(section);
+    return alloc(size, flags, 1, NULL);
+}
+
 SYNC_FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
 {
-    if (MM_FAST_PATHS && SYNC_LIKELY(size - 1 < MM_TABLED_MAX &&
-                                     (flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)) {
-        const struct mm_section section = mm_pin(NULL);
-        struct mm_cpu *const cpu = section.cpu;
-        struct mm_cache_cpu *const local =
-            (struct mm_cache_cpu *)((char *)cpu->classes + offset_of_size(cpu, size) +
-                                    mm_kind_bytes(flags, MM_RECLAIMABLE));
-        const uint64_t key = cpu->key;
-        void *object;
-        if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                        mm_try_pop_object(cpu, local, 0, key, &object))) {
-            mm_leave(section);
-            return object;
-        }
-        mm_back_out(section);
+    if (MM_FAST_PATHS && SYNC_LIKELY(size - 1 < MM_TABLED_MAX)) {
+        if (SYNC_LIKELY(flags == 0))
+            return alloc_tabled(size, 0);
+        if ((flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)
+            return alloc_tabled(size, flags);
     }
     return alloc(size, flags, 1, MM_CALL_SITE);
 }

@@ -109,6 +109,7 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
 {
     if (size > LARGE_BYTES_MAX)
         return false;
+    mm_watch_low(site); /* as in mm_serve */
     const struct mm_section section = mm_enter(site);
     const size_t old_pages = first->large.pages, pages = stretch(section.cpu, first, size, flags);
     if (pages != 0) {

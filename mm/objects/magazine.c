@@ -145,7 +145,7 @@ static void refill_from_depot(const struct mm_cpu *cpu, const struct mm_cache *c
 static void refill(struct mm_cpu *cpu, const struct mm_request *request,
                    struct mm_magazine *magazine)
 {
-    const size_t batch = mm_stock_batch(&magazine->stock);
+    const size_t batch = mm_stock_batch(&magazine->stock, MM_BATCH_MAX);
     refill_from_depot(cpu, request->cache, magazine, mm_asks_reclaimable(request->flags), batch);
     if (magazine->top == magazine->floor)
         magazine->top += mm_slab_take(cpu, request, magazine->top, batch);
@@ -162,7 +162,7 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
     if (ordinary && mm_magazine_count(magazine) != 0) {
         const size_t idle = magazine->stock.idle;
         if (magazine->top == magazine->floor)
-            set_marks(magazine, idle - min_size(idle, mm_stock_batch(&magazine->stock)));
+            set_marks(magazine, idle - min_size(idle, mm_stock_batch(&magazine->stock, MM_BATCH_MAX)));
         cpu->objects.hits++;
         return *--magazine->top;
     }
@@ -225,7 +225,7 @@ static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_magazine
 {
     struct mm_cache_node *const node = cache->nodes[cpu->node_order[0]];
     struct mm_depot *const depot = &node->depots[reclaimable];
-    const size_t batch = min_size(mm_stock_batch(&magazine->stock), mm_magazine_count(magazine));
+    const size_t batch = min_size(mm_stock_batch(&magazine->stock, MM_BATCH_MAX), mm_magazine_count(magazine));
     if (flush_to_depot(cpu, cache, node, depot, magazine, batch)) {
         mm_stock_raise(&magazine->stock, batch,
                        min_size((size_t)2 * MM_BATCH_MAX, cache->magazine_max));

@@ -6,6 +6,7 @@
 #define UNEARNED_SHARE  256 /* all bins' unearned allowances then stay below a tenth */
 
 #define MOST_RUNS   4096 /* in a bin; more would no longer be in the processor's cache */
+#define MOST_BATCH_PAGES 4096 /* since each 2 MiB of a batch has its bits to change */
 #define RUN_WORK    5    /* for linking or unlinking one; see mm_spend */
 #define RUNS_LOOKED 4    /* in each bin, by mm_bins_release */
 
@@ -21,13 +22,23 @@ static size_t bin_share(size_t divisor)
 
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE, bin_share(UNEARNED_SHARE)) : 0;
+    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, bin_share(UNEARNED_SHARE)) : 0;
 }
 
 static size_t most_pages(size_t n)
 {
     const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? SHORT_BIN_SHARE : ALL_BINS_SHARE);
     return share >= n ? min_size(share, MOST_RUNS * n) : 0;
+}
+
+static size_t longest_batch(size_t n)
+{
+    return min_size(MM_BATCH_MAX * n, MOST_BATCH_PAGES);
+}
+
+size_t mm_bin_batch(const struct mm_bin *bin, size_t n)
+{
+    return max_size(mm_stock_batch(&bin->stock, longest_batch(n)), n);
 }
 
 static void lower_allowance(struct mm_cpu *cpu, struct mm_bin *bin, size_t pages)
@@ -57,11 +68,11 @@ static struct mm_page *unlink_top(const struct mm_cpu *cpu, struct mm_bin *bin)
 
 struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n)
 {
-    const uint32_t pages = mm_bin_pages(bin);
+    const size_t pages = mm_bin_pages(bin);
     MM_ASSERT(pages >= n && pages >= bin->stock.idle);
     if (SYNC_UNLIKELY(pages - n < bin->stock.idle))
-        mm_stock_wake(&bin->stock, max_size(mm_stock_batch(&bin->stock), n));
-    sync_store(&bin->pages, pages - (uint32_t)n);
+        mm_stock_wake(&bin->stock, mm_bin_batch(bin, n));
+    sync_store64(&bin->pages, pages - n);
     return unlink_top(cpu, bin);
 }
 
@@ -89,7 +100,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
     struct mm_zone *const zone = mm_zone_of(bin->top);
     struct mm_span stretches[MM_STRETCHES];
     size_t count = 0, given = 0;
-    wanted = min_size(wanted, MM_BATCH_MAX * n);
+    wanted = min_size(wanted, longest_batch(n));
     for (bool more = true; more;) {
         const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
         stretches[count] = mm_span_of(run.first, run.pages);
@@ -99,7 +110,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
                bin->top->zone == zone->id;
     }
     mm_zone_give(zone, stretches, count);
-    sync_store(&bin->pages, mm_bin_pages(bin) - (uint32_t)given);
+    sync_store64(&bin->pages, mm_bin_pages(bin) - given);
     bin->stock.idle = (uint32_t)min_size(bin->stock.idle, mm_bin_pages(bin));
     mm_count(&cpu->given_pages, given);
     cpu->pages.flushes++;
@@ -108,8 +119,9 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
 
 SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_bin *bin)
 {
-    lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_stock_batch(&bin->stock)) / 2);
-    if (length_of(cpu, bin) <= MM_EXACT_LENGTHS)
+    const size_t n = length_of(cpu, bin);
+    lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_bin_batch(bin, n)) / 2);
+    if (n <= MM_EXACT_LENGTHS)
         bin->stock.idle = MM_STALE;
 }
 
@@ -183,7 +195,7 @@ bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim)
         bin->stock.idle = (uint32_t)(idle - min_size(idle, given));
         lower_allowance(cpu, bin, given);
     }
-    bin->stock.idle = mm_bin_pages(bin);
+    bin->stock.idle = (uint32_t)mm_bin_pages(bin);
     return true;
 }
 

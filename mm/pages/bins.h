@@ -46,9 +46,9 @@ SYNC_INLINE size_t mm_cached_length(const struct mm_page *first, size_t n)
     return n <= MM_EXACT_LENGTHS ? n : first->single.pages;
 }
 
-SYNC_INLINE uint32_t mm_bin_pages(const struct mm_bin *bin)
+SYNC_INLINE size_t mm_bin_pages(const struct mm_bin *bin)
 {
-    return sync_load(&bin->pages);
+    return sync_load64(&bin->pages);
 }
 
 /* The run is signed already. */
@@ -56,8 +56,11 @@ SYNC_INLINE void mm_bin_link(struct mm_bin *bin, struct mm_page *first, size_t p
 {
     first->single.next = bin->top;
     bin->top = first;
-    sync_store(&bin->pages, (uint32_t)pages_after);
+    sync_store64(&bin->pages, pages_after);
 }
+
+/* In pages, for runs of n. */
+size_t mm_bin_batch(const struct mm_bin *bin, size_t n);
 
 /* For a bin that is not empty. */
 struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n);

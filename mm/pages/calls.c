@@ -22,12 +22,12 @@ SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *page, unsigned mobilit
 SYNC_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
 {
     struct mm_bin *const bin = &cpu->bins[mobility];
-    const uint32_t pages = mm_bin_pages(bin);
+    const size_t pages = mm_bin_pages(bin);
     *page = bin->top;
     if (SYNC_UNLIKELY(pages <= bin->stock.idle) || !hand_out(cpu->number, *page, mobility))
         return false;
     bin->top = (*page)->single.next;
-    sync_store(&bin->pages, pages - 1);
+    sync_store64(&bin->pages, pages - 1);
     cpu->pages.hits++;
     return true;
 }
@@ -41,7 +41,7 @@ SYNC_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page
 SYNC_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
     struct mm_bin *const bin = &cpu->bins[mobility];
-    const uint32_t pages = mm_bin_pages(bin);
+    const size_t pages = mm_bin_pages(bin);
     if (SYNC_UNLIKELY(page->zone >= cpu->cached_zones || pages >= bin->stock.allowance))
         return false;
     mm_bin_link(bin, page, pages + 1);
@@ -177,7 +177,7 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
         *next++ = top;
     const size_t count = (size_t)(next - pages);
     bin->top = top;
-    sync_store(&bin->pages, mm_bin_pages(bin) - (uint32_t)count);
+    sync_store64(&bin->pages, mm_bin_pages(bin) - count);
     cpu->pages.hits += count;
     mm_leave(section);
     return count;
@@ -280,7 +280,7 @@ static size_t push_alike(struct mm_cpu *cpu, struct mm_page *const *pages, size_
         top = page;
     }
     bin->top = top;
-    sync_store(&bin->pages, mm_bin_pages(bin) + (uint32_t)(next - pages));
+    sync_store64(&bin->pages, mm_bin_pages(bin) + (size_t)(next - pages));
     return (size_t)(next - pages);
 }
 

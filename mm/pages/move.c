@@ -95,7 +95,10 @@ static void win(struct mm_span abandoned)
 
 void mm_release_won(struct mm_span won)
 {
-    mm_toggle_held(won);
+    if (won.pfn == won.end)
+        return;
+    if (!mm_try_unmark(won)) /* a second free of a frame that was won */
+        mm_page_misuse("free", mm_run_of(won).first);
     mm_debug_pages_given(mm_run_of(won));
     mm_zones_give(won);
 }

@@ -6,20 +6,13 @@
 
 #define SHRINK_BATCH  MM_BATCH_MAX /* pages, so that the next requests need not ask */
 #define SHRINK_FACTOR 8            /* a long run is not worth more than so many times its length */
-#define SILENT_SHRINKS                                                                             \
-    16 /* calls that report nothing; other CPUs' frees may pass for their work                     \
-        */
+#define DOUBTFUL_SHRINKS 16 /* calls whose progress may have been other CPUs' own frees */
 
 SYNC_NOINLINE void mm_bad_hints(unsigned flags)
 {
     sync_panic("mm: bad flags: %s",
                flags & MM_RECLAIMABLE ? "MM_MOVABLE and MM_RECLAIMABLE exclude each other"
                                       : "an object cannot be MM_MOVABLE; only pages can be moved");
-}
-
-static void *drain_and_try(mm_attempt *attempt, const struct mm_request *request, unsigned parts)
-{
-    return mm_drain_own(parts, request->site) ? mm_try(attempt, request) : NULL;
 }
 
 /* Takes back what is cached, from near to far. Only its last step can prove a failure. */
@@ -94,19 +87,22 @@ static void *shrink_in_batches(struct plight *plight)
     const size_t n = request->fit.pages;
     const bool is_long = n > MM_EXACT_LENGTHS || request->claim;
     size_t left = is_long ? max_size(SHRINK_FACTOR * n, MM_HUGE_PAGES) : plight->total_pages;
-    void *result = drain_and_try(plight->attempt, request, is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS);
-    for (unsigned silent = 0; result == NULL && left != 0 && silent < SILENT_SHRINKS;) {
+    const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
+    void *result = had_some ? mm_try(plight->attempt, request) : NULL;
+    for (unsigned doubts = 0; result == NULL && left != 0 && doubts < DOUBTFUL_SHRINKS;) {
         if (is_long && (result = move_pages_away(plight)) != NULL)
             break;
         const uint64_t before = count_progress();
-        const size_t asked = min_size(max_size(n, SHRINK_BATCH), left),
-                     said = shrink(plight, asked);
-        left -= is_long ? asked : min_size(said, asked);
-        silent += said == 0;
-        request->frugal = false;
-        if ((result = mm_try(plight->attempt, request)) == NULL)
-            result = drain_and_try(plight->attempt, request, MM_SWEEP_ALL);
-        if (result != NULL || count_progress() != before)
+        const size_t asked = min_size(max_size(n, SHRINK_BATCH), left), said = shrink(plight, asked);
+        request->frugal = request->cache != NULL; /* or its own magazine would pass for progress */
+        if ((result = mm_try(plight->attempt, request)) != NULL)
+            break;
+        const bool freed_here = mm_drain_own(MM_SWEEP_ALL, request->site);
+        result = freed_here ? mm_try(plight->attempt, request) : NULL;
+        const uint64_t progress = count_progress() - before;
+        left -= is_long ? asked : min_size(max_size(progress, 1), left);
+        doubts += said == 0 && !freed_here;
+        if (result != NULL || progress != 0)
             continue;
         /* What it freed may lie on a CPU that it ran on meanwhile. */
         result = reclaim_and_move(plight);

@@ -60,7 +60,7 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
                          (n <= MM_EXACT_LENGTHS || is_power_of_two(n)) &&
                          (n & (request->fit.align - 1)) == 0;
     struct mm_haul haul;
-    if (!mm_nodes_take(cpu, request, refills ? max_size(mm_stock_batch(&bin->stock) / n, 1) : 1,
+    if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1,
                        &haul))
         return NULL;
     cpu->pages.misses++;

@@ -65,7 +65,7 @@ SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request
                         .moves_runs = moves_runs,
                         .section = mm_enter(request->site),
                         .wanted = sync_load(&last_failed) != 0 ? 1 : WINDOWS_COMPARED};
-    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin)};
+    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin), .moving = true};
     for (uint64_t reached = 0; hunt.wanted != 0 && mm_tour_next(&tour, request);) {
         if (tour.zone != NULL) {
             if (tour.part.bank != hunt.clear.bank || tour.part.pfn != reached)
@@ -83,12 +83,12 @@ SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request
 static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_fit fit, void *arg)
 {
     const struct mm_request *const cause = arg;
-    struct mm_request request =
-        mm_request_for(fit.pages, MM_MOVABLE | MM_NODE(mm_zone_of(from)->node), cause->site);
+    const unsigned flags = MM_MOVABLE | (cause->flags & MM_RESERVE);
+    struct mm_request request = mm_request_for(fit.pages, flags | MM_NODE(mm_zone_of(from)->node), cause->site);
     request.fit = fit;
     request.frugal = true;
     struct mm_page *const to = mm_try(mm_take_held, &request);
-    request.flags = MM_MOVABLE;
+    request.flags = flags;
     return to != NULL || !cause->claim ? to : mm_try(mm_take_held, &request);
 }
 

@@ -73,16 +73,15 @@ size_t mm_node_free_pages(unsigned node)
     return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, false);
 }
 
-static size_t reserve_for(const struct mm_request *request)
+static size_t reserve_for(unsigned flags)
 {
-    return request->flags & MM_RESERVE ? 0 : mm_machine.reserve_pages;
+    return flags & MM_RESERVE ? 0 : mm_machine.reserve_pages;
 }
 
-size_t mm_node_spare_pages(unsigned node, const struct mm_request *request)
+size_t mm_node_spare_pages(unsigned node, unsigned flags, bool lent_too)
 {
-    const size_t free =
-        sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, mm_may_use_lent(request));
-    return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(request)));
+    const size_t free = sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, lent_too);
+    return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(flags)));
 }
 
 /*
@@ -103,7 +102,7 @@ bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 {
     const struct mm_zone *const zones = mm_machine.node_zones[node];
     const unsigned ranks = mm_machine.shape.ranks;
-    return mm_node_spare_pages(node, request) >= request->fit.pages &&
+    return mm_node_spare_pages(node, request->flags, false) >= request->fit.pages &&
            (sum_free(zones, ranks, false) >= request->fit.pages || !is_spared(zones + ranks));
 }
 
@@ -192,7 +191,7 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         const size_t free = mm_node_free_pages(node), pages = request->fit.pages;
         const size_t above = free - min_size(free, mm_machine.reserve_pages);
         copies = max_size(min_size(copies, above / pages), 1);
-        only_lent = free < reserve_for(request) + pages;
+        only_lent = free < reserve_for(request->flags) + pages;
     }
     struct mm_zone *const high = mm_machine.node_zones[node], *const low =
                                                                   high + mm_machine.shape.ranks;
@@ -238,7 +237,7 @@ static bool take_named_frames(const struct mm_request *request, struct mm_haul *
     haul->zone = mm_zone_of(mm_run_of(span).first);
     haul->count = 1;
     haul->stretches[0] = span;
-    return mm_node_spare_pages(haul->zone->node, request) >= request->fit.pages &&
+    return mm_node_spare_pages(haul->zone->node, request->flags, mm_may_use_lent(request)) >= request->fit.pages &&
            mm_zones_take(span);
 }
 

@@ -82,8 +82,8 @@ void mm_zones_give(struct mm_span span);
 /* The rest runs inside the gate. This is the node's free pages that are not lent. */
 size_t mm_node_free_pages(unsigned node);
 
-/* How many of the node's free pages the request may have. */
-size_t mm_node_spare_pages(unsigned node, const struct mm_request *request);
+/* How many of the node's free pages a request with these flags may have. */
+size_t mm_node_spare_pages(unsigned node, unsigned flags, bool lent_too);
 
 /* A hint: whether the request would be served on this node, were it the nearest. */
 bool mm_node_is_willing(unsigned node, const struct mm_request *request);

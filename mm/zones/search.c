@@ -59,7 +59,7 @@ static void begin_leg(struct mm_tour *tour, const struct mm_request *request)
 {
     tour->node = mm_this_cpu()->node_order[tour->leg / 2];
     struct territory all = territory_of(tour->node, request);
-    if (!request->claim && mm_node_spare_pages(tour->node, request) < request->fit.pages)
+    if (!request->claim && mm_node_spare_pages(tour->node, request->flags, tour->moving || mm_may_use_lent(request)) < request->fit.pages)
         all.end_pfn = 0;
     else if (tour->leg % 2 == 0)
         all.first_pfn = max_size(all.first_pfn, tour->origin);
@@ -130,7 +130,8 @@ static bool find_in_part(struct mm_search *search, struct mm_fit fit)
 
 SYNC_FLATTEN bool mm_search_step(struct mm_search *search, const struct mm_request *request)
 {
-    search->found = (struct mm_span){0};
+    if (search->found.bank != NULL) /* and was refused */
+        search->found = search->stretch = (struct mm_span){0};
     while (mm_tour_next(&search->tour, request)) {
         if ((search->tour.zone != NULL && find_in_part(search, request->fit)) || !mm_has_time())
             return true;

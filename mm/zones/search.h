@@ -10,6 +10,7 @@
 /* A walk over the frames that a request may have, nearest node first. Start from zeros. */
 struct mm_tour {
     uint64_t origin; /* on each node it goes up from this frame, and then round from the lowest */
+    bool moving; /* pages will make way, and may go to lent frames */
     unsigned leg;    /* two for each node */
     struct mm_span rest; /* of the current bank */
     uint64_t end;        /* of the current leg */
