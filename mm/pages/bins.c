@@ -97,19 +97,21 @@ static struct mm_run unlink_neighbours(const struct mm_cpu *cpu, struct mm_bin *
 SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, size_t wanted)
 {
     const size_t n = length_of(cpu, bin);
-    struct mm_zone *const zone = mm_zone_of(bin->top);
     struct mm_span stretches[MM_STRETCHES];
     size_t count = 0, given = 0;
     wanted = min_size(wanted, longest_batch(n));
     for (bool more = true; more;) {
+        struct mm_zone *const zone = mm_zone_of(bin->top);
         const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
         stretches[count] = mm_span_of(run.first, run.pages);
         given += run.pages;
         more = mm_spend(mm_zone_work(zone, stretches[count++]) + run.pages / n * RUN_WORK) &&
-               given < wanted && count < MM_STRETCHES && bin->top != NULL &&
-               bin->top->zone == zone->id;
+               given < wanted && bin->top != NULL;
+        if (!more || count == MM_STRETCHES || bin->top->zone != zone->id) {
+            mm_zone_give(zone, stretches, count);
+            count = 0;
+        }
     }
-    mm_zone_give(zone, stretches, count);
     sync_store64(&bin->pages, mm_bin_pages(bin) - given);
     bin->stock.idle = (uint32_t)min_size(bin->stock.idle, mm_bin_pages(bin));
     mm_count(&cpu->given_pages, given);
@@ -164,8 +166,8 @@ void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struc
                              (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
         flush_bin(cpu, bin, 1);
     size_t pages = mm_bin_pages(bin), fetched = 0;
-    for (size_t i = haul->count;
-         i-- != 0;) { /* backwards, so that the zone's first choice is on top */
+    /* Backwards, so that the zone's first choice is on top. */
+    for (size_t i = haul->count; i-- != 0;) {
         const struct mm_run stretch = mm_run_of(haul->stretches[i]);
         const struct mm_page *const last = i == 0 ? stretch.first + n : stretch.first;
         for (struct mm_page *run = stretch.first + stretch.pages; run != last;) {

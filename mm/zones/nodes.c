@@ -142,12 +142,14 @@ static const struct sources sources_by_mobility[MM_HINTS] = {
 static const struct sources plain_sources = {
     2, {{.kind = MM_BLOCK_POLICY}, {.kind = MM_BLOCK_LENT, .choice = MM_SCRAPE}}};
 
-/* A run in a hinted block is aligned to its length, as in a buddy zone, if that is a power of 2. */
-static struct mm_fit fit_in(struct mm_source source, struct mm_fit fit)
+/*
+ * A run in a hinted block is aligned to its length, as in a buddy zone, if that is a power of two.
+ * So is a run of 2 MiB while memory is not short, since it then spoils one block and not two.
+ */
+static struct mm_fit fit_in(struct mm_source source, const struct mm_request *request)
 {
-    if (source.kind != MM_BLOCK_POLICY && is_power_of_two(fit.pages))
-        fit.align = max_size(fit.align, fit.pages);
-    return fit;
+    const bool is_huge = request->fit.pages == MM_HUGE_PAGES && !request->frugal && !mm_machine.shape.textbook;
+    return source.kind != MM_BLOCK_POLICY || is_huge ? mm_request_as_buddy(request).fit : request->fit;
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
@@ -174,7 +176,7 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
             haul->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
-                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request->fit),
+                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request),
                                             copies, haul->stretches)) != 0)
                 return true;
         }
