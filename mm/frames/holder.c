@@ -162,8 +162,9 @@ bool mm_try_unmark(struct mm_span span)
         return swap_last_reference(first, state, MM_USE_NONE);
     if (state != MM_USE_RUN || !are_plain_tails(span))
         return false;
+    if (sync_compare_swap(&first->state, state, MM_USE_NONE) != state)
+        return false;
     toggle_tails(span, MM_ALL_BITS);
-    sync_store(&first->state, MM_USE_NONE);
     return true;
 }
 

@@ -1,14 +1,15 @@
 #include "mm/pages/bins.h"
 
 /* Of the CPU's share of the memory. */
-#define ALL_BINS_SHARE  8   /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
-#define SHORT_BIN_SHARE 128 /* short runs are scattered, and each keeps a 2 MiB block in use */
-#define UNEARNED_SHARE  256 /* all bins' unearned allowances then stay below a tenth */
+#define ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
+#define SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
+#define HANDFUL_SHARE   1024 /* larger batches cost the traces a point of free 2 MiB blocks */
+#define TINY_SHARE      256  /* on a tiny machine, all handfuls together stay below a tenth */
 
-#define MOST_RUNS   4096 /* in a bin; more would no longer be in the processor's cache */
-#define MOST_BATCH_PAGES 4096 /* since each 2 MiB of a batch has its bits to change */
-#define RUN_WORK    5    /* for linking or unlinking one; see mm_spend */
-#define RUNS_LOOKED 4    /* in each bin, by mm_bins_release */
+#define MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
+#define MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
+#define RUN_WORK         5    /* for linking or unlinking one; see mm_spend */
+#define RUNS_LOOKED      4    /* in each bin, by mm_bins_release */
 
 static size_t length_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
 {
@@ -20,9 +21,15 @@ static size_t bin_share(size_t divisor)
     return mm_machine.shape.textbook ? 0 : mm_machine.cpu_pages / divisor;
 }
 
+/* The pages that a bin may hold without showing that it needs them. */
+static size_t handful(void)
+{
+    return max_size(bin_share(HANDFUL_SHARE), min_size(MM_LEAST_ALLOWANCE, bin_share(TINY_SHARE)));
+}
+
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, bin_share(UNEARNED_SHARE)) : 0;
+    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, handful()) : 0;
 }
 
 static size_t most_pages(size_t n)
@@ -31,14 +38,14 @@ static size_t most_pages(size_t n)
     return share >= n ? min_size(share, MOST_RUNS * n) : 0;
 }
 
-static size_t longest_batch(size_t n)
+size_t mm_longest_batch(size_t n)
 {
-    return min_size(MM_BATCH_MAX * n, MOST_BATCH_PAGES);
+    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(), MOST_BATCH_PAGES)), n);
 }
 
 size_t mm_bin_batch(const struct mm_bin *bin, size_t n)
 {
-    return max_size(mm_stock_batch(&bin->stock, longest_batch(n)), n);
+    return max_size(mm_stock_batch(&bin->stock, mm_longest_batch(n)), n);
 }
 
 static void lower_allowance(struct mm_cpu *cpu, struct mm_bin *bin, size_t pages)
@@ -99,7 +106,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
     const size_t n = length_of(cpu, bin);
     struct mm_span stretches[MM_STRETCHES];
     size_t count = 0, given = 0;
-    wanted = min_size(wanted, longest_batch(n));
+    wanted = min_size(wanted, mm_longest_batch(n));
     for (bool more = true; more;) {
         struct mm_zone *const zone = mm_zone_of(bin->top);
         const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
@@ -155,8 +162,8 @@ SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const s
         const size_t unused =
             bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
         const bool is_short = unused < excess && bin->top != NULL;
-        lower_allowance(cpu, bin,
-                        is_short ? unused + flush_bin(cpu, bin, excess - unused) : excess);
+        lower_allowance(cpu, bin, is_short ? unused + flush_bin(cpu, bin, excess - unused)
+                                           : max_size(excess, unused / 2));
     }
 }
 

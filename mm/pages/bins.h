@@ -60,6 +60,7 @@ SYNC_INLINE void mm_bin_link(struct mm_bin *bin, struct mm_page *first, size_t p
 }
 
 /* In pages, for runs of n. */
+size_t mm_longest_batch(size_t n);
 size_t mm_bin_batch(const struct mm_bin *bin, size_t n);
 
 /* For a bin that is not empty. */

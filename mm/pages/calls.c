@@ -83,13 +83,8 @@ SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, size_t align, unsig
     return serve_pages(&request);
 }
 
-/* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
-SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, size_t align,
-                                                              unsigned flags, const void *site)
+SYNC_INLINE struct mm_page *try_hit_of_run(size_t n, size_t align, unsigned flags)
 {
-    if (!MM_FAST_PATHS || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS ||
-        !is_power_of_two(align))
-        return alloc_on_miss(n, align, flags, site);
     struct mm_request request = mm_request_for(n, flags & MM_HINT_FLAGS, NULL);
     request.fit.align = align;
     const struct mm_section section = mm_enter(NULL);
@@ -97,8 +92,18 @@ SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, size_t a
     if (SYNC_LIKELY(first != NULL))
         mm_mark_held(first, &request);
     mm_leave(section);
-    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags)
-                                      : alloc_on_miss(n, align, flags, NULL);
+    return first;
+}
+
+/* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
+SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, size_t align, unsigned flags,
+                                                              const void *site)
+{
+    if (!MM_FAST_PATHS || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS ||
+        !is_power_of_two(align))
+        return alloc_on_miss(n, align, flags, site);
+    struct mm_page *const first = n - 2 < MM_EXACT_LENGTHS - 1 && align <= n ? try_hit_of_run(n, align, flags) : try_hit_of_run(n, align, flags);
+    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags) : alloc_on_miss(n, align, flags, NULL);
 }
 
 SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)

@@ -4,7 +4,6 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/window.h"
 
-#define SHRINK_BATCH  MM_BATCH_MAX /* pages, so that the next requests need not ask */
 #define SHRINK_FACTOR 8            /* a long run is not worth more than so many times its length */
 #define DOUBTFUL_SHRINKS 16 /* calls whose progress may have been other CPUs' own frees */
 
@@ -42,6 +41,7 @@ struct plight {
     struct mm_request *request;
     unsigned cpu; /* on which it began */
     size_t total_pages;
+    size_t batch; /* to ask for, so that the next requests need not; it fits into a bin */
     unsigned node; /* that it needs, or MM_ANY_NODE */
     bool refused;  /* moving has failed, and is not tried again */
 };
@@ -93,7 +93,7 @@ static void *shrink_in_batches(struct plight *plight)
         if (is_long && (result = move_pages_away(plight)) != NULL)
             break;
         const uint64_t before = count_progress();
-        const size_t asked = min_size(max_size(n, SHRINK_BATCH), left), said = shrink(plight, asked);
+        const size_t asked = min_size(max_size(n, plight->batch), left), said = shrink(plight, asked);
         request->frugal = request->cache != NULL; /* or its own magazine would pass for progress */
         if ((result = mm_try(plight->attempt, request)) != NULL)
             break;
@@ -143,9 +143,12 @@ SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *requ
 {
     struct mm_section section = mm_enter(request->site);
     const bool possible = mm_is_possible(request);
-    struct plight plight = {
-        attempt, request, section.cpu->sync.id, mm_machine.total_pages, node_needed(request),
-        false};
+    struct plight plight = {.attempt = attempt,
+                            .request = request,
+                            .cpu = section.cpu->sync.id,
+                            .total_pages = mm_machine.total_pages,
+                            .batch = max_size(mm_longest_batch(1), MM_LEAST_ALLOWANCE),
+                            .node = node_needed(request)};
     section.cpu->reclaims += possible;
     mm_leave(section);
 
