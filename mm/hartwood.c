@@ -36,7 +36,6 @@
 #include "mm/pages/calls.c"
 #include "mm/pages/references.c"
 
-#include "mm/objects/cache.c"
 #include "mm/objects/seal.c"
 #include "mm/objects/red_zone.c"
 #include "mm/objects/registry.c"

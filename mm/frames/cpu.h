@@ -68,6 +68,7 @@ struct mm_cpu {
 
     size_t allowed_pages; /* the sum of the bins' allowances */
     unsigned hand;        /* the bin that next has to give up some of that */
+    uint32_t overflowed;  /* a bit for each short bin that has since its last refill */
     struct mm_bin bins[MM_LENGTHS * MM_HINTS];
 };
 

@@ -162,8 +162,7 @@ bool mm_try_unmark(struct mm_span span)
         return swap_last_reference(first, state, MM_USE_NONE);
     if (state != MM_USE_RUN || !are_plain_tails(span))
         return false;
-    if (sync_compare_swap(&first->state, state, MM_USE_NONE) != state)
-        return false;
+    sync_store(&first->state, MM_USE_NONE); /* first, for a second free of that page alone to see */
     toggle_tails(span, MM_ALL_BITS);
     return true;
 }

@@ -44,10 +44,10 @@ static inline void mm_stock_lower(struct mm_stock *stock, size_t items, size_t l
         stock->allowance -= (uint32_t)min_size(items, stock->allowance - least);
 }
 
-/* Up to so many of the idle items are in use again, or are gone. */
-static inline void mm_stock_wake(struct mm_stock *stock, size_t items)
+/* The idle items that are left when a request needs `needed` of them. An eighth wakes at once. */
+static inline uint32_t mm_stock_woken(const struct mm_stock *stock, size_t needed)
 {
-    stock->idle -= (uint32_t)min_size(items, stock->idle);
+    return stock->idle - (uint32_t)min_size(max_size(needed, stock->idle / 8), stock->idle);
 }
 
 #endif

@@ -88,7 +88,8 @@ SYNC_INLINE void *alloc_tabled(size_t size, unsigned flags)
 {
     const struct mm_section section = mm_pin(NULL);
     struct mm_cpu *const cpu = section.cpu;
-    char *const local = (char *)cpu->classes + offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
+    char *const local =
+        (char *)cpu->classes + offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
     const uint64_t key = cpu->key;
     void *object;
     if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&

@@ -160,9 +160,8 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
         &mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->flags))->magazine;
     const bool ordinary = !(request->flags & MM_PLACEMENT_FLAGS);
     if (ordinary && mm_magazine_count(magazine) != 0) {
-        const size_t idle = magazine->stock.idle;
         if (magazine->top == magazine->floor)
-            set_marks(magazine, idle - min_size(idle, mm_stock_batch(&magazine->stock, MM_BATCH_MAX)));
+            set_marks(magazine, mm_stock_woken(&magazine->stock, 1));
         cpu->objects.hits++;
         return *--magazine->top;
     }
@@ -225,7 +224,8 @@ static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_magazine
 {
     struct mm_cache_node *const node = cache->nodes[cpu->node_order[0]];
     struct mm_depot *const depot = &node->depots[reclaimable];
-    const size_t batch = min_size(mm_stock_batch(&magazine->stock, MM_BATCH_MAX), mm_magazine_count(magazine));
+    const size_t batch =
+        min_size(mm_stock_batch(&magazine->stock, MM_BATCH_MAX), mm_magazine_count(magazine));
     if (flush_to_depot(cpu, cache, node, depot, magazine, batch)) {
         mm_stock_raise(&magazine->stock, batch,
                        min_size((size_t)2 * MM_BATCH_MAX, cache->magazine_max));
@@ -381,11 +381,15 @@ bool mm_sweep_caches(struct mm_cpu *cpu, struct mm_sweep *sweep)
     drain_quarantine(cpu);
     if (sync_load(&cpu->magazines) == 0 && !(sweep->parts & MM_SWEEP_DEPOTS))
         return true;
-    if (sweep->cache == NULL || sweep->generation != mm_cache_generation)
-        *sweep = (struct mm_sweep){sweep->parts, sweep->trim, .cache = mm_caches,
-                                   .generation = mm_cache_generation};
+    if (sweep->cache == NULL)
+        sweep->cache = mm_caches;
+    else if (sweep->generation != mm_cache_generation &&
+             mm_state_use(sweep->identity) == MM_USE_NAMED)
+        sweep->cache = *mm_named_link(sweep->identity);
     while (sweep->cache != NULL && sweep_shelves(cpu, sweep))
         sweep->cache = sweep->cache->next;
+    sweep->generation = mm_cache_generation;
+    sweep->identity = sweep->cache != NULL ? sweep->cache->identity : 0;
     return sweep->cache == NULL;
 }
 

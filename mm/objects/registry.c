@@ -15,6 +15,9 @@
 #define SLAB_OBJECTS   16
 #define SLAB_PAGES_MAX 8 /* unless one object needs more */
 
+struct mm_cache *mm_caches;
+uint64_t mm_cache_generation;
+
 static void lay_out_slot(struct mm_cache *cache)
 {
     size_t end = align_up(cache->size, MM_HEADER_BYTES);
@@ -94,6 +97,14 @@ struct mm_cache *mm_cache_of(const struct mm_page *page)
     while (cache != NULL && cache->identity != identity)
         cache = cache->next;
     return cache;
+}
+
+struct mm_cache **mm_named_link(uint32_t identity)
+{
+    struct mm_cache **link = &mm_caches[MM_SIZE_CLASSES - 1].next;
+    while (*link != NULL && (*link)->identity < identity)
+        link = &(*link)->next;
+    return link;
 }
 
 const struct mm_magazine *mm_cache_magazine(const struct mm_cache *cache, unsigned index)

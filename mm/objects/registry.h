@@ -16,6 +16,9 @@ void mm_cache_add_node(struct mm_cache *cache, unsigned node, void *memory);
 /* The cache that a slab's page belongs to. NULL: the page is not in a slab. */
 struct mm_cache *mm_cache_of(const struct mm_page *page);
 
+/* The place of a named cache in the list of all, or of the next one if it is not there. */
+struct mm_cache **mm_named_link(uint32_t identity);
+
 /* The rest is for use during a pause. */
 void mm_cache_measure(const struct mm_cache *cache, struct mm_cache_stats *stats);
 

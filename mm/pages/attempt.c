@@ -1,6 +1,18 @@
 #include "mm/pages/attempt.h"
 
-#define HOPEFUL_STEPS 8 /* of the search, for MM_TRY: a look at about 2 GiB */
+#define HOPEFUL_STEPS 16 /* of the search, for MM_TRY: a look at about 2 GiB */
+
+/*
+ * A search that found nothing still holds as long as no zone gets pages back. So a request notes
+ * this count when it begins one, and the pause that proves its failure seldom has to search again.
+ */
+static uint64_t count_gains(void)
+{
+    uint64_t sum = 1; /* 0 stands for no search */
+    for (unsigned id = 0; id < mm_zone_count(); id++)
+        sum += sync_load_acquire64(&mm_machine.zones[id]->gains);
+    return sum;
+}
 
 static void next_step(struct mm_section *section, bool paused, const void *site)
 {
@@ -11,28 +23,34 @@ static void next_step(struct mm_section *section, bool paused, const void *site)
 }
 
 SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool paused,
-                                              mm_attempt *attempt, const struct mm_request *request)
+                                              mm_attempt *attempt, struct mm_request *request)
 {
-    /* While memory is not short, a buddy zone's run keeps the alignment that it would have had. */
-    const struct mm_request sought = request->frugal ? *request : mm_request_as_buddy(request);
-    struct mm_search search = mm_search_begin();
+    uint64_t gains = count_gains();
+    if (gains == request->searched)
+        return NULL;
+    struct mm_search search = {.tour.origin = MM_LOW_END_PFN}; /* high memory comes first */
     void *result = NULL;
-    for (size_t steps = request->flags & MM_TRY ? HOPEFUL_STEPS : SIZE_MAX;
-         result == NULL && steps != 0; steps--) {
+    for (size_t steps = 0; result == NULL; steps++) {
+        /* While memory is not short, a run keeps the alignment that a buddy would have had. */
+        struct mm_request sought = request->frugal ? *request : mm_request_as_buddy(request);
         next_step(section, paused, request->site);
-        if (!mm_search_step(&search, &sought))
+        if (((request->flags & MM_TRY) && steps == HOPEFUL_STEPS) ||
+            !mm_search_step(&search, &sought))
             break;
         if (search.found.bank != NULL) {
-            const struct mm_request narrowed = mm_request_at(request, search.found);
+            sought = mm_request_at(request, search.found);
             next_step(section, paused, request->site);
-            result = attempt(section->cpu, &narrowed);
+            result = attempt(section->cpu, &sought);
+            gains =
+                0; /* if another CPU was quicker, the search passes over the rest of that block */
         }
     }
+    request->searched = request->frugal ? gains : 0;
     return result;
 }
 
 static void *try_in(struct mm_section *section, bool paused, mm_attempt *attempt,
-                    const struct mm_request *request)
+                    struct mm_request *request)
 {
     void *const result = attempt(section->cpu, request);
     return result != NULL || !mm_needs_search(request)
@@ -40,7 +58,7 @@ static void *try_in(struct mm_section *section, bool paused, mm_attempt *attempt
                : search_and_attempt(section, paused, attempt, request);
 }
 
-void *mm_try(mm_attempt *attempt, const struct mm_request *request)
+void *mm_try(mm_attempt *attempt, struct mm_request *request)
 {
     struct mm_section section = mm_enter(request->site);
     void *const result = try_in(&section, false, attempt, request);
@@ -48,7 +66,7 @@ void *mm_try(mm_attempt *attempt, const struct mm_request *request)
     return result;
 }
 
-void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, const struct mm_request *request)
+void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *request)
 {
     return try_in(&(struct mm_section){.cpu = cpu}, true, attempt, request);
 }

@@ -9,9 +9,9 @@ typedef void *mm_attempt(struct mm_cpu *cpu, const struct mm_request *request);
 
 /* From outside the gate: the attempt, and if it fails, the search and the attempt on what it finds.
  */
-void *mm_try(mm_attempt *attempt, const struct mm_request *request);
+void *mm_try(mm_attempt *attempt, struct mm_request *request);
 
 /* The same during a pause. If nothing is cached, NULL proves that there is no such memory. */
-void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, const struct mm_request *request);
+void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *request);
 
 #endif

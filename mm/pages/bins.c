@@ -78,7 +78,7 @@ struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t 
     const size_t pages = mm_bin_pages(bin);
     MM_ASSERT(pages >= n && pages >= bin->stock.idle);
     if (SYNC_UNLIKELY(pages - n < bin->stock.idle))
-        mm_stock_wake(&bin->stock, mm_bin_batch(bin, n));
+        bin->stock.idle = mm_stock_woken(&bin->stock, n);
     sync_store64(&bin->pages, pages - n);
     return unlink_top(cpu, bin);
 }
@@ -126,12 +126,19 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
     return given;
 }
 
+/* In mm_cpu.overflowed. Only the bins of short runs have one. */
+static uint32_t bit_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
+{
+    return bin - cpu->bins < MM_EXACT_LENGTHS * MM_HINTS ? 1U << (bin - cpu->bins) : 0;
+}
+
 SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_bin *bin)
 {
     const size_t n = length_of(cpu, bin);
     lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_bin_batch(bin, n)) / 2);
-    if (n <= MM_EXACT_LENGTHS)
+    if ((cpu->overflowed & bit_of(cpu, bin)) != 0)
         bin->stock.idle = MM_STALE;
+    cpu->overflowed |= bit_of(cpu, bin);
 }
 
 void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run)
@@ -162,8 +169,9 @@ SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const s
         const size_t unused =
             bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
         const bool is_short = unused < excess && bin->top != NULL;
-        lower_allowance(cpu, bin, is_short ? unused + flush_bin(cpu, bin, excess - unused)
-                                           : max_size(excess, unused / 2));
+        lower_allowance(cpu, bin,
+                        is_short ? unused + flush_bin(cpu, bin, excess - unused)
+                                 : max_size(excess, unused / 2));
     }
 }
 
@@ -186,6 +194,7 @@ void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struc
         fetched += stretch.pages;
     }
     cpu->pages.refills += fetched > n;
+    cpu->overflowed &= ~bit_of(cpu, bin);
     const size_t before = bin->stock.allowance;
     mm_stock_raise(&bin->stock, fetched, most_pages(n));
     cpu->allowed_pages += bin->stock.allowance - before;

@@ -70,9 +70,10 @@ struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t 
 void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
 
 /*
- * What a flood of frees leaves in a bin comes from all over memory, and each page that is handed out
- * again keeps a 2 MiB block from emptying. So a bin of short runs that overflowed has MM_STALE for
- * its idle pages, which stops the hits, and the next request gives its contents back.
+ * What a flood of frees leaves in a bin comes from all over memory, and each page that is handed
+ * out again keeps a 2 MiB block from emptying. So a bin of short runs that overflows twice in a row
+ * has MM_STALE for its idle pages, which stops the hits, and the next request gives its contents
+ * back.
  */
 #define MM_STALE UINT32_MAX
 void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);

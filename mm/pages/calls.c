@@ -83,27 +83,44 @@ SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, size_t align, unsig
     return serve_pages(&request);
 }
 
-SYNC_INLINE struct mm_page *try_hit_of_run(size_t n, size_t align, unsigned flags)
+/* It calls nothing, and so saves no registers. Other banks' runs are hits on the slower path. */
+SYNC_INLINE bool try_pop_run(struct mm_cpu *cpu, const struct mm_request *request,
+                             struct mm_page **run)
 {
-    struct mm_request request = mm_request_for(n, flags & MM_HINT_FLAGS, NULL);
-    request.fit.align = align;
-    const struct mm_section section = mm_enter(NULL);
-    struct mm_page *const first = mm_take_hit(section.cpu, &request);
-    if (SYNC_LIKELY(first != NULL))
-        mm_mark_held(first, &request);
-    mm_leave(section);
-    return first;
+    const size_t n = request->fit.pages;
+    struct mm_bin *const bin = mm_bin_for(cpu, n, mm_mobility_for(request->fit, request->flags));
+    if (SYNC_UNLIKELY(bin == NULL || mm_bin_pages(bin) < bin->stock.idle + n))
+        return false;
+    struct mm_page *const first = *run = bin->top;
+    const struct mm_span span = mm_span_in(&mm_banks.largest, (struct mm_run){first, n});
+    if (SYNC_UNLIKELY(!mm_bank_has_pfn(span.bank, span.pfn) || first->cached_by != cpu->number ||
+                      mm_cached_length(first, n) != n ||
+                      (span.pfn & (request->fit.align - 1)) != 0))
+        return false;
+    first->cached_by = 0;
+    bin->top = first->single.next;
+    sync_store64(&bin->pages, mm_bin_pages(bin) - n);
+    cpu->pages.hits++;
+    mm_mark_held(span, request);
+    return true;
 }
 
-/* For the hits that the fast path leaves out: runs, and pages to be zeroed. */
-SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_pages(size_t n, size_t align, unsigned flags,
-                                                              const void *site)
+SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, size_t align, unsigned flags,
+                                                            const void *site)
 {
-    if (!MM_FAST_PATHS || (flags & ~(HIT_FLAGS | MM_ZERO)) != 0 || mm_hint_of(flags) == MM_HINTS ||
-        !is_power_of_two(align))
-        return alloc_on_miss(n, align, flags, site);
-    struct mm_page *const first = n - 2 < MM_EXACT_LENGTHS - 1 && align <= n ? try_hit_of_run(n, align, flags) : try_hit_of_run(n, align, flags);
-    return SYNC_LIKELY(first != NULL) ? zero_if_asked(first, n, flags) : alloc_on_miss(n, align, flags, NULL);
+    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
+                                     is_power_of_two(align))) {
+        const struct mm_request request = {.fit = {n, align, 0}, .flags = flags};
+        const struct mm_section section = mm_pin(NULL);
+        struct mm_page *first;
+        if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
+                        try_pop_run(section.cpu, &request, &first))) {
+            mm_leave(section);
+            return first;
+        }
+        mm_back_out(section);
+    }
+    return alloc_on_miss(n, align, flags, site);
 }
 
 SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
@@ -129,13 +146,13 @@ SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
         if (SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_single(mm_hint_of(flags), flags);
     }
-    return alloc_pages(n, 1, flags, MM_CALL_SITE);
+    return alloc_run(n, 1, flags, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags)
 {
     return MM_FAST_PATHS && align == 1 ? mm_alloc_pages(n, flags)
-                                       : alloc_pages(n, align, flags, MM_CALL_SITE);
+                                       : alloc_run(n, align, flags, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags)
@@ -177,7 +194,8 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
     struct mm_bin *const bin = &cpu->bins[mobility];
     const uint8_t number = cpu->number;
     struct mm_page *top = bin->top, **next = pages;
-    struct mm_page *const *const end = pages + min_size(most, mm_bin_pages(bin) - min_size(mm_bin_pages(bin), bin->stock.idle));
+    struct mm_page *const *const end =
+        pages + min_size(most, mm_bin_pages(bin) - min_size(mm_bin_pages(bin), bin->stock.idle));
     for (; next != end && hand_out(number, top, mobility); top = top->single.next)
         *next++ = top;
     const size_t count = (size_t)(next - pages);

@@ -23,6 +23,7 @@ struct mm_sweep {
     unsigned bin;
     struct mm_cache *cache;
     unsigned shelf;      /* of that cache */
+    uint32_t identity;   /* likewise, to find its place again */
     uint64_t generation; /* of the list of caches, which may change between steps */
 };
 

@@ -1,23 +1,24 @@
 #include "mm/pages/held.h"
 
-void mm_mark_held(struct mm_page *first, const struct mm_request *request)
+void mm_mark_held(struct mm_span span, const struct mm_request *request)
 {
     const unsigned hint = mm_hint_of(request->flags);
     /* A claimed frame may be lent, and the fast path would free it into a bin for other pages. */
     if (request->fit.pages == 1)
-        mm_mark_single(first, request->claim && hint != MM_MOBILITY_MOVABLE ? MM_USE_FIXED
-                                                                            : MM_USE_PAGE + hint);
+        mm_mark_single(mm_run_of(span).first, request->claim && hint != MM_MOBILITY_MOVABLE
+                                                  ? MM_USE_FIXED
+                                                  : MM_USE_PAGE + hint);
     else if (mm_asks_movable(request))
-        mm_mark_movable_run(mm_span_of(first, request->fit.pages));
+        mm_mark_movable_run(span);
     else
-        mm_toggle_held(mm_span_of(first, request->fit.pages));
+        mm_toggle_held(span);
 }
 
 void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_page *const first = mm_take_pages(cpu, request);
     if (first != NULL)
-        mm_mark_held(first, request);
+        mm_mark_held(mm_span_of(first, request->fit.pages), request);
     return first;
 }
 

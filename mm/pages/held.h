@@ -4,7 +4,7 @@
 
 #include "mm/pages/supply.h"
 
-void mm_mark_held(struct mm_page *first, const struct mm_request *request);
+void mm_mark_held(struct mm_span span, const struct mm_request *request);
 
 /* An mm_attempt for pages. */
 void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *request);

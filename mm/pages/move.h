@@ -32,6 +32,7 @@ typedef struct mm_page *mm_placer(const struct mm_page *from, struct mm_fit fit,
 
 struct mm_move {
     struct mm_span window;
+    unsigned flags; /* of the request that it is for */
     bool moves_runs;
     mm_placer *place;
     void *arg;

@@ -4,8 +4,8 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/window.h"
 
-#define SHRINK_FACTOR 8            /* a long run is not worth more than so many times its length */
-#define DOUBTFUL_SHRINKS 16 /* calls whose progress may have been other CPUs' own frees */
+#define SHRINK_FACTOR    8  /* a long run is not worth more than so many times its length */
+#define DOUBTFUL_SHRINKS 16 /* calls in a row whose only sign of progress may be others' frees */
 
 SYNC_NOINLINE void mm_bad_hints(unsigned flags)
 {
@@ -41,7 +41,7 @@ struct plight {
     struct mm_request *request;
     unsigned cpu; /* on which it began */
     size_t total_pages;
-    size_t batch; /* to ask for, so that the next requests need not; it fits into a bin */
+    size_t batch;  /* to ask for, so that the next requests need not; it fits into a bin */
     unsigned node; /* that it needs, or MM_ANY_NODE */
     bool refused;  /* moving has failed, and is not tried again */
 };
@@ -89,19 +89,23 @@ static void *shrink_in_batches(struct plight *plight)
     size_t left = is_long ? max_size(SHRINK_FACTOR * n, MM_HUGE_PAGES) : plight->total_pages;
     const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
     void *result = had_some ? mm_try(plight->attempt, request) : NULL;
+    size_t most_free = mm_estimate_free_pages();
     for (unsigned doubts = 0; result == NULL && left != 0 && doubts < DOUBTFUL_SHRINKS;) {
         if (is_long && (result = move_pages_away(plight)) != NULL)
             break;
         const uint64_t before = count_progress();
-        const size_t asked = min_size(max_size(n, plight->batch), left), said = shrink(plight, asked);
+        const size_t asked = min_size(max_size(n, plight->batch), left),
+                     said = shrink(plight, asked);
         request->frugal = request->cache != NULL; /* or its own magazine would pass for progress */
         if ((result = mm_try(plight->attempt, request)) != NULL)
             break;
-        const bool freed_here = mm_drain_own(MM_SWEEP_ALL, request->site);
-        result = freed_here ? mm_try(plight->attempt, request) : NULL;
+        if (mm_drain_own(MM_SWEEP_ALL, request->site))
+            result = mm_try(plight->attempt, request);
         const uint64_t progress = count_progress() - before;
         left -= is_long ? asked : min_size(max_size(progress, 1), left);
-        doubts += said == 0 && !freed_here;
+        const size_t free = mm_estimate_free_pages();
+        doubts = free > most_free ? 0 : doubts + (said == 0);
+        most_free = max_size(free, most_free);
         if (result != NULL || progress != 0)
             continue;
         /* What it freed may lie on a CPU that it ran on meanwhile. */

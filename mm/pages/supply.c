@@ -29,7 +29,7 @@ static struct mm_bin *bin_of_request(struct mm_cpu *cpu, const struct mm_request
     return mm_bin_for(cpu, request->fit.pages, mm_mobility_for(request->fit, request->flags));
 }
 
-struct mm_page *mm_take_hit(struct mm_cpu *cpu, const struct mm_request *request)
+static struct mm_page *take_hit(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_bin *const bin = bin_of_request(cpu, request);
     if (bin != NULL && SYNC_UNLIKELY(bin->stock.idle == MM_STALE))
@@ -60,8 +60,7 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
                          (n <= MM_EXACT_LENGTHS || is_power_of_two(n)) &&
                          (n & (request->fit.align - 1)) == 0;
     struct mm_haul haul;
-    if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1,
-                       &haul))
+    if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1, &haul))
         return NULL;
     cpu->pages.misses++;
     if (haul.zone->node == cpu->node_order[0]) {
@@ -76,7 +75,7 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
 
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    struct mm_page *first = mm_take_hit(cpu, request);
+    struct mm_page *first = take_hit(cpu, request);
     if (first == NULL)
         first = take_miss(cpu, request);
     if (first != NULL)

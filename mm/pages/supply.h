@@ -7,9 +7,6 @@
 
 #include "mm/pages/bins.h"
 
-/* From the request's bin, or NULL. */
-struct mm_page *mm_take_hit(struct mm_cpu *cpu, const struct mm_request *request);
-
 /* For a request that can do with up to a quarter more: the length that it had best ask for. */
 size_t mm_length_at_hand(struct mm_cpu *cpu, const struct mm_request *request);
 

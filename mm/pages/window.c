@@ -65,7 +65,8 @@ SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request
                         .moves_runs = moves_runs,
                         .section = mm_enter(request->site),
                         .wanted = sync_load(&last_failed) != 0 ? 1 : WINDOWS_COMPARED};
-    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin), .moving = true};
+    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin),
+                           .moving = true};
     for (uint64_t reached = 0; hunt.wanted != 0 && mm_tour_next(&tour, request);) {
         if (tour.zone != NULL) {
             if (tour.part.bank != hunt.clear.bank || tour.part.pfn != reached)
@@ -84,11 +85,13 @@ static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_fit 
 {
     const struct mm_request *const cause = arg;
     const unsigned flags = MM_MOVABLE | (cause->flags & MM_RESERVE);
-    struct mm_request request = mm_request_for(fit.pages, flags | MM_NODE(mm_zone_of(from)->node), cause->site);
+    struct mm_request request =
+        mm_request_for(fit.pages, flags | MM_NODE(mm_zone_of(from)->node), cause->site);
     request.fit = fit;
     request.frugal = true;
     struct mm_page *const to = mm_try(mm_take_held, &request);
     request.flags = flags;
+    request.searched = 0;
     return to != NULL || !cause->claim ? to : mm_try(mm_take_held, &request);
 }
 
@@ -110,7 +113,8 @@ void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bo
     if ((request->flags & MM_TRY) || !powers.moves)
         return NULL;
     struct mm_request sought = mm_request_as_buddy(request);
-    struct mm_move move = {.moves_runs = powers.moves_runs,
+    struct mm_move move = {.flags = request->flags,
+                           .moves_runs = powers.moves_runs,
                            .place = place_anywhere,
                            .arg = &sought,
                            .site = request->site};

@@ -16,8 +16,14 @@ struct mm_zone *mm_cut_at_zone(struct mm_span *span)
         return mm_machine.zones[whole];
     const unsigned id = zone_id_at(span->bank, span->pfn);
     uint64_t pfn = span->pfn;
-    while (pfn < span->end && zone_id_at(span->bank, pfn) == id)
-        pfn = mm_huge_of(span->bank, pfn)->zone == id ? mm_huge_end(pfn) : pfn + 1;
+    while (pfn < span->end && zone_id_at(span->bank, pfn) == id) {
+        const uint64_t end = min_size(span->end, mm_huge_end(pfn));
+        const struct mm_page *page = mm_bank_page(span->bank, pfn);
+        if (mm_huge_of(span->bank, pfn)->zone == id)
+            pfn = end;
+        while (pfn < end && page++->zone == id)
+            pfn++;
+    }
     span->end = min_size(span->end, pfn);
     return mm_machine.zones[id];
 }
@@ -148,8 +154,10 @@ static const struct sources plain_sources = {
  */
 static struct mm_fit fit_in(struct mm_source source, const struct mm_request *request)
 {
-    const bool is_huge = request->fit.pages == MM_HUGE_PAGES && !request->frugal && !mm_machine.shape.textbook;
-    return source.kind != MM_BLOCK_POLICY || is_huge ? mm_request_as_buddy(request).fit : request->fit;
+    const bool is_huge =
+        request->fit.pages == MM_HUGE_PAGES && !request->frugal && !mm_machine.shape.textbook;
+    return source.kind != MM_BLOCK_POLICY || is_huge ? mm_request_as_buddy(request).fit
+                                                     : request->fit;
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
@@ -176,8 +184,8 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
             haul->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
-                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request),
-                                            copies, haul->stretches)) != 0)
+                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request), copies,
+                                            haul->stretches)) != 0)
                 return true;
         }
     }
@@ -239,7 +247,8 @@ static bool take_named_frames(const struct mm_request *request, struct mm_haul *
     haul->zone = mm_zone_of(mm_run_of(span).first);
     haul->count = 1;
     haul->stretches[0] = span;
-    return mm_node_spare_pages(haul->zone->node, request->flags, mm_may_use_lent(request)) >= request->fit.pages &&
+    return mm_node_spare_pages(haul->zone->node, request->flags, mm_may_use_lent(request)) >=
+               request->fit.pages &&
            mm_zones_take(span);
 }
 

@@ -17,8 +17,9 @@ struct mm_request {
     struct mm_fit fit;           /* for an object in a slab, that of the shortest slab */
     uint64_t first_pfn, end_pfn; /* all frames lie between these */
     unsigned flags;
-    bool claim;  /* from mm_claim_pages */
-    bool frugal; /* memory is short: take no more than is asked for, and cache nothing */
+    bool claim;        /* from mm_claim_pages */
+    bool frugal;       /* memory is short: take no more than is asked for, and cache nothing */
+    uint64_t searched; /* see mm/pages/attempt.c */
 
     struct mm_cache *cache; /* for an object in a slab */
     size_t bytes;           /* for any object */

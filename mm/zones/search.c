@@ -1,7 +1,7 @@
 #include "mm/zones/search.h"
 
 /* See mm_spend. */
-#define STOP_WORK  10
+#define STOP_WORK  30
 #define FIND_WORK  150
 #define MIXED_WORK 1000 /* a block that zones share is cut up by its descriptors */
 
@@ -59,7 +59,9 @@ static void begin_leg(struct mm_tour *tour, const struct mm_request *request)
 {
     tour->node = mm_this_cpu()->node_order[tour->leg / 2];
     struct territory all = territory_of(tour->node, request);
-    if (!request->claim && mm_node_spare_pages(tour->node, request->flags, tour->moving || mm_may_use_lent(request)) < request->fit.pages)
+    if (!request->claim &&
+        mm_node_spare_pages(tour->node, request->flags, tour->moving || mm_may_use_lent(request)) <
+            request->fit.pages)
         all.end_pfn = 0;
     else if (tour->leg % 2 == 0)
         all.first_pfn = max_size(all.first_pfn, tour->origin);
@@ -110,9 +112,10 @@ static bool find_in_part(struct mm_search *search, struct mm_fit fit)
     const struct mm_huge *const huge = mm_huge_of(part.bank, part.pfn);
     if (stretch->bank != part.bank || stretch->end != part.pfn)
         *stretch = (struct mm_span){part.bank, part.pfn, part.pfn};
-    stretch->end = mm_huge_free_pages(huge) == MM_HUGE_PAGES
-                       ? part.end
-                       : mm_next_frame(part, MM_MAP_FREE, false);
+    if (mm_huge_free_pages(huge) == MM_HUGE_PAGES)
+        stretch->end = part.end;
+    else if (stretch->pfn != stretch->end || part.end - part.pfn != MM_HUGE_PAGES)
+        stretch->end = mm_next_frame(part, MM_MAP_FREE, false);
     if (find_in_stretch(search, fit) || stretch->end == part.end)
         return search->found.bank != NULL;
 

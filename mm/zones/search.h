@@ -10,7 +10,7 @@
 /* A walk over the frames that a request may have, nearest node first. Start from zeros. */
 struct mm_tour {
     uint64_t origin; /* on each node it goes up from this frame, and then round from the lowest */
-    bool moving; /* pages will make way, and may go to lent frames */
+    bool moving;     /* pages will make way, and may go to lent frames */
     unsigned leg;    /* two for each node */
     struct mm_span rest; /* of the current bank */
     uint64_t end;        /* of the current leg */
@@ -35,12 +35,6 @@ struct mm_search {
     struct mm_span stretch; /* the free frames in a row that end where the tour has got to */
     struct mm_span found;   /* empty until then; the frames are not taken */
 };
-
-/* High memory comes first. */
-static inline struct mm_search mm_search_begin(void)
-{
-    return (struct mm_search){.tour.origin = MM_LOW_END_PFN};
-}
 
 /* Goes on until it finds a run or the budget is gone. False: it has looked everywhere. */
 bool mm_search_step(struct mm_search *search, const struct mm_request *request);

@@ -24,6 +24,8 @@ static void publish_and_unlock(struct mm_zone *zone, size_t change)
     sync_store64(&zone->unlent_pages,
                  free - sync_load64(&zone->blocks.of[MM_BLOCK_LENT].free_pages));
     sync_store(&zone->orders, zone->pool.orders);
+    if ((ptrdiff_t)change > 0) /* last, for the search in mm/pages/attempt.c */
+        sync_store_release64(&zone->gains, sync_load64(&zone->gains) + 1);
     sync_unlock(&zone->lock);
 }
 

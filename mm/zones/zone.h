@@ -7,7 +7,7 @@
 #include "sync/spinlock.h"
 
 /* The most stretches of frames that one hold of the lock moves; their array is on the stack. */
-#define MM_STRETCHES 16
+#define MM_STRETCHES 8
 
 struct mm_zone {
     /* Constant, or changed in a pause. */
@@ -22,6 +22,7 @@ struct mm_zone {
     /* Written under the lock. Requests read them as hints, away from the lock's line. */
     _Alignas(SYNC_CACHE_LINE) struct sync_u64 free_pages;
     struct sync_u64 unlent_pages; /* those of free_pages that any request may have */
+    struct sync_u64 gains;        /* counts the times that it got pages back */
     struct sync_u32 orders;       /* the pool's */
 
     _Alignas(SYNC_CACHE_LINE) struct sync_lock lock; /* it guards the rest */
