@@ -150,6 +150,22 @@ static void keep_the_working_set(void)
     }
 }
 
+static void shed_the_surplus(void)
+{
+    if (!has_promised_caches())
+        return;
+    for (unsigned round = 0; round < WARM_UP; round++)
+        work(WORKING_SET);
+    const struct mm_cpu_stats busy = cpu_stats(0);
+    CHECK(busy.pages.cached >= WORKING_SET + 100 && busy.objects.cached >= WORKING_SET);
+    for (unsigned round = 0; round < WARM_UP; round++) {
+        mm_trim();
+        work(1);
+    }
+    const struct mm_cpu_stats light = cpu_stats(0);
+    CHECK(light.pages.cached <= 100 + WORKING_SET / 2 && light.objects.cached <= WORKING_SET / 2);
+}
+
 static size_t free_in_zones(void)
 {
     const struct mm_stats stats = machine_stats();
@@ -176,6 +192,7 @@ const struct test hit_tests[] = {
     {"hits.objects", hit_objects},
     {"hits.named-caches", hit_named_caches},
     {"trim.working-set", keep_the_working_set},
+    {"trim.surplus", shed_the_surplus},
     {"trim.idle", give_everything_back},
     {NULL, NULL},
 };
