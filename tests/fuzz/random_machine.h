@@ -17,11 +17,13 @@
 #define MOST_RANGES 3
 #define MOST_NODES  2
 #define MOST_CPUS   3
+#define HUGE_PAGES  ((size_t)512)
 #define MOST_BYTES  512 /* of an input: about a hundred calls, some of them repeated */
 
 static struct hartwood_cpu_area cpu_areas[MOST_CPUS];
 static struct mm_config config;
-static bool is_given[MOST_PAGES]; /* by frame, from FIRST_PFN */
+static bool is_given[MOST_PAGES], is_lent[MOST_PAGES]; /* by frame, from FIRST_PFN */
+static bool has_lent;
 
 /* A number below 2^bits, with small ones as likely as large ones. */
 static inline size_t take_size(struct fuzz_input *input, unsigned bits)
@@ -64,6 +66,8 @@ static inline bool start_machine(struct fuzz_input *input)
     };
     uint64_t end = FIRST_PFN;
     memset(is_given, 0, sizeof(is_given));
+    memset(is_lent, 0, sizeof(is_lent));
+    has_lent = false;
     for (size_t i = 0; i < config.range_count; i++) {
         const uint64_t place = take(input, 1), start = end + place / MOST_NODES % 16;
         end = start + 24 + take_size(input, 11) % (MOST_PAGES / MOST_RANGES - 40);
@@ -111,6 +115,28 @@ static inline size_t add_memory(struct fuzz_input *input)
     return gained;
 }
 
+/*
+ * Lends some blocks, or a range that is a little off. It must be taken exactly if it is a good one.
+ * Only a drain tells which slabs are as good as free.
+ */
+static inline void lend(struct fuzz_input *input, bool holds_objects)
+{
+    const size_t place = take(input, 1), flaw = take(input, 1);
+    if (flaw % 2 == 0 || holds_objects)
+        mm_drain();
+    const size_t first = place % 8 * HUGE_PAGES + (flaw == 255);
+    const size_t n = (1 + place / 8 % 4) % 4 * HUGE_PAGES + (flaw == 254);
+    const struct wish wish = {n, HUGE_PAGES, 0, UINT64_MAX, SCAN_ANY, SCAN_ANY};
+    const bool is_good =
+        n != 0 && n % HUGE_PAGES == 0 && scan_accepts(frames_now(), wish, FIRST_PFN + first);
+    const size_t free_before = mm_nr_free_pages();
+    REQUIRE((mm_keep_movable(FIRST_PFN + first, n) == NULL) == is_good);
+    REQUIRE(mm_nr_free_pages() == free_before);
+    if (is_good)
+        memset(&is_lent[first], true, n);
+    has_lent |= is_good;
+}
+
 /* Moves to the CPU that the next byte picks, and returns which of `kinds` calls it picks. */
 static inline unsigned next_call(struct fuzz_input *input, unsigned kinds, unsigned *cpu)
 {
@@ -135,7 +161,8 @@ static inline struct source take_source(struct fuzz_input *input)
                                        MM_INSIST, MM_INSIST, MM_TRY, MM_TRY | MM_INSIST};
     const unsigned word = (unsigned)take(input, 2);
     const unsigned flags = (word % 2 != 0 ? MM_ZERO : 0) | hints[word / 64 % SYNC_COUNT_OF(hints)] |
-                           efforts[word / 256 % SYNC_COUNT_OF(efforts)];
+                           efforts[word / 256 % SYNC_COUNT_OF(efforts)] |
+                           (word / 2048 % 4 == 3 ? MM_RESERVE : 0);
     const int choice = (int)(word / 2 % 32);
     if (choice >= 25)
         return (struct source){flags | MM_ZONE(choice - 25), choice - 25, SCAN_ANY};
