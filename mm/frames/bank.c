@@ -46,11 +46,6 @@ SYNC_NOINLINE void mm_not_a_descriptor(const struct mm_page *page)
     sync_panic("mm: %p is not a page descriptor", (const void *)page);
 }
 
-SYNC_NOINLINE void mm_broken_invariant(const char *condition, const char *function)
-{
-    sync_panic("mm: broken invariant in %s: %s", function, condition);
-}
-
 uint64_t mm_page_to_pfn(const struct mm_page *page)
 {
     return mm_bank_pfn(mm_bank_of(page), page);

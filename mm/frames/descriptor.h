@@ -6,6 +6,7 @@
 #define MM_FRAMES_DESCRIPTOR_H
 
 #include "sync/atomic.h"
+#include "sync/print.h"
 
 #include <hartwood/mm.h>
 
@@ -17,9 +18,9 @@
 #define HARTWOOD_ASSERTS HARTWOOD_DEBUG
 #endif
 #define MM_ASSERT(condition)                                                                       \
-    (HARTWOOD_ASSERTS && !(condition) ? mm_broken_invariant(#condition, __func__) : (void)0)
-
-_Noreturn void mm_broken_invariant(const char *condition, const char *function);
+    (HARTWOOD_ASSERTS && !(condition)                                                              \
+         ? sync_panic("mm: broken invariant in %s: %s", __func__, #condition)                      \
+         : (void)0)
 
 /*
  * mm_page.state is a use in its low byte, and a detail above it.

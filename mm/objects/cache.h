@@ -115,9 +115,9 @@ SYNC_INLINE struct mm_cache_cpu *mm_cache_cpu(const struct mm_cache *cache,
     return (struct mm_cache_cpu *)(cache->cpus + cpu->sync.id * cache->cpu_stride) + reclaimable;
 }
 
-static inline bool mm_asks_reclaimable(unsigned flags)
+static inline bool mm_asks_reclaimable(struct mm_terms terms)
 {
-    return (flags & MM_RECLAIMABLE) && !mm_machine.shape.textbook;
+    return terms.mobility == MM_MOBILITY_RECLAIMABLE && !mm_machine.shape.textbook;
 }
 
 #endif

@@ -29,20 +29,19 @@ static void *try_hit(const struct mm_cache *cache, bool reclaimable)
     return hit ? object : NULL;
 }
 
-void *mm_alloc_object(struct mm_cache *cache, size_t size, unsigned flags, const void *site)
+void *mm_alloc_object(struct mm_cache *cache, size_t size, struct mm_terms terms, bool zeroed,
+                      const void *site)
 {
-    mm_verify_hints(flags, true);
-    void *object = MM_FAST_PATHS && !(flags & MM_PLACEMENT_FLAGS)
-                       ? try_hit(cache, mm_asks_reclaimable(flags))
-                       : NULL;
+    void *object =
+        MM_FAST_PATHS && !mm_is_confined(terms) ? try_hit(cache, mm_asks_reclaimable(terms)) : NULL;
     if (object == NULL) {
-        struct mm_request request = mm_request_for(mm_slab_fewest_pages(cache), flags, site);
+        struct mm_request request = mm_request_for(mm_slab_fewest_pages(cache), terms, site);
         request.cache = cache;
         request.bytes = size;
         object = mm_serve(attempt_object, &request);
     }
     /* All that the caller may use, for the sake of mm_krealloc. */
-    if (object != NULL && (flags & MM_ZERO))
+    if (object != NULL && zeroed)
         __builtin_memset(object, 0, HARTWOOD_DEBUG ? size : cache->size);
     return object;
 }

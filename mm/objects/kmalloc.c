@@ -1,8 +1,6 @@
 /* kmalloc: size classes, and whole pages where those fit as well. */
-#include "mm/objects/kmalloc.h"
 
 #include "mm/objects/checked.h"
-#include "mm/objects/large.h"
 #include "mm/objects/magazine.h"
 #include "mm/objects/red_zone.h"
 #include "mm/objects/registry.h"
@@ -80,8 +78,9 @@ SYNC_NOINLINE static void *alloc(size_t size, unsigned flags, size_t align, cons
     if (size == 0 || !is_power_of_two(align))
         return NULL;
     struct mm_cache *const cache = class_for(size, align);
-    return cache != NULL ? mm_alloc_object(cache, size, flags, site)
-                         : mm_large_alloc(size, align, flags, site);
+    const struct mm_terms terms = mm_terms_of(flags, true);
+    return cache != NULL ? mm_alloc_object(cache, size, terms, flags & MM_ZERO, site)
+                         : mm_large_alloc(size, align, terms, flags & MM_ZERO, site);
 }
 
 SYNC_INLINE void *alloc_tabled(size_t size, unsigned flags)
@@ -106,7 +105,7 @@ SYNC_FAST_PATH void *mm_kmalloc(size_t size, unsigned flags)
     if (MM_FAST_PATHS && SYNC_LIKELY(size - 1 < MM_TABLED_MAX)) {
         if (SYNC_LIKELY(flags == 0))
             return alloc_tabled(size, 0);
-        if ((flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)
+        if ((flags & ~(MM_MISS_FLAGS | MM_RECLAIMABLE)) == 0)
             return alloc_tabled(size, flags);
     }
     return alloc(size, flags, 1, MM_CALL_SITE);
@@ -193,12 +192,12 @@ size_t mm_ksize(const void *object)
 }
 
 /* An object in a slab keeps its slot, and so can only shrink. */
-static bool resize_in_place(struct found found, void *object, size_t size, unsigned flags,
+static bool resize_in_place(struct found found, void *object, size_t size, struct mm_terms terms,
                             const void *site)
 {
     if (found.cache == NULL)
-        return mm_large_resize(found.page, size, flags, site);
-    if (size > found.cache->size || !mm_zone_is_allowed(flags, mm_zone_of(found.page)))
+        return mm_large_resize(found.page, size, terms, site);
+    if (size > found.cache->size || !mm_zone_is_allowed(terms, mm_zone_of(found.page)))
         return false;
     if (HARTWOOD_DEBUG) {
         const struct mm_section section = mm_enter(site);
@@ -212,16 +211,17 @@ static bool resize_in_place(struct found found, void *object, size_t size, unsig
 static void *resize(struct found found, void *object, size_t old_size, size_t size, size_t align,
                     unsigned flags, const void *site)
 {
+    const struct mm_terms terms = mm_terms_of(flags, true);
     /* Debug builds move the object if they can, which exposes stale pointers to it. */
     struct mm_cache *const cache = class_for(size, align);
     const bool aligned = ((uintptr_t)object & (align - 1)) == 0;
     const bool suits = found.cache == cache || (found.cache == NULL && size > old_size);
-    if (suits && aligned && MM_FAST_PATHS && resize_in_place(found, object, size, flags, site))
+    if (suits && aligned && MM_FAST_PATHS && resize_in_place(found, object, size, terms, site))
         return object;
 
     /* A smaller place is not worth disturbing other CPUs for. */
     const bool shrinks = size <= old_size;
-    const bool can_stay = shrinks && aligned && !(flags & MM_PLACEMENT_FLAGS);
+    const bool can_stay = shrinks && aligned && !mm_is_confined(terms);
     const unsigned effort = (can_stay ? (flags & ~MM_INSIST) | MM_TRY : flags) & ~MM_ZERO;
     void *const moved =
         MM_FAST_PATHS && align == 1 ? mm_kmalloc(size, effort) : alloc(size, effort, align, site);
@@ -231,11 +231,11 @@ static void *resize(struct found found, void *object, size_t old_size, size_t si
         return moved;
     }
     if (aligned && (shrinks || found.cache == NULL) &&
-        resize_in_place(found, object, size, flags, site))
+        resize_in_place(found, object, size, terms, site))
         return object;
     return shrinks || found.cache != NULL || align > MM_PAGE_SIZE
                ? NULL
-               : mm_large_slide(found.page, size, flags, site);
+               : mm_large_slide(found.page, size, terms, site);
 }
 
 static void *reallocate(void *object, size_t size, size_t align, unsigned flags, const void *site)
@@ -246,7 +246,6 @@ static void *reallocate(void *object, size_t size, size_t align, unsigned flags,
         free_any(object, site);
         return NULL;
     }
-    mm_verify_hints(flags, true);
     const struct found found = find(object, site);
     const size_t old_size = usable_size(found, object, site);
     char *const resized = resize(found, object, old_size, size, align, flags, site);

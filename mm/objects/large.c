@@ -1,4 +1,4 @@
-#include "mm/objects/large.h"
+#include "mm/objects/checked.h"
 
 #include "mm/pages/hooks.h"
 #include "mm/pages/request.h"
@@ -37,12 +37,12 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *exact)
     return first;
 }
 
-void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site)
+void *mm_large_alloc(size_t size, size_t align, struct mm_terms terms, bool zeroed,
+                     const void *site)
 {
-    mm_verify_hints(flags, true);
     if (size > LARGE_BYTES_MAX)
         return NULL;
-    struct mm_request request = mm_request_for(large_pages(size), flags, site);
+    struct mm_request request = mm_request_for(large_pages(size), terms, site);
     request.bytes = size;
     /* It is the address that must be aligned, and the direct map may shift it. */
     request.fit.align = mm_pages_for(align);
@@ -51,7 +51,7 @@ void *mm_large_alloc(size_t size, size_t align, unsigned flags, const void *site
     if (first == NULL)
         return NULL;
     void *const object = mm_page_address(first);
-    if (flags & MM_ZERO)
+    if (zeroed)
         __builtin_memset(object, 0, first->large.bytes);
     return object;
 }
@@ -80,38 +80,38 @@ static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
 
 /* Takes the frames beside an object, if they are on its node. */
 static bool annex(struct mm_cpu *cpu, const struct mm_page *object, struct mm_span span,
-                  unsigned flags)
+                  struct mm_terms terms)
 {
     if (span.pfn >= span.end)
         return true;
-    flags = (flags & ~MM_NODE_FLAGS) | MM_NODE(mm_zone_of(object)->node);
-    struct mm_request request = mm_request_for(span.end - span.pfn, flags, NULL);
+    terms.node = (uint16_t)mm_zone_of(object)->node;
+    struct mm_request request = mm_request_for(span.end - span.pfn, terms, NULL);
     request = mm_request_at(&request, span);
     return span.end <= mm_bank_end(span.bank) && clear_the_way(cpu, span) &&
            mm_take_pages(cpu, &request) != NULL;
 }
 
 /* Returns the object's new length, or 0. One that grows keeps the pages that it had to spare. */
-static size_t stretch(struct mm_cpu *cpu, struct mm_page *first, size_t size, unsigned flags)
+static size_t stretch(struct mm_cpu *cpu, struct mm_page *first, size_t size, struct mm_terms terms)
 {
     const struct mm_span old = span_of_large(first);
     const size_t exact = large_pages(size);
     if (!mm_span_is_allowed((struct mm_span){old.bank, old.pfn, min_size(old.end, old.pfn + exact)},
-                            flags))
+                            terms))
         return 0;
     if (exact <= first->large.pages)
         return size > first->large.asked ? first->large.pages : exact;
-    return annex(cpu, first, (struct mm_span){old.bank, old.end, old.pfn + exact}, flags) ? exact
+    return annex(cpu, first, (struct mm_span){old.bank, old.end, old.pfn + exact}, terms) ? exact
                                                                                           : 0;
 }
 
-bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const void *site)
+bool mm_large_resize(struct mm_page *first, size_t size, struct mm_terms terms, const void *site)
 {
     if (size > LARGE_BYTES_MAX)
         return false;
     mm_watch_low(site); /* as in mm_serve */
     const struct mm_section section = mm_enter(site);
-    const size_t old_pages = first->large.pages, pages = stretch(section.cpu, first, size, flags);
+    const size_t old_pages = first->large.pages, pages = stretch(section.cpu, first, size, terms);
     if (pages != 0) {
         mm_debug_large_given(first);
         set_size(first, pages, size);
@@ -125,16 +125,16 @@ bool mm_large_resize(struct mm_page *first, size_t size, unsigned flags, const v
 
 /* Makes the object start lower and reach far enough, with its bytes where they were. */
 static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t pages,
-                             unsigned flags)
+                             struct mm_terms terms)
 {
     const struct mm_span old = span_of_large(first);
     const uint64_t lowest = old.pfn - min_size(pages, old.pfn - old.bank->first_pfn);
     const uint64_t pfn =
         old.pfn - mm_count_trailing((struct mm_span){old.bank, lowest, old.pfn}, MM_MAP_FREE);
     const struct mm_span below = {old.bank, pfn, old.pfn}, above = {old.bank, old.end, pfn + pages};
-    if (pfn == old.pfn || !mm_span_is_allowed(old, flags) || !annex(cpu, first, above, flags))
+    if (pfn == old.pfn || !mm_span_is_allowed(old, terms) || !annex(cpu, first, above, terms))
         return NULL;
-    if (!annex(cpu, first, below, flags)) {
+    if (!annex(cpu, first, below, terms)) {
         if (above.pfn < above.end)
             mm_give_pages(cpu, above);
         return NULL;
@@ -148,19 +148,19 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
     return widened;
 }
 
-void *mm_large_slide(struct mm_page *first, size_t size, unsigned flags, const void *site)
+void *mm_large_slide(struct mm_page *first, size_t size, struct mm_terms terms, const void *site)
 {
     if (size > LARGE_BYTES_MAX)
         return NULL;
     const size_t old_pages = first->large.pages;
     const struct mm_section section = mm_enter(site);
-    struct mm_page *const widened = widen(section.cpu, first, large_pages(size), flags);
+    struct mm_page *const widened = widen(section.cpu, first, large_pages(size), terms);
     mm_leave(section);
     if (widened == NULL)
         return NULL;
     /* Page by page, because the two places may overlap and a port need not have memmove. */
     for (size_t i = 0; i < old_pages; i++)
         __builtin_memcpy(mm_page_address(widened + i), mm_page_address(first + i), MM_PAGE_SIZE);
-    mm_large_resize(widened, size, 0, site);
+    mm_large_resize(widened, size, MM_NO_TERMS, site);
     return mm_page_address(widened);
 }

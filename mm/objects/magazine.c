@@ -54,7 +54,7 @@ static bool find_slots(struct mm_cpu *cpu, const struct mm_cache *cache,
         return true;
     const size_t room = max_size(wanted, min_size(2 * slots, cache->magazine_max));
     const size_t bytes = (MM_LOOK_AHEAD + room) * sizeof(void *), pages = mm_pages_for(bytes);
-    const struct mm_request request = mm_request_for(pages, 0, NULL);
+    const struct mm_request request = mm_request_for(pages, MM_NO_TERMS, NULL);
     const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &request);
     if (block == NULL)
         return false;
@@ -146,7 +146,7 @@ static void refill(struct mm_cpu *cpu, const struct mm_request *request,
                    struct mm_magazine *magazine)
 {
     const size_t batch = mm_stock_batch(&magazine->stock, MM_BATCH_MAX);
-    refill_from_depot(cpu, request->cache, magazine, mm_asks_reclaimable(request->flags), batch);
+    refill_from_depot(cpu, request->cache, magazine, mm_asks_reclaimable(request->terms), batch);
     if (magazine->top == magazine->floor)
         magazine->top += mm_slab_take(cpu, request, magazine->top, batch);
     mm_stock_raise(&magazine->stock, mm_magazine_count(magazine), request->cache->magazine_max);
@@ -157,8 +157,8 @@ static void refill(struct mm_cpu *cpu, const struct mm_request *request,
 void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_magazine *const magazine =
-        &mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->flags))->magazine;
-    const bool ordinary = !(request->flags & MM_PLACEMENT_FLAGS);
+        &mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->terms))->magazine;
+    const bool ordinary = !mm_is_confined(request->terms);
     if (ordinary && mm_magazine_count(magazine) != 0) {
         if (magazine->top == magazine->floor)
             set_marks(magazine, mm_stock_woken(&magazine->stock, 1));

@@ -8,9 +8,6 @@
 #include "mm/objects/seal.h"
 #include "mm/pages/drain.h"
 
-/* The flags that make no difference to a hit, besides MM_RECLAIMABLE. */
-#define MM_OBJECT_HIT_FLAGS (MM_TRY | MM_INSIST | MM_RESERVE)
-
 /*
  * The fast paths, for a normal build, inside the gate. Each returns false, having changed nothing,
  * if the call needs the general path in checked.c, which also reports any misuse.

@@ -50,7 +50,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
     const void *const site = MM_CALL_SITE;
     const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.ranks);
     const size_t pages = mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
-    struct mm_request request = mm_request_for(pages, 0, site);
+    struct mm_request request = mm_request_for(pages, MM_NO_TERMS, site);
     unsigned char *const block = mm_serve(attempt_block, &request);
     if (block == NULL)
         return NULL;
@@ -86,12 +86,12 @@ SYNC_NOINLINE static void *alloc_named(struct mm_cache *cache, unsigned flags, c
 {
     if ((flags & MM_ZERO) && cache->construct != NULL)
         sync_panic("mm: MM_ZERO would undo the constructor of cache %s", cache->name);
-    return mm_alloc_object(cache, cache->size, flags, site);
+    return mm_alloc_object(cache, cache->size, mm_terms_of(flags, true), flags & MM_ZERO, site);
 }
 
 SYNC_FAST_PATH void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
 {
-    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~(MM_OBJECT_HIT_FLAGS | MM_RECLAIMABLE)) == 0)) {
+    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~(MM_MISS_FLAGS | MM_RECLAIMABLE)) == 0)) {
         const struct mm_section section = mm_pin(NULL);
         struct mm_cpu *const cpu = section.cpu;
         struct mm_cache_cpu *const local =

@@ -37,4 +37,7 @@ const struct mm_magazine *mm_cache_magazine(const struct mm_cache *cache, unsign
 typedef void mm_object_visitor(void *object, uint64_t key, void *arg);
 void mm_visit_cached_objects(const struct mm_cache *cache, mm_object_visitor *visit, void *arg);
 
+/* Makes `classes`, an array of MM_SIZE_CLASSES, the start of mm_caches. They have no nodes yet. */
+void mm_size_classes_init(struct mm_cache *classes);
+
 #endif

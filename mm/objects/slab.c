@@ -52,12 +52,11 @@ static void build_objects(struct mm_cpu *cpu, const struct mm_cache *cache, char
 }
 
 /* The new slab is owned, and all of its objects are free. */
-static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_request *least,
-                                 unsigned node_flag)
+static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_request *least, uint16_t node)
 {
     const struct mm_cache *const cache = least->cache;
     struct mm_request request = *least;
-    request.flags |= node_flag;
+    request.terms.node = node;
     request.fit.pages = mm_names_frames(least) ? least->fit.pages : cache->slab_pages;
     struct mm_page *slab = mm_take_pages(cpu, &request);
     if (slab == NULL && request.fit.pages != least->fit.pages) {
@@ -69,7 +68,7 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_request *le
 
     const size_t pages = request.fit.pages;
     const uint32_t state = cache->identity | (uint32_t)pages << MM_USE_BITS |
-                           (mm_asks_reclaimable(request.flags) ? MM_SLAB_RECLAIMABLE : 0);
+                           (mm_asks_reclaimable(request.terms) ? MM_SLAB_RECLAIMABLE : 0);
     const size_t objects = mm_slab_objects(cache, pages);
     char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < pages; i++) {
@@ -156,7 +155,7 @@ static size_t take_from_partials(const struct mm_request *request, unsigned node
     struct mm_cache_node *const node = request->cache->nodes[node_id];
     if (most == 0 || sync_load(&node->partial_count) == 0)
         return 0;
-    const bool kind = mm_asks_reclaimable(request->flags);
+    const bool kind = mm_asks_reclaimable(request->terms);
     size_t count = 0;
     sync_lock(&node->lock);
     for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
@@ -164,7 +163,7 @@ static size_t take_from_partials(const struct mm_request *request, unsigned node
         if (*list == NULL && request->frugal)
             list = &node->partial[mm_partial_index(rank, !kind)];
         while (count < most && *list != NULL && (mm_spend(CHAIN_WORK) || count == 0) &&
-               mm_zone_is_allowed(request->flags, mm_zone_of(*list))) {
+               mm_zone_is_allowed(request->terms, mm_zone_of(*list))) {
             *owned = own_partial(node, *list);
             count += pop(request->cache, owned, objects + count, most - count);
         }
@@ -180,16 +179,16 @@ static size_t take_from_nodes(struct mm_cpu *cpu, const struct mm_request *reque
     size_t count = *owned != NULL ? pop(request->cache, owned, objects, most) : 0;
     for (unsigned i = 0; *owned == NULL && i < mm_machine.memory_nodes; i++) {
         const unsigned node = cpu->node_order[i];
-        if (!mm_node_is_allowed(request->flags, node))
+        if (!mm_node_is_allowed(request->terms, node))
             continue;
         count += take_from_partials(request, node, owned, objects + count, most - count);
         if (count != 0)
             break;
         if (mm_machine.memory_nodes > 1 && mm_node_is_willing(node, request))
-            *owned = make_slab(cpu, request, MM_NODE(node));
+            *owned = make_slab(cpu, request, (uint16_t)node);
     }
     if (count == 0 && *owned == NULL)
-        *owned = make_slab(cpu, request, 0);
+        *owned = make_slab(cpu, request, request->terms.node);
     return count == 0 && *owned != NULL ? pop(request->cache, owned, objects, most) : count;
 }
 
@@ -207,7 +206,7 @@ size_t mm_slab_take(struct mm_cpu *cpu, const struct mm_request *request, void *
                     size_t most)
 {
     struct mm_cache_cpu *const local =
-        mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->flags));
+        mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->terms));
     return take_and_seal(cpu, request, &local->slab, objects, most);
 }
 

@@ -34,8 +34,7 @@ SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool p
         /* While memory is not short, a run keeps the alignment that a buddy would have had. */
         struct mm_request sought = request->frugal ? *request : mm_request_as_buddy(request);
         next_step(section, paused, request->site);
-        if (((request->flags & MM_TRY) && steps == HOPEFUL_STEPS) ||
-            !mm_search_step(&search, &sought))
+        if ((request->terms.hopeful && steps == HOPEFUL_STEPS) || !mm_search_step(&search, &sought))
             break;
         if (search.found.bank != NULL) {
             sought = mm_request_at(request, search.found);

@@ -14,4 +14,13 @@ void *mm_try(mm_attempt *attempt, struct mm_request *request);
 /* The same during a pause. If nothing is cached, NULL proves that there is no such memory. */
 void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *request);
 
+/* window.c: making room for one request, by moving pages out of frames that would serve it. */
+
+/* From outside the gate. It sets *refused if it tried windows in vain, so that more would be too.
+ */
+void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bool *refused);
+
+/* For mm_init. */
+void mm_forget_windows(void);
+
 #endif

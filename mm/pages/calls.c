@@ -1,11 +1,10 @@
 /* The public calls that allocate and free pages. */
-#include "mm/pages/held.h"
 #include "mm/pages/request.h"
+#include "mm/pages/supply.h"
 
 #define BATCH_STEP 256 /* pages for each stay inside the gate */
 
-/* The flags that make no difference to a hit. */
-#define HIT_FLAGS (MM_HINT_FLAGS | MM_TRY | MM_INSIST | MM_RESERVE)
+#define HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
 /* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
  */
@@ -66,21 +65,21 @@ static struct mm_page *zero_if_asked(struct mm_page *first, size_t n, unsigned f
     return first;
 }
 
-SYNC_NOINLINE static struct mm_page *serve_pages(struct mm_request *request)
+static struct mm_page *serve_pages(struct mm_request *request, unsigned flags)
 {
     const struct mm_fit fit = request->fit;
-    mm_verify_hints(request->flags, false);
+    request->terms = mm_terms_of(flags, false);
     if (fit.pages == 0 || fit.pages > UINT32_MAX || !is_power_of_two(fit.align))
         return NULL;
-    return zero_if_asked(mm_serve(mm_take_held, request), fit.pages, request->flags);
+    return zero_if_asked(mm_serve(mm_take_held, request), fit.pages, flags);
 }
 
 SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, size_t align, unsigned flags,
                                                    const void *site)
 {
-    struct mm_request request = mm_request_for(n, flags, site);
+    struct mm_request request = mm_request_for(n, MM_NO_TERMS, site);
     request.fit.align = align;
-    return serve_pages(&request);
+    return serve_pages(&request, flags);
 }
 
 /* It calls nothing, and so saves no registers. Other banks' runs are hits on the slower path. */
@@ -88,7 +87,8 @@ SYNC_INLINE bool try_pop_run(struct mm_cpu *cpu, const struct mm_request *reques
                              struct mm_page **run)
 {
     const size_t n = request->fit.pages;
-    struct mm_bin *const bin = mm_bin_for(cpu, n, mm_mobility_for(request->fit, request->flags));
+    struct mm_bin *const bin =
+        mm_bin_for(cpu, n, mm_mobility_for(request->fit, request->terms.mobility));
     if (SYNC_UNLIKELY(bin == NULL || mm_bin_pages(bin) < bin->stock.idle + n))
         return false;
     struct mm_page *const first = *run = bin->top;
@@ -110,7 +110,8 @@ SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, size_t ali
 {
     if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
                                      is_power_of_two(align))) {
-        const struct mm_request request = {.fit = {n, align, 0}, .flags = flags};
+        const struct mm_request request = {.fit = {n, align, 0},
+                                           .terms.mobility = (uint8_t)mm_hint_of(flags)};
         const struct mm_section section = mm_pin(NULL);
         struct mm_page *first;
         if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
@@ -157,10 +158,10 @@ struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags)
 
 struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags)
 {
-    struct mm_request request = mm_request_for(n, flags, MM_CALL_SITE);
+    struct mm_request request = mm_request_for(n, MM_NO_TERMS, MM_CALL_SITE);
     request.fit.align = align;
     request.end_pfn = end_pfn;
-    return serve_pages(&request);
+    return serve_pages(&request, flags);
 }
 
 /* Whether a frame is one that no drain would free. */
@@ -180,10 +181,10 @@ struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags)
     if (bank == NULL || n > mm_bank_end(bank) - first_pfn ||
         has_lasting_user((struct mm_span){bank, first_pfn, first_pfn + n}, flags))
         return NULL;
-    struct mm_request request = mm_request_for(n, flags, MM_CALL_SITE);
+    struct mm_request request = mm_request_for(n, MM_NO_TERMS, MM_CALL_SITE);
     request = mm_request_at(&request, (struct mm_span){bank, first_pfn, first_pfn + n});
     request.claim = true;
-    return serve_pages(&request);
+    return serve_pages(&request, flags);
 }
 
 /* As many hits as the CPU's bin has, up to `most`. */
@@ -208,13 +209,13 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
 
 size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 {
-    mm_verify_hints(flags, false);
+    const unsigned mobility = mm_terms_of(flags, false).mobility;
     const unsigned unzeroed = flags & ~MM_ZERO;
     size_t done = 0;
     while (done < count) {
         if (MM_FAST_PATHS && (unzeroed & ~HIT_FLAGS) == 0) {
             const size_t step = min_size(count - done, BATCH_STEP);
-            const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
+            const size_t popped = pop_pages(pages + done, step, mobility);
             done += popped;
             if (popped == step)
                 continue;

@@ -76,7 +76,8 @@ static struct mm_page *take_in_block(struct mm_span block, struct mm_fit fit, co
     for (struct mm_span part = block; to == NULL && part.pfn < block.end; part.pfn = part.end) {
         part.end = block.end;
         struct mm_zone *const zone = mm_cut_at_zone(&part);
-        struct mm_request request = mm_request_for(fit.pages, MM_MOVABLE, site);
+        struct mm_request request = mm_request_for(fit.pages, MM_NO_TERMS, site);
+        request.terms.mobility = MM_MOBILITY_MOVABLE;
         const uint64_t pfn = mm_zone_find_room(zone, part, fit);
         request = mm_request_at(&request, (struct mm_span){block.bank, pfn, pfn + fit.pages});
         to = pfn != part.end ? mm_take_held(section.cpu, &request) : NULL;

@@ -1,8 +1,8 @@
-#include "mm/pages/held.h"
+#include "mm/pages/supply.h"
 
 void mm_mark_held(struct mm_span span, const struct mm_request *request)
 {
-    const unsigned hint = mm_hint_of(request->flags);
+    const unsigned hint = request->terms.mobility;
     /* A claimed frame may be lent, and the fast path would free it into a bin for other pages. */
     if (request->fit.pages == 1)
         mm_mark_single(mm_run_of(span).first, request->claim && hint != MM_MOBILITY_MOVABLE

@@ -12,7 +12,7 @@ static const char *why_not_free(struct mm_span span)
                    ? "the range holds reserved frames, or a hole"
                    : "the range is not free: some of its frames are allocated";
     }
-    return mm_span_is_allowed(span, 0) ? NULL : "the range lies on more than one node";
+    return mm_span_is_allowed(span, MM_NO_TERMS) ? NULL : "the range lies on more than one node";
 }
 
 /* A hinted block has one lock, so a block that zones share goes to the one of its first frame. */

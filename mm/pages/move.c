@@ -38,7 +38,7 @@ static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span 
     enum mm_obstacle obstacle = mm_obstacle_at(next.bank, next.pfn, move->moves_runs);
     if (obstacle == MM_OBSTACLE_NONE) {
         next.end = mm_next_frame(next, MM_MAP_FREE, false);
-        if (mm_node_spare_pages(mm_zone_of(mm_run_of(next).first)->node, move->flags, true) <
+        if (mm_node_spare_pages(mm_zone_of(mm_run_of(next).first)->node, move->terms, true) <
             next.end - next.pfn)
             return MM_OBSTACLE_PINNED; /* they are the reserve */
         mm_zones_take(next);

@@ -12,7 +12,7 @@
 #ifndef MM_PAGES_MOVE_H
 #define MM_PAGES_MOVE_H
 
-#include "mm/pages/held.h"
+#include "mm/pages/supply.h"
 
 /* What stands between a frame and its being free. */
 enum mm_obstacle {
@@ -32,7 +32,7 @@ typedef struct mm_page *mm_placer(const struct mm_page *from, struct mm_fit fit,
 
 struct mm_move {
     struct mm_span window;
-    unsigned flags; /* of the request that it is for */
+    struct mm_terms terms; /* of the request that it is for */
     bool moves_runs;
     mm_placer *place;
     void *arg;

@@ -1,5 +1,5 @@
 /* The public calls for a page's references and its owner word. */
-#include "mm/pages/held.h"
+#include "mm/pages/supply.h"
 #include "sync/print.h"
 
 /* Inside the gate: the page's state. A page of a run gets one of its own if `keeps`. */

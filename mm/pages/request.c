@@ -1,17 +1,28 @@
 #include "mm/pages/request.h"
 
+#include "mm/pages/attempt.h"
 #include "mm/pages/drain.h"
 #include "mm/pages/hooks.h"
-#include "mm/pages/window.h"
 
 #define SHRINK_FACTOR    8  /* a long run is not worth more than so many times its length */
 #define DOUBTFUL_SHRINKS 16 /* calls in a row whose only sign of progress may be others' frees */
 
-SYNC_NOINLINE void mm_bad_hints(unsigned flags)
+/* MM_ZONE and MM_NODE store the number plus one, so a field of 0 gives MM_ANYWHERE. */
+struct mm_terms mm_terms_of(unsigned flags, bool for_object)
 {
-    sync_panic("mm: bad flags: %s",
-               flags & MM_RECLAIMABLE ? "MM_MOVABLE and MM_RECLAIMABLE exclude each other"
-                                      : "an object cannot be MM_MOVABLE; only pages can be moved");
+    if (SYNC_UNLIKELY((flags & MM_MOVABLE) && (for_object || (flags & MM_RECLAIMABLE))))
+        sync_panic("mm: bad flags: %s",
+                   flags & MM_RECLAIMABLE
+                       ? "MM_MOVABLE and MM_RECLAIMABLE exclude each other"
+                       : "an object cannot be MM_MOVABLE; only pages can be moved");
+    return (struct mm_terms){
+        .zone = (uint16_t)((flags & MM_ZONE(SIZE_MAX)) / MM_ZONE(0) - 1),
+        .node = (uint16_t)((flags & MM_NODE(SIZE_MAX)) / MM_NODE(0) - 1),
+        .mobility = (uint8_t)mm_hint_of(flags),
+        .hopeful = (flags & MM_TRY) != 0,
+        .insists = (flags & MM_INSIST) != 0,
+        .takes_reserve = (flags & MM_RESERVE) != 0,
+    };
 }
 
 /* Takes back what is cached, from near to far. Only its last step can prove a failure. */
@@ -20,7 +31,7 @@ static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned s
     request->frugal = true;
     mm_drain_own(MM_SWEEP_ALL, request->site);
     void *result = mm_try(attempt, request);
-    if (request->flags & MM_TRY)
+    if (request->terms.hopeful)
         return result;
     for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
         if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
@@ -48,7 +59,7 @@ struct plight {
 
 static void *move_pages_away(struct plight *plight)
 {
-    if (plight->refused || !(plight->request->flags & MM_INSIST) ||
+    if (plight->refused || !plight->request->terms.insists ||
         mm_estimate_free_pages() < plight->request->fit.pages)
         return NULL;
     return mm_try_by_moving(plight->attempt, plight->request, &plight->refused);
@@ -135,9 +146,8 @@ static unsigned node_needed(const struct mm_request *request)
 {
     if (request->claim)
         return mm_zone_of(mm_pfn_to_page(request->first_pfn))->node;
-    for (unsigned id = 0; (request->flags & MM_PLACEMENT_FLAGS) != 0 && id < mm_zone_count();
-         id++) {
-        if (mm_zone_is_allowed(request->flags, mm_machine.zones[id]))
+    for (unsigned id = 0; mm_is_confined(request->terms) && id < mm_zone_count(); id++) {
+        if (mm_zone_is_allowed(request->terms, mm_machine.zones[id]))
             return mm_machine.zones[id]->node;
     }
     return MM_ANY_NODE;
@@ -157,7 +167,7 @@ SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *requ
     mm_leave(section);
 
     const struct mm_powers powers =
-        request->flags & MM_INSIST ? mm_powers(request->site) : (struct mm_powers){0};
+        request->terms.insists ? mm_powers(request->site) : (struct mm_powers){0};
     void *result = NULL;
     if (possible)
         result = powers.shrinks_in_batches ? shrink_in_batches(&plight) : reclaim_and_move(&plight);

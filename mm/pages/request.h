@@ -5,14 +5,20 @@
 #include "mm/pages/attempt.h"
 #include "mm/pages/poison.h"
 
-/* Panics for hints that contradict each other, or the kind of memory asked for. */
-_Noreturn void mm_bad_hints(unsigned flags);
+#define MM_HINT_FLAGS (MM_MOVABLE | MM_RECLAIMABLE)
 
-SYNC_INLINE void mm_verify_hints(unsigned flags, bool for_object)
+/* The flags that make no difference to a hit. */
+#define MM_MISS_FLAGS (MM_TRY | MM_INSIST | MM_RESERVE)
+
+SYNC_INLINE unsigned mm_hint_of(unsigned flags)
 {
-    if (SYNC_UNLIKELY((flags & MM_MOVABLE) && (for_object || (flags & MM_RECLAIMABLE))))
-        mm_bad_hints(flags);
+    return (flags & MM_HINT_FLAGS) / MM_MOVABLE;
 }
+
+_Static_assert(MM_RECLAIMABLE / MM_MOVABLE == MM_MOBILITY_RECLAIMABLE, "hints are mobilities");
+
+/* Panics for hints that contradict each other, or the kind of memory asked for. */
+struct mm_terms mm_terms_of(unsigned flags, bool for_object);
 
 /* From outside the gate. All that a request knows is in `request` and on the stack. */
 void *mm_serve(mm_attempt *attempt, struct mm_request *request);

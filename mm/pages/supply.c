@@ -7,8 +7,8 @@
 /* Whether any run of the CPU's nearest node would do, if it is aligned. */
 static bool is_ordinary(const struct mm_cpu *cpu, const struct mm_request *request)
 {
-    return request->end_pfn == UINT64_MAX && (request->flags & MM_ZONE_FLAGS) == 0 &&
-           mm_node_is_allowed(request->flags, cpu->node_order[0]);
+    return request->end_pfn == UINT64_MAX && request->terms.zone == MM_ANYWHERE &&
+           mm_node_is_allowed(request->terms, cpu->node_order[0]);
 }
 
 static bool run_suits(const struct mm_request *request, const struct mm_page *first)
@@ -16,17 +16,18 @@ static bool run_suits(const struct mm_request *request, const struct mm_page *fi
     if (mm_cached_length(first, request->fit.pages) != request->fit.pages)
         return false;
     if (SYNC_LIKELY(request->fit.align == 1 && request->end_pfn == UINT64_MAX &&
-                    (request->flags & MM_PLACEMENT_FLAGS) == 0))
+                    !mm_is_confined(request->terms)))
         return true;
     const uint64_t pfn = mm_bank_pfn(mm_bank_of(first), first);
     return mm_first_start(request->fit, pfn) == pfn && pfn >= request->first_pfn &&
            pfn + request->fit.pages <= request->end_pfn &&
-           mm_zone_is_allowed(request->flags, mm_zone_of(first));
+           mm_zone_is_allowed(request->terms, mm_zone_of(first));
 }
 
 static struct mm_bin *bin_of_request(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    return mm_bin_for(cpu, request->fit.pages, mm_mobility_for(request->fit, request->flags));
+    return mm_bin_for(cpu, request->fit.pages,
+                      mm_mobility_for(request->fit, request->terms.mobility));
 }
 
 static struct mm_page *take_hit(struct mm_cpu *cpu, const struct mm_request *request)

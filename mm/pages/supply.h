@@ -27,4 +27,14 @@ void mm_give_block(struct mm_cpu *cpu, struct mm_page *first);
 void mm_visit_cached_runs(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg);
 size_t mm_count_cached_pages(const struct mm_cpu *cpu);
 
+/* held.c: pages that go to callers and come back, with the marks of mm/frames/holder.h. */
+
+void mm_mark_held(struct mm_span span, const struct mm_request *request);
+
+/* An mm_attempt for pages. */
+void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *request);
+
+/* Any frames that callers hold. Those that are in a move are left to it. */
+void mm_free_held(struct mm_cpu *cpu, struct mm_span span);
+
 #endif

@@ -1,4 +1,4 @@
-#include "mm/pages/window.h"
+#include "mm/pages/attempt.h"
 
 #include "mm/pages/hooks.h"
 #include "mm/pages/move.h"
@@ -84,13 +84,14 @@ SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request
 static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_fit fit, void *arg)
 {
     const struct mm_request *const cause = arg;
-    const unsigned flags = MM_MOVABLE | (cause->flags & MM_RESERVE);
-    struct mm_request request =
-        mm_request_for(fit.pages, flags | MM_NODE(mm_zone_of(from)->node), cause->site);
+    struct mm_request request = mm_request_for(fit.pages, MM_NO_TERMS, cause->site);
+    request.terms.node = (uint16_t)mm_zone_of(from)->node;
+    request.terms.mobility = MM_MOBILITY_MOVABLE;
+    request.terms.takes_reserve = cause->terms.takes_reserve;
     request.fit = fit;
     request.frugal = true;
     struct mm_page *const to = mm_try(mm_take_held, &request);
-    request.flags = flags;
+    request.terms.node = MM_ANYWHERE;
     request.searched = 0;
     return to != NULL || !cause->claim ? to : mm_try(mm_take_held, &request);
 }
@@ -110,10 +111,10 @@ static void *attempt_in_window(mm_attempt *attempt, const struct mm_request *req
 void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bool *refused)
 {
     const struct mm_powers powers = mm_powers(request->site);
-    if ((request->flags & MM_TRY) || !powers.moves)
+    if (request->terms.hopeful || !powers.moves)
         return NULL;
     struct mm_request sought = mm_request_as_buddy(request);
-    struct mm_move move = {.flags = request->flags,
+    struct mm_move move = {.terms = request->terms,
                            .moves_runs = powers.moves_runs,
                            .place = place_anywhere,
                            .arg = &sought,

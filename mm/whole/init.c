@@ -2,12 +2,11 @@
  * mm_init. Each bank's descriptors lie in the bank itself. The tables that describe the whole
  * allocator follow the descriptors in the largest extent of all. The rest goes to the zones.
  */
-#include "mm/objects/kmalloc.h"
 #include "mm/objects/magazine.h"
 #include "mm/objects/registry.h"
+#include "mm/pages/attempt.h"
 #include "mm/pages/drain.h"
 #include "mm/pages/hooks.h"
-#include "mm/pages/window.h"
 #include "mm/whole/assemble.h"
 #include "mm/whole/layout.h"
 

@@ -28,14 +28,14 @@ struct mm_zone *mm_cut_at_zone(struct mm_span *span)
     return mm_machine.zones[id];
 }
 
-bool mm_span_is_allowed(struct mm_span span, unsigned flags)
+bool mm_span_is_allowed(struct mm_span span, struct mm_terms terms)
 {
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
         const struct mm_zone *const zone = mm_cut_at_zone(&part);
-        if (!mm_zone_is_allowed(flags, zone))
+        if (!mm_zone_is_allowed(terms, zone))
             return false;
-        flags |= MM_NODE(zone->node);
+        terms.node = (uint16_t)zone->node;
     }
     return true;
 }
@@ -79,15 +79,15 @@ size_t mm_node_free_pages(unsigned node)
     return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, false);
 }
 
-static size_t reserve_for(unsigned flags)
+static size_t reserve_for(struct mm_terms terms)
 {
-    return flags & MM_RESERVE ? 0 : mm_machine.reserve_pages;
+    return terms.takes_reserve ? 0 : mm_machine.reserve_pages;
 }
 
-size_t mm_node_spare_pages(unsigned node, unsigned flags, bool lent_too)
+size_t mm_node_spare_pages(unsigned node, struct mm_terms terms, bool lent_too)
 {
     const size_t free = sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, lent_too);
-    return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(flags)));
+    return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(terms)));
 }
 
 /*
@@ -108,7 +108,7 @@ bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 {
     const struct mm_zone *const zones = mm_machine.node_zones[node];
     const unsigned ranks = mm_machine.shape.ranks;
-    return mm_node_spare_pages(node, request->flags, false) >= request->fit.pages &&
+    return mm_node_spare_pages(node, request->terms, false) >= request->fit.pages &&
            (sum_free(zones, ranks, false) >= request->fit.pages || !is_spared(zones + ranks));
 }
 
@@ -168,13 +168,13 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
     for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
         const struct mm_zone *const zone = &zones[rank];
         if (sync_load64(&zone->free_pages) >= request->fit.pages &&
-            zone->end_pfn <= request->end_pfn && mm_zone_is_allowed(request->flags, zone))
+            zone->end_pfn <= request->end_pfn && mm_zone_is_allowed(request->terms, zone))
             usable |= 1U << rank;
     }
     const bool plain = mm_machine.shape.textbook || request->fit.pages >= MM_HUGE_PAGES ||
                        request->fit.align > MM_HUGE_PAGES;
     const struct sources *const sources =
-        plain ? &plain_sources : &sources_by_mobility[mm_hint_of(request->flags)];
+        plain ? &plain_sources : &sources_by_mobility[request->terms.mobility];
     for (unsigned i = 0; usable != 0 && i < sources->count; i++) {
         const struct mm_source source = sources->source[i];
         if (source.kind != MM_BLOCK_LENT
@@ -197,11 +197,11 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
 {
     bool only_lent = false;
     if (mm_machine.reserve_pages != 0) {
-        /* A batch never dips into the reserve, whatever the flags. */
+        /* A batch never dips into the reserve, whatever the terms. */
         const size_t free = mm_node_free_pages(node), pages = request->fit.pages;
         const size_t above = free - min_size(free, mm_machine.reserve_pages);
         copies = max_size(min_size(copies, above / pages), 1);
-        only_lent = free < reserve_for(request->flags) + pages;
+        only_lent = free < reserve_for(request->terms) + pages;
     }
     struct mm_zone *const high = mm_machine.node_zones[node], *const low =
                                                                   high + mm_machine.shape.ranks;
@@ -217,7 +217,7 @@ static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *
     for (unsigned round = nodes == 1; request->fit.phase == 0 && round < 2; round++) {
         for (unsigned i = 0; i < nodes; i++) {
             const unsigned node = cpu->node_order[i];
-            if (mm_node_is_allowed(request->flags, node) &&
+            if (mm_node_is_allowed(request->terms, node) &&
                 take_from_node(node, request, i == 0 ? copies : 1, round == 0, haul))
                 return true;
         }
@@ -241,13 +241,13 @@ static bool take_named_frames(const struct mm_request *request, struct mm_haul *
                                  request->end_pfn};
     if (span.bank == NULL || span.end > mm_bank_end(span.bank) ||
         mm_first_start(request->fit, span.pfn) != span.pfn ||
-        !mm_span_is_allowed(span, request->flags) ||
+        !mm_span_is_allowed(span, request->terms) ||
         (!mm_may_use_lent(request) && count_lent(span) != 0))
         return false;
     haul->zone = mm_zone_of(mm_run_of(span).first);
     haul->count = 1;
     haul->stretches[0] = span;
-    return mm_node_spare_pages(haul->zone->node, request->flags, mm_may_use_lent(request)) >=
+    return mm_node_spare_pages(haul->zone->node, request->terms, mm_may_use_lent(request)) >=
                request->fit.pages &&
            mm_zones_take(span);
 }
@@ -261,7 +261,7 @@ static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
     if (mm_node_free_pages(haul->zone->node) >= mm_machine.reserve_pages ||
         count_lent(haul->stretches[0]) >= request->fit.pages)
         return true;
-    if ((request->flags & MM_RESERVE) != 0) {
+    if (request->terms.takes_reserve) {
         cpu->reserve_uses++;
         return true;
     }

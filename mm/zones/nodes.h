@@ -51,29 +51,22 @@ static inline struct mm_zone *mm_zone_of(const struct mm_page *page)
     return mm_machine.zones[page->zone];
 }
 
-static inline bool mm_node_is_allowed(unsigned flags, unsigned node)
+static inline bool mm_node_is_allowed(struct mm_terms terms, unsigned node)
 {
-    return (flags & MM_NODE_FLAGS) == 0 || (flags & MM_NODE_FLAGS) == MM_NODE(node);
+    return terms.node == MM_ANYWHERE || terms.node == node;
 }
 
-static inline bool mm_zone_is_allowed(unsigned flags, const struct mm_zone *zone)
+static inline bool mm_zone_is_allowed(struct mm_terms terms, const struct mm_zone *zone)
 {
-    return ((flags & MM_ZONE_FLAGS) == 0 || (flags & MM_ZONE_FLAGS) == MM_ZONE(zone->number)) &&
-           mm_node_is_allowed(flags, zone->node);
-}
-
-/* The mobility under which a run is placed and cached. A longer run has its blocks to itself. */
-static inline unsigned mm_mobility_for(struct mm_fit fit, unsigned flags)
-{
-    return fit.pages < MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES ? mm_hint_of(flags)
-                                                                   : MM_MOBILITY_UNMOVABLE;
+    return (terms.zone == MM_ANYWHERE || terms.zone == zone->number) &&
+           mm_node_is_allowed(terms, zone->node);
 }
 
 /* The zone of the span's first frame. Cuts the span short where that zone ends. */
 struct mm_zone *mm_cut_at_zone(struct mm_span *span);
 
-/* Whether the span lies on one node, in zones that `flags` allows. */
-bool mm_span_is_allowed(struct mm_span span, unsigned flags);
+/* Whether the span lies on one node, in zones that the terms allow. */
+bool mm_span_is_allowed(struct mm_span span, struct mm_terms terms);
 
 /* As mm_zone_take_span and mm_zone_give, for frames of any zones. Both spend their work. */
 bool mm_zones_take(struct mm_span span);
@@ -82,8 +75,8 @@ void mm_zones_give(struct mm_span span);
 /* The rest runs inside the gate. This is the node's free pages that are not lent. */
 size_t mm_node_free_pages(unsigned node);
 
-/* How many of the node's free pages a request with these flags may have. */
-size_t mm_node_spare_pages(unsigned node, unsigned flags, bool lent_too);
+/* How many of the node's free pages a request on these terms may have. */
+size_t mm_node_spare_pages(unsigned node, struct mm_terms terms, bool lent_too);
 
 /* A hint: whether the request would be served on this node, were it the nearest. */
 bool mm_node_is_willing(unsigned node, const struct mm_request *request);

@@ -1,4 +1,4 @@
-#include "mm/zones/policy.h"
+#include "mm/zones/pool.h"
 
 #define POLICY(name) extern const struct mm_policy name;
 #include "mm/zones/policy_table.h"

@@ -94,4 +94,7 @@ static inline struct mm_page *mm_pool_free_end(const struct mm_pool *pool,
     return page->zone == pool->zone && page->free_tag != 0 ? page : NULL;
 }
 
+/* NULL for an unknown id. */
+const struct mm_policy *mm_policy_of(enum mm_policy_id id);
+
 #endif

@@ -6,30 +6,44 @@
 
 #include <hartwood/stats.h>
 
-#define MM_HINT_FLAGS      (MM_MOVABLE | MM_RECLAIMABLE)
-#define MM_ZONE_FLAGS      MM_ZONE(SIZE_MAX)
-#define MM_NODE_FLAGS      MM_NODE(SIZE_MAX)
-#define MM_PLACEMENT_FLAGS (MM_ZONE_FLAGS | MM_NODE_FLAGS)
+#define MM_ANYWHERE UINT16_MAX
+
+/* The caller's flags. The public calls decode them once, with mm_terms_of. */
+struct mm_terms {
+    uint16_t zone, node; /* the only ones allowed, by their public numbers, or MM_ANYWHERE */
+    uint8_t mobility;    /* the hint, as an enum mm_mobility */
+    bool hopeful;        /* MM_TRY */
+    bool insists;
+    bool takes_reserve;
+};
+
+#define MM_NO_TERMS ((struct mm_terms){.zone = MM_ANYWHERE, .node = MM_ANYWHERE})
+
+static inline bool mm_is_confined(struct mm_terms terms)
+{
+    return terms.zone != MM_ANYWHERE || terms.node != MM_ANYWHERE;
+}
 
 struct mm_cache;
 
 struct mm_request {
     struct mm_fit fit;           /* for an object in a slab, that of the shortest slab */
     uint64_t first_pfn, end_pfn; /* all frames lie between these */
-    unsigned flags;
+    struct mm_terms terms;
     bool claim;        /* from mm_claim_pages */
     bool frugal;       /* memory is short: take no more than is asked for, and cache nothing */
     uint64_t searched; /* see mm/pages/attempt.c */
 
     struct mm_cache *cache; /* for an object in a slab */
     size_t bytes;           /* for any object */
-    const void *site;
+    const void *site;       /* debug builds: where the public call was made */
 };
 
-static inline struct mm_request mm_request_for(size_t pages, unsigned flags, const void *site)
+static inline struct mm_request mm_request_for(size_t pages, struct mm_terms terms,
+                                               const void *site)
 {
     return (struct mm_request){
-        .fit = {.pages = pages, .align = 1}, .end_pfn = UINT64_MAX, .flags = flags, .site = site};
+        .fit = {.pages = pages, .align = 1}, .end_pfn = UINT64_MAX, .terms = terms, .site = site};
 }
 
 /* The same request, for exactly these frames. */
@@ -56,17 +70,16 @@ static inline bool mm_names_frames(const struct mm_request *request)
     return request->end_pfn - request->first_pfn == request->fit.pages;
 }
 
-SYNC_INLINE unsigned mm_hint_of(unsigned flags)
+/* The mobility under which a run is placed and cached. A longer run has its blocks to itself. */
+static inline unsigned mm_mobility_for(struct mm_fit fit, unsigned hint)
 {
-    return (flags & MM_HINT_FLAGS) / MM_MOVABLE;
+    return fit.pages < MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES ? hint : MM_MOBILITY_UNMOVABLE;
 }
-
-_Static_assert(MM_RECLAIMABLE / MM_MOVABLE == MM_MOBILITY_RECLAIMABLE, "flags are mobilities");
 
 /* Whether the mover may be offered the run. */
 static inline bool mm_asks_movable(const struct mm_request *request)
 {
-    return (request->flags & MM_MOVABLE) && request->fit.pages <= MM_HUGE_PAGES;
+    return request->terms.mobility == MM_MOBILITY_MOVABLE && request->fit.pages <= MM_HUGE_PAGES;
 }
 
 static inline bool mm_may_use_lent(const struct mm_request *request)

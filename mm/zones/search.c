@@ -16,7 +16,7 @@ static struct territory territory_of(unsigned node, const struct mm_request *req
     struct territory all = {.first_pfn = UINT64_MAX};
     for (unsigned i = 0; i < 2 * mm_machine.shape.ranks; i++) {
         const struct mm_zone *const zone = &mm_machine.node_zones[node][i];
-        if (zone->total_pages == 0 || !mm_zone_is_allowed(request->flags, zone) ||
+        if (zone->total_pages == 0 || !mm_zone_is_allowed(request->terms, zone) ||
             zone->end_pfn <= request->first_pfn || zone->first_pfn >= request->end_pfn)
             continue;
         all.first_pfn = min_size(all.first_pfn, max_size(zone->first_pfn, request->first_pfn));
@@ -47,7 +47,7 @@ bool mm_needs_search(const struct mm_request *request)
         return false;
     for (unsigned id = 0; request->end_pfn != UINT64_MAX && id < mm_zone_count(); id++) {
         const struct mm_zone *const zone = mm_machine.zones[id];
-        if (mm_zone_is_allowed(request->flags, zone) && zone->end_pfn > request->end_pfn)
+        if (mm_zone_is_allowed(request->terms, zone) && zone->end_pfn > request->end_pfn)
             return true;
     }
     return request->fit.phase != 0 ||
@@ -60,7 +60,7 @@ static void begin_leg(struct mm_tour *tour, const struct mm_request *request)
     tour->node = mm_this_cpu()->node_order[tour->leg / 2];
     struct territory all = territory_of(tour->node, request);
     if (!request->claim &&
-        mm_node_spare_pages(tour->node, request->flags, tour->moving || mm_may_use_lent(request)) <
+        mm_node_spare_pages(tour->node, request->terms, tour->moving || mm_may_use_lent(request)) <
             request->fit.pages)
         all.end_pfn = 0;
     else if (tour->leg % 2 == 0)
@@ -89,7 +89,7 @@ bool mm_tour_next(struct mm_tour *tour, const struct mm_request *request)
     const struct mm_huge *const huge = mm_huge_of(part->bank, part->pfn);
     mm_spend(huge->zone != MM_MIXED_ZONES ? STOP_WORK : MIXED_WORK);
     tour->zone = mm_cut_at_zone(part);
-    if (tour->zone->node != tour->node || !mm_zone_is_allowed(request->flags, tour->zone) ||
+    if (tour->zone->node != tour->node || !mm_zone_is_allowed(request->terms, tour->zone) ||
         (sync_load(&huge->kind) == MM_BLOCK_LENT && !mm_may_use_lent(request)))
         tour->zone = NULL;
     tour->rest.pfn = part->end;

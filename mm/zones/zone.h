@@ -3,7 +3,7 @@
 #define MM_ZONES_ZONE_H
 
 #include "mm/zones/blocks.h"
-#include "mm/zones/policy.h"
+#include "mm/zones/pool.h"
 #include "sync/spinlock.h"
 
 /* The most stretches of frames that one hold of the lock moves; their array is on the stack. */

@@ -1,5 +1,5 @@
 /* The policies, in private zones: made-up frames with descriptors of their own, and no memory. */
-#include "mm/zones/policy.h"
+#include "mm/zones/pool.h"
 #include "mm/zones/zone.h"
 #include "sync/print.h"
 #include "tests/suite/lists.h"

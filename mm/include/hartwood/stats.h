@@ -50,7 +50,7 @@ struct mm_zone_stats {
     unsigned node;
     uint64_t first_pfn, end_pfn; /* there may be holes between them */
     size_t total_pages;
-    size_t free_pages;        /* held by the policy; the figures below describe these */
+    size_t free_pages;        /* not cached; the figures below describe these */
     size_t cached_pages;      /* also free, but in per-CPU caches */
     size_t blocks[MM_ORDERS]; /* free blocks of [2^i, 2^(i+1)) pages; the last has no upper bound */
     size_t largest_block;     /* pages */
@@ -103,7 +103,8 @@ void mm_get_stats(struct mm_stats *stats);
 
 /*
  * Each returns false when the index is past the last. Zones are numbered node by node, in fallback
- * order; caches start with the size classes. Cost: linear in CPUs, zones and caches.
+ * order; caches start with the size classes. Cost: linear in CPUs, zones and caches, and for a
+ * zone in the cached runs.
  */
 bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats);
 bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats);

@@ -95,7 +95,8 @@ static uint64_t events_until_full(void)
 int main(int argc, char **argv)
 {
     if (argc < 5)
-        errx(2, "usage: hartwood-huge NAME TRACE MIB ZONES...; ZONES is default or a value of zones=");
+        errx(2,
+             "usage: hartwood-huge NAME TRACE MIB ZONES...; ZONES is default or a value of zones=");
     memory_bytes = strtoul(argv[3], NULL, 10) << 20;
     static struct input input;
     input_open(&input, argv[2]);
