@@ -30,6 +30,7 @@ $(foreach variant,host debug,\
     $(eval $(call own_program,$(variant),lending,tests/host/lending.c tests/host/own_machine.c)))
 $(foreach variant,host debug tsan-gcc tsan-clang,\
     $(eval $(call own_program,$(variant),sleeping-hooks,tests/host/sleeping_hooks.c tests/host/own_machine.c)))
+$(eval $(call own_program,host,hooks-example,docs/examples/hooks.c))
 $(eval $(call own_program,host,mover-example,docs/examples/mover.c))
 
 # The library on a port of its own, with a counter in each basic block.

@@ -24,6 +24,15 @@ def test_caches_adapt():
     assert succeed(BUILD / "host/adapting") == ""
 
 
+def test_hooks_example():
+    source = (ROOT / "docs/examples/hooks.c").read_text()
+    section = (ROOT / "docs/porting.md").read_text().split("## Running on a full machine")[1]
+    assert re.search(r"```c\n(.*?)```", section, re.S)[1] in source and len(source.splitlines()) < 125
+    output = succeed(BUILD / "host/hooks-example")
+    counts = re.search(r"dropped (\d+) folios, moved (\d+), woke the reclaimer (\d+)", output).groups()
+    assert min(map(int, counts)) > 0 and output.endswith("RESULT: PASS\n")
+
+
 def test_mover_example():
     assert len((ROOT / "docs/examples/mover.c").read_text().splitlines()) < 100
     output = succeed(BUILD / "host/mover-example")
