@@ -398,6 +398,29 @@ static void use_held(struct fuzz_input *input, unsigned call)
     }
 }
 
+/* Movable runs with gaps between them, and a claim or a request that needs some of them gone. */
+static void crowd_and_insist(struct fuzz_input *input, unsigned cpu)
+{
+    const struct source movable = {MM_MOVABLE, SCAN_ANY, SCAN_ANY};
+    const size_t n = 1 + take_size(input, 9), gap = 1 + take_size(input, 6);
+    for (size_t count = 0; count < 8 && free_count > n; count++)
+        allocate(cpu, wish_for(n, 1, movable), movable);
+    const size_t index = take_held(input);
+    if (index == MOST_PAGES)
+        return;
+    for (size_t i = index + 1; i < min_size(index + HUGE_PAGES, MOST_PAGES); i += n + gap)
+        free_run(i, references[i] == 1 ? gap : 0);
+
+    struct source source = take_source(input);
+    struct wish wish = wish_for(1 + take_size(input, 9), 1, source);
+    source.flags |= MM_INSIST;
+    if (wish.pages % 4 != 0) {
+        wish.first_pfn = FIRST_PFN + index;
+        wish.end_pfn = wish.first_pfn + wish.pages;
+    }
+    allocate(cpu, wish, source);
+}
+
 static void drain_and_compare(void)
 {
     REQUIRE(mm_check() && mm_nr_free_pages() == free_count);
@@ -411,9 +434,8 @@ static void drain_and_compare(void)
             blocks += now.blocks[order];
         const struct model *const model = model_of(i);
         REQUIRE(now.free_pages == model->free_pages);
-        /* With page caches, free blocks also end where mobilities meet, and at 4 GiB. */
-        REQUIRE(has_lent || (config.no_page_caches ? blocks == model->block_count
-                                                   : blocks >= model->block_count));
+        /* The free stretches of hinted and lent blocks are not the policy's blocks. */
+        REQUIRE(blocks == model->block_count || !config.no_page_caches || has_lent);
     }
     for (size_t i = 0; i < MOST_NODES; i++)
         nodes[i].is_watched |= nodes[i].free_pages > 2 * hooks.low_pages;
@@ -463,7 +485,7 @@ static void trim(unsigned cpu, size_t times)
 static void make_call(struct fuzz_input *input)
 {
     unsigned cpu;
-    const unsigned call = next_call(input, 18, &cpu);
+    const unsigned call = next_call(input, 20, &cpu);
     if (call < 5) {
         use_held(input, call);
     } else if (call < 9) {
@@ -490,8 +512,10 @@ static void make_call(struct fuzz_input *input)
         set_hooks(input);
     } else if (call == 16) {
         trim(cpu, 1 + take(input, 1) % 3);
-    } else {
+    } else if (call == 17) {
         mm_drain_cpu(cpu);
+    } else {
+        crowd_and_insist(input, cpu);
     }
 }
 
@@ -507,6 +531,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     survey(mm_nr_free_pages());
     mm_set_mover(move_page, NULL);
     mm_set_shrinker(shrink_anywhere, NULL);
+    if (take(&input, 1) % 4 != 3)
+        set_hooks(&input);
     while (input.size > 0)
         make_call(&input);
     drain_and_compare();

@@ -70,7 +70,10 @@ static inline bool start_machine(struct fuzz_input *input)
     has_lent = false;
     for (size_t i = 0; i < config.range_count; i++) {
         const uint64_t place = take(input, 1), start = end + place / MOST_NODES % 16;
-        end = start + 24 + take_size(input, 11) % (MOST_PAGES / MOST_RANGES - 40);
+        /* One range in four is long, since only a whole 2 MiB block is hinted, lent or won. */
+        const size_t most = MOST_PAGES / config.range_count - 40,
+                     size = take_size(input, 11) % most;
+        end = start + 24 + (place % 128 >= 96 ? most - size : size);
         ranges[(i + shape / 8) % config.range_count] =
             (struct mm_range){start * MM_PAGE_SIZE, end * MM_PAGE_SIZE, place % MOST_NODES};
         memset(&is_given[start - FIRST_PFN], true, end - start);
@@ -124,8 +127,8 @@ static inline void lend(struct fuzz_input *input, bool holds_objects)
     const size_t place = take(input, 1), flaw = take(input, 1);
     if (flaw % 2 == 0 || holds_objects)
         mm_drain();
-    const size_t first = place % 8 * HUGE_PAGES + (flaw == 255);
-    const size_t n = (1 + place / 8 % 4) % 4 * HUGE_PAGES + (flaw == 254);
+    const size_t first = (1 + place % 8) % 8 * HUGE_PAGES + (flaw == 255);
+    const size_t n = (flaw < 192 ? 1 : place / 8 % 4) * HUGE_PAGES + (flaw == 254);
     const struct wish wish = {n, HUGE_PAGES, 0, UINT64_MAX, SCAN_ANY, SCAN_ANY};
     const bool is_good =
         n != 0 && n % HUGE_PAGES == 0 && scan_accepts(frames_now(), wish, FIRST_PFN + first);
