@@ -23,7 +23,7 @@ static bool move_run(struct mm_page *from, struct mm_page *to, size_t n, void *a
     const uintptr_t slot = mm_page_owner(from);
     const bool is_whole = slot < player->trace->slots && player->whole_pages[slot] == n &&
                           player->slots[slot] == mm_page_address(from);
-    if (!is_movable || (is_whole ? mm_page_to_pfn(to) % n != 0 : !player->has_pieces))
+    if (!is_movable || (is_whole ? (mm_page_to_pfn(to) & (n - 1)) != 0 : !player->has_pieces))
         player->wrong_moves++;
     if (!is_movable || !is_whole)
         return false;
