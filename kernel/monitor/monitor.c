@@ -228,7 +228,7 @@ static const struct command {
     {"vfree", "#N|all [hart=H]", monitor_vfree, 1, 1, HART, "free an area"},
     {"held", "", monitor_held, 0, 0, 0, "list what you have allocated"},
     {"drain", "", drain, 0, 0, 0, "give every cache back to the zones"},
-    {"trim", "[on | off]", trim, 0, 1, ALONE, "give back idle caches, once or each second"},
+    {"trim", "[on | off]", trim, 0, 1, ALONE, "give back what has lain idle in caches"},
     {"compact", "[BLOCKS]", monitor_compact, 0, 1, 0, "move pages to free 2 MiB blocks"},
     {"memory", "[add | off | on ...]", monitor_memory, 0, 3, 0,
      "add memory, take it out, put it back"},
@@ -273,7 +273,7 @@ static void help(const struct request *request)
                 "alloc and kmalloc also take the word `reclaimable`, and alloc `movable`.\n"
                 "`stress on` keeps the other harts busy while you type. `memory` lists what is\n"
                 "spare or off, and also takes `add [PAGES]`, `off PAGES [#N|ADDRESS]`,\n"
-                "`on [ADDRESS]` and `lend PAGES ADDRESS`, which keeps a range for movable pages.\n"
+                "`on [ADDRESS]` and `lend PAGES ADDRESS`, to keep a range for movable pages.\n"
                 "`stress load=0-1:pages,2:objects` runs a load of your own, and also takes\n"
                 "bytes=, pages=, live=, calls=, seconds= and seed=.\n"
                 "Addresses are physical. A # followed by a space begins a comment.\n"

@@ -215,7 +215,7 @@ def test_a_full_list_refuses_more():
 def test_help_and_scripts():
     (listing,) = piped("help")
     names = re.findall(r"^  (\w+)", listing, re.M)
-    assert len(names) == 23 and "".join(piped(*[f"help {name}" for name in names])) in listing
+    assert len(names) == 24 and "".join(piped(*[f"help {name}" for name in names])) in listing
     views = piped("alloc", "kmalloc 1", *names[:8])
     assert max(len(line) for line in "".join([listing, *views]).splitlines()) <= 80
     output = succeed(SIM, "monitor", stdin="# a comment\r\n\r\n\talloc\t2\r\nheld")

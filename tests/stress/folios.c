@@ -239,17 +239,17 @@ static bool relieves(const struct folio *folio, const struct mm_shortage *shorta
 
 size_t folios_evict(const struct mm_shortage *shortage)
 {
-    const size_t start = sync_load(&cache.hand);
-    size_t freed = 0, seen = 0;
-    for (; seen < cache.slots && freed < shortage->pages; seen++) {
-        struct folio *const folio = &cache.folios[(start + seen) % cache.slots];
+    size_t hand = sync_load(&cache.hand), freed = 0;
+    for (size_t seen = 0; seen < cache.slots && freed < shortage->pages; seen++) {
+        hand = (hand + 1) % cache.slots;
+        struct folio *const folio = &cache.folios[hand];
         lock(folio);
         if (relieves(folio, shortage))
             freed += cut_and_unlock(folio, CUT_ALL, 0);
         else
             unlock(folio);
     }
-    sync_store(&cache.hand, (uint32_t)((start + seen) % cache.slots));
+    sync_store(&cache.hand, (uint32_t)hand);
     return freed;
 }
 
