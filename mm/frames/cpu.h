@@ -44,7 +44,7 @@ struct mm_cpu {
     uint64_t key;                 /* constant: seals the objects in its magazines */
     struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
     uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
-    uint8_t cached_zones;         /* its bins take pages of its nearest node's zones below this */
+    uint16_t cached_zones;        /* its bins take pages of its nearest node's zones below this */
     bool draining;                /* for now its bins take nothing */
     int32_t work_left;            /* see mm_spend; for this CPU only */
 

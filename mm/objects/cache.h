@@ -46,7 +46,7 @@ struct mm_cache_cpu {
  * mm_cpu.classes is an array of those, by slot: both kinds of each size class, after two that stay
  * zero and so accept no object. The fast paths find one by its offset, which spares a shift.
  */
-#define MM_CLASS_SLOTS (MM_SLAB_KINDS * (1 + MM_SIZE_CLASSES))
+#define MM_CLASS_SLOTS ((size_t)MM_SLAB_KINDS * (1 + MM_SIZE_CLASSES))
 
 static inline unsigned mm_class_slot(unsigned class, bool reclaimable)
 {

@@ -129,7 +129,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
 /* In mm_cpu.overflowed. Only the bins of short runs have one. */
 static uint32_t bit_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
 {
-    return bin - cpu->bins < MM_EXACT_LENGTHS * MM_HINTS ? 1U << (bin - cpu->bins) : 0;
+    return (bin - cpu->bins) / MM_HINTS < MM_EXACT_LENGTHS ? 1U << (bin - cpu->bins) : 0;
 }
 
 SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_bin *bin)

@@ -18,7 +18,7 @@
 
 #define MM_EXACT_LENGTHS 8 /* up to here, every length has a bin */
 #define MM_LONGEST_BIN   1024
-#define MM_BINS          (MM_LENGTHS * MM_HINTS)
+#define MM_BINS          ((size_t)MM_LENGTHS * MM_HINTS)
 
 /* For 1 to MM_LONGEST_BIN pages: the index of their bins. mm_length_at is the longest in those. */
 SYNC_INLINE unsigned mm_length_index(size_t n)

@@ -209,13 +209,13 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
 
 size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 {
-    const unsigned mobility = mm_terms_of(flags, false).mobility;
+    (void)mm_terms_of(flags, false); /* bad flags panic even if count is 0 */
     const unsigned unzeroed = flags & ~MM_ZERO;
     size_t done = 0;
     while (done < count) {
         if (MM_FAST_PATHS && (unzeroed & ~HIT_FLAGS) == 0) {
             const size_t step = min_size(count - done, BATCH_STEP);
-            const size_t popped = pop_pages(pages + done, step, mobility);
+            const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
             done += popped;
             if (popped == step)
                 continue;
@@ -290,7 +290,8 @@ static size_t push_alike(struct mm_cpu *cpu, struct mm_page *const *pages, size_
     /* Copies, which the stores to descriptors cannot be taken to change. */
     const uintptr_t home = (uintptr_t)cpu->home_pages;
     const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
-    const uint8_t number = cpu->number, zones = cpu->cached_zones;
+    const uint8_t number = cpu->number;
+    const uint16_t zones = cpu->cached_zones;
     const size_t room = bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
     struct mm_page *top = bin->top;
     struct mm_page *const *next = pages;

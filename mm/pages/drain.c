@@ -11,7 +11,7 @@ static bool sweep_bins(struct mm_cpu *cpu, struct mm_sweep *sweep)
     while (sweep->bin < MM_BINS &&
            (cpu->bins[sweep->bin].top == NULL || mm_bin_sweep(cpu, sweep->bin, sweep->trim)))
         sweep->bin++;
-    mm_spend((size_t)MM_BINS * BIN_WORK);
+    mm_spend(MM_BINS * BIN_WORK);
     return sweep->bin == MM_BINS;
 }
 

@@ -67,7 +67,8 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
     if (haul.zone->node == cpu->node_order[0]) {
         /* Freed low pages are kept for the next request only while the CPU lives off low memory. */
         if (ordinary && n <= MM_EXACT_LENGTHS)
-            cpu->cached_zones = (uint8_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);
+            cpu->cached_zones =
+                (uint16_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);
         if (bin != NULL)
             mm_bin_refill(cpu, bin, n, &haul);
     }

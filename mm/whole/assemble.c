@@ -129,7 +129,7 @@ void mm_order_fallbacks(void)
         for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++)
             high_pages += zones[rank].total_pages;
         cpu->cached_zones =
-            (uint8_t)(zones->id + mm_machine.shape.ranks * (high_pages != 0 ? 1 : 2));
+            (uint16_t)(zones->id + mm_machine.shape.ranks * (high_pages != 0 ? 1 : 2));
     }
     for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
         mm_cache_set_limits(cache);

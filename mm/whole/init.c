@@ -121,7 +121,7 @@ static void build_banks(const struct mm_config *config, struct mm_arena *arena, 
 static void build_cpus(const struct mm_config *config, struct mm_arena *arena)
 {
     const size_t bytes = HARTWOOD_DEBUG ? 2 * sizeof(struct mm_quarantine) : 0;
-    const size_t class_bytes = (size_t)MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu);
+    const size_t class_bytes = MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu);
     char *const classes = mm_carve(arena, config->cpus * class_bytes);
     for (unsigned id = 0; id < config->cpus; id++) {
         struct mm_quarantine *const quarantines = mm_carve(arena, bytes);
