@@ -31,7 +31,7 @@ static struct node {
     bool is_watched;   /* `low` must be called if the node falls below the mark */
 } nodes[MOST_NODES];
 
-static struct mm_hooks hooks; /* all zeros while the mover and the shrinker are set instead */
+static struct mm_hooks hooks; /* without `move` and `shrink` while their older forms are set */
 static size_t callbacks;      /* calls of those that move and shrink */
 static size_t stubborn;       /* a move is refused if its index is a multiple of this */
 
@@ -332,10 +332,17 @@ static void low(unsigned node, void *unused)
 
 static void set_hooks(struct fuzz_input *input)
 {
+    const bool is_older = take(input, 1) % 4 == 3;
     hooks = (struct mm_hooks){move_run, shrink, low, NULL, 0, 0};
     hooks.low_pages = take_size(input, 11);
     hooks.reserve_pages = take_size(input, 9) / 2;
     mm_set_hooks(&hooks);
+    if (is_older) {
+        mm_set_mover(move_page, NULL);
+        mm_set_shrinker(shrink_anywhere, NULL);
+        hooks.move = NULL;
+        hooks.shrink = NULL;
+    }
     for (size_t i = 0; i < MOST_NODES; i++)
         nodes[i] = (struct node){nodes[i].free_pages, .is_watched = true};
 }
@@ -411,6 +418,7 @@ static void crowd_and_insist(struct fuzz_input *input, unsigned cpu)
     for (size_t i = index + 1; i < min_size(index + HUGE_PAGES, MOST_PAGES); i += n + gap)
         free_run(i, references[i] == 1 ? gap : 0);
 
+    stubborn = 1 + take_size(input, 13);
     struct source source = take_source(input);
     struct wish wish = wish_for(1 + take_size(input, 9), 1, source);
     source.flags |= MM_INSIST;
@@ -527,12 +535,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
     memset(is_free, 0, sizeof(is_free));
     free_count = 0;
     stubborn = MOST_PAGES;
-    hooks = (struct mm_hooks){0};
     survey(mm_nr_free_pages());
-    mm_set_mover(move_page, NULL);
-    mm_set_shrinker(shrink_anywhere, NULL);
-    if (take(&input, 1) % 4 != 3)
-        set_hooks(&input);
+    set_hooks(&input);
     while (input.size > 0)
         make_call(&input);
     drain_and_compare();
