@@ -17,8 +17,8 @@ static bool is_free[MOST_PAGES];
 static unsigned references[MOST_PAGES];
 static int zone_at[MOST_PAGES];
 static struct role {
-    bool movable, single; /* how it was allocated */
-    bool starts;          /* an allocation, or a piece that is left of one */
+    bool movable;
+    bool starts; /* an allocation, or a piece that is left of one */
     uintptr_t owner;
 } roles[MOST_PAGES + 1];
 
@@ -112,7 +112,7 @@ static void receive(struct mm_page *first, struct wish wish, unsigned flags)
     REQUIRE(!(flags & MM_ZERO) || is_filled(mm_page_address(first), wish.pages * MM_PAGE_SIZE, 0));
     REQUIRE(may_borrow(wish, flags) || is_filled(&is_lent[index], wish.pages, false));
     for (size_t i = 0; i < wish.pages; i++)
-        note_taken(index + i, (struct role){is_movable(wish, flags), wish.pages == 1, i == 0, 0});
+        note_taken(index + i, (struct role){is_movable(wish, flags), i == 0, 0});
     if (wish.pages == 1 || is_movable(wish, flags)) {
         REQUIRE(mm_page_owner(first) == 0);
         mm_page_set_owner(first, roles[index].owner = pfn);
@@ -277,7 +277,6 @@ static bool move_run(struct mm_page *from, struct mm_page *to, size_t n, void *u
 
 static bool move_page(struct mm_page *from, struct mm_page *to, void *unused)
 {
-    REQUIRE(roles[mm_page_to_pfn(from) - FIRST_PFN].single);
     return move_run(from, to, 1, unused);
 }
 

@@ -3,7 +3,6 @@
 #include "tests/suite/lists.h"
 
 #define MARK    500
-#define SLACK   160 /* what one CPU may cache: a batch, and the pages of a magazine and a slab */
 #define RESERVE 100
 
 static struct {
@@ -16,7 +15,8 @@ static void note_low(unsigned node, void *arg)
     CHECK(arg == &seen);
     if (node == seen.node) {
         seen.calls++;
-        seen.free_pages = mm_nr_free_pages(); /* a pause, so no gate or lock can be held */
+        const struct mm_stats stats = machine_stats(); /* a pause, so no gate can be held */
+        seen.free_pages = stats.free_pages - stats.cached_pages;
     }
 }
 
@@ -48,7 +48,7 @@ static void fall_and_recover(size_t pages, size_t bytes, unsigned flags)
                          : (objects = link_object(objects, bytes, flags)) != NULL);
         CHECK(seen.calls == 1 || mm_estimate_free_pages() >= MARK);
     }
-    CHECK(seen.calls == 1 && seen.free_pages < MARK + SLACK);
+    CHECK(seen.calls == 1 && seen.free_pages < MARK);
     hoard_free(hoard);
     free_objects(objects);
     mm_drain();
