@@ -4,7 +4,7 @@
 #define ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
 #define SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
 #define HANDFUL_SHARE   1024 /* larger batches cost the traces a point of free 2 MiB blocks */
-#define TINY_SHARE      256  /* on a tiny machine, all handfuls together stay below a tenth */
+#define TINY_SHARE      128  /* on a tiny machine, all handfuls together stay below a fifth */
 
 #define MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
 #define MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */

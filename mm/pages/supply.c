@@ -4,13 +4,6 @@
 
 #define QUARANTINE_SHARE 64 /* of the CPU's share of the memory */
 
-/* Whether any run of the CPU's nearest node would do, if it is aligned. */
-static bool is_ordinary(const struct mm_cpu *cpu, const struct mm_request *request)
-{
-    return request->end_pfn == UINT64_MAX && request->terms.zone == MM_ANYWHERE &&
-           mm_node_is_allowed(request->terms, cpu->node_order[0]);
-}
-
 static bool run_suits(const struct mm_request *request, const struct mm_page *first)
 {
     if (mm_cached_length(first, request->fit.pages) != request->fit.pages)
@@ -56,8 +49,10 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
 {
     struct mm_bin *const bin = bin_of_request(cpu, request);
     const size_t n = request->fit.pages;
-    const bool ordinary = is_ordinary(cpu, request);
-    const bool refills = bin != NULL && bin->top == NULL && ordinary && !request->frugal &&
+    const bool anywhere =
+        request->end_pfn == UINT64_MAX && mm_node_is_allowed(request->terms, cpu->node_order[0]);
+    /* Other lengths are seldom asked for twice, and copies must be aligned as the run is. */
+    const bool refills = bin != NULL && bin->top == NULL && anywhere && !request->frugal &&
                          (n <= MM_EXACT_LENGTHS || is_power_of_two(n)) &&
                          (n & (request->fit.align - 1)) == 0;
     struct mm_haul haul;
@@ -66,7 +61,7 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
     cpu->pages.misses++;
     if (haul.zone->node == cpu->node_order[0]) {
         /* Freed low pages are kept for the next request only while the CPU lives off low memory. */
-        if (ordinary && n <= MM_EXACT_LENGTHS)
+        if (anywhere && request->terms.zone == MM_ANYWHERE && n <= MM_EXACT_LENGTHS)
             cpu->cached_zones =
                 (uint16_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);
         if (bin != NULL)

@@ -9,7 +9,8 @@ static struct mm_run take_next(struct mm_pool *pool, size_t n, size_t align, siz
     struct mm_run run = mm_fit_take_above(pool, pool->rover, n, align, copies);
     if (run.pages == 0)
         run = mm_fit_take(pool, n, align, copies);
-    if (run.pages != 0)
+    /* Blocks that leave for hinted memory would drag the small runs all over the zone. */
+    if (run.pages != 0 && (pool->textbook || align < MM_HUGE_PAGES))
         pool->rover = (uintptr_t)(run.first + run.pages);
     return run;
 }

@@ -205,9 +205,12 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
     }
     struct mm_zone *const high = mm_machine.node_zones[node], *const low =
                                                                   high + mm_machine.shape.ranks;
+    /* A request that names a zone must not leave low pages in a bin for those that do not. */
+    const size_t low_copies =
+        request->terms.zone == MM_ANYWHERE || low->id < mm_this_cpu()->cached_zones ? copies : 1;
     return take_from_side(high, request, copies, only_lent, haul) ||
            (!(spare_low && is_spared(low)) &&
-            take_from_side(low, request, copies, only_lent, haul));
+            take_from_side(low, request, low_copies, only_lent, haul));
 }
 
 static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,

@@ -6,11 +6,10 @@
 #include "tests/stress/varied.h"
 #include "tests/suite/suite.h"
 
-/* Half of the requests name a zone, or the first zone would serve them all. */
+/* Each CPU names a zone of its own, or the first zone would serve them all. */
 static struct block take_pages(struct worker *worker)
 {
-    const unsigned zone = MM_ZONE(random_below(&worker->random, worker->zones));
-    const unsigned flags = worker_one_in(worker, 2) ? zone : 0;
+    const unsigned flags = MM_ZONE(worker->cpu % worker->zones);
     return worker_alloc_pages(worker, worker_pick(worker, worker->pages), flags);
 }
 

@@ -38,7 +38,8 @@ extern "C" {
 /*
  * Flags for every allocation call. Without MM_ZONE or MM_NODE, memory comes from the CPU's own
  * node first and then by distance, and memory below 4 GiB goes last. A zone or node that does not
- * exist gives NULL. Objects asked for by zone or node always cost a miss.
+ * exist gives NULL. Objects asked for by zone or node always cost a miss, and so do pages when the
+ * CPU's last ones came from another zone.
  *
  * MM_MOVABLE and MM_RECLAIMABLE are hints: each kind is kept in 2 MiB blocks of its own, so that
  * pages that stay for ever spoil few blocks. Both hints at once, or a movable object, panics.
