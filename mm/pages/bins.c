@@ -4,7 +4,7 @@
 #define ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
 #define SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
 #define HANDFUL_SHARE   1024 /* larger batches cost the traces a point of free 2 MiB blocks */
-#define TINY_SHARE      128  /* on a tiny machine, all handfuls together stay below a fifth */
+#define TINY_SHARE      32   /* for single pages on a tiny machine; runs get an eighth of that */
 
 #define MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
 #define MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
@@ -22,14 +22,15 @@ static size_t bin_share(size_t divisor)
 }
 
 /* The pages that a bin may hold without showing that it needs them. */
-static size_t handful(void)
+static size_t handful(size_t n)
 {
-    return max_size(bin_share(HANDFUL_SHARE), min_size(MM_LEAST_ALLOWANCE, bin_share(TINY_SHARE)));
+    return max_size(bin_share(HANDFUL_SHARE),
+                    min_size(MM_LEAST_ALLOWANCE, bin_share(TINY_SHARE) / (n == 1 ? 1 : 8)));
 }
 
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, handful()) : 0;
+    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, handful(n)) : 0;
 }
 
 static size_t most_pages(size_t n)
@@ -40,7 +41,7 @@ static size_t most_pages(size_t n)
 
 size_t mm_longest_batch(size_t n)
 {
-    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(), MOST_BATCH_PAGES)), n);
+    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(n), MOST_BATCH_PAGES)), n);
 }
 
 size_t mm_bin_batch(const struct mm_bin *bin, size_t n)
