@@ -161,7 +161,7 @@ SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *requ
                             .request = request,
                             .cpu = section.cpu->sync.id,
                             .total_pages = mm_machine.total_pages,
-                            .batch = max_size(mm_longest_batch(1), MM_LEAST_ALLOWANCE),
+                            .batch = max_size(mm_longest_batch(1), MM_BATCH_MAX / 2),
                             .node = node_needed(request)};
     section.cpu->reclaims += possible;
     mm_leave(section);

@@ -68,7 +68,11 @@ static void produce(unsigned cpu, void *arg)
 static void consume(const struct delivery *delivery, bool empty_page_cache)
 {
     struct hoard *cached = NULL;
+    const uint64_t flushes = cpu_stats(0).objects.flushes;
     for (size_t i = 0; i < DEPOT_OBJECTS; i++) {
+        /* One batch is enough, and a depot that overflows would give it up again. */
+        if (cpu_stats(0).objects.flushes != flushes)
+            mm_drain_cpu(0);
         while (empty_page_cache && cpu_stats(0).pages.cached != 0 &&
                CHECK(hoard_take(&cached, 1, MM_TRY) == 1)) {
         }
