@@ -37,10 +37,10 @@ def explorer(scenario: str, variant: str = "explore") -> Check:
     return Check(program, (program, f"scenario={scenario}"), finding)
 
 
-def suite(variant: str) -> Check:
+def suite(variant: str, *options: str) -> Check:
     program = f"build/{variant}/hartwood-sim"
     finding = r"ThreadSanitizer: [a-zA-Z -]+|^panic: .*|^not ok .*"
-    return Check(program, (program, "seed=1", "seconds=1"), finding)
+    return Check(program, (program, "seed=1", "seconds=1", *options), finding)
 
 
 OTHER_CHECKS = {
@@ -59,9 +59,11 @@ OTHER_CHECKS = {
 
 
 def check_named(name: str) -> Check:
-    """`explore SCENARIO`, `explore-debug SCENARIO`, `weak SCENARIO`, or one of the others."""
-    variant, _, scenario = name.partition(" ")
-    return explorer(scenario, variant) if scenario else OTHER_CHECKS[name]
+    """`explore SCENARIO`, `explore-debug SCENARIO`, `weak SCENARIO`, `suite TEST`, or another."""
+    kind, _, part = name.partition(" ")
+    if not part:
+        return OTHER_CHECKS[name]
+    return suite("host", f"test={part}") if kind == "suite" else explorer(part, kind)
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ def test_every_mutant_still_applies():
 
 def test_every_scenario_has_a_mutant_to_catch():
     usage = succeed(BUILD / "weak" / "hartwood-weak", "--help")  # it has the explorer's too
-    aimed_at = {m.check.split()[1] for m in MUTANTS if " " in m.check}
+    aimed_at = {m.check.split()[1] for m in MUTANTS if m.check.startswith(("explore", "weak"))}
     assert set(usage.split("Scenarios:")[1].split()) == aimed_at
 
 

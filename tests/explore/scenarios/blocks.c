@@ -4,7 +4,7 @@
 #define BLOCK     512
 #define BELOW     32 /* pages before that block, metadata included */
 #define BLOCK_PFN (MACHINE_FIRST_PFN + BLOCK)
-#define UNCACHED  40 /* pages; so a free may give the block back to the policy */
+#define UNCACHED  70 /* pages: too many for a bin, and enough to move the block to another list */
 
 static const unsigned hints[] = {MM_MOVABLE, MM_RECLAIMABLE, 0};
 static unsigned hint;
@@ -25,14 +25,17 @@ static void choose_hint(void)
 
 static void run_hinted_block(unsigned cpu)
 {
-    struct holding *const run = take_pages(UNCACHED, cpu == 0 ? MM_MOVABLE : hint);
-    if (cpu == 1 && hint != MM_MOVABLE)
-        REQUIRE(mm_block_mobility(BLOCK_PFN) != MM_MOBILITY_MOVABLE);
-    give_back(run);
+    if (cpu == 0)
+        give_back(take_pages(UNCACHED, MM_MOVABLE));
+    else
+        take_pages(2 * (size_t)UNCACHED, hint);
 }
 
 static void verify_hinted_block(void)
 {
+    REQUIRE(hint == MM_MOVABLE || mm_block_mobility(BLOCK_PFN) != MM_MOBILITY_MOVABLE);
+    REQUIRE(mm_check());
+    ledger_empty();
     mm_drain();
     struct mm_zone_stats stats;
     REQUIRE(mm_get_zone_stats(0, &stats) && stats.huge_blocks[MM_MOBILITY_NONE] == 1);

@@ -124,3 +124,38 @@ const struct scenario zone_window = {
     .run = run_zone_window,
     .verify = verify_zone_window,
 };
+
+/*
+ * One page is free in each of two zones, and one of the two is the reserve. Each CPU asks for one
+ * zone's page, so no lock puts the two requests in order.
+ */
+
+static void prepare_reserve_zones(void)
+{
+    fill_machine();
+    ballast_free(border - 1, 2);
+    mm_drain();
+    mm_set_hooks(&(struct mm_hooks){.reserve_pages = 1});
+}
+
+static void run_reserve_zones(unsigned cpu)
+{
+    try_pages(1, MM_ZONE(1 + cpu) | MM_TRY);
+}
+
+static void verify_reserve_zones(void)
+{
+    REQUIRE(mm_nr_free_pages() != 0);
+}
+
+const struct scenario reserve_zones = {
+    .name = "reserve-zones",
+    .cpus = 2,
+    .pages = PAGES,
+    .has_all_policies = true,
+    .preemptions = 2,
+    .weak_preemptions = 2,
+    .prepare = prepare_reserve_zones,
+    .run = run_reserve_zones,
+    .verify = verify_reserve_zones,
+};

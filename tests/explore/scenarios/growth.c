@@ -25,6 +25,7 @@ static enum {
     THIRD_CPUS,
 } third_cpu;
 static unsigned additions;
+static struct sync_u32 has_returned; /* relaxed, so that it orders nothing */
 
 static void prepare_full(void)
 {
@@ -68,11 +69,15 @@ static void run_memory_added(unsigned cpu)
             *(cpu == 0 ? &range.end : &range.start) = (added.start + added.end) / 2;
         const bool is_added = mm_add_memory(&range) == NULL;
         additions += is_added;
+        sync_store(&has_returned, 1);
         if (is_added)
             take_pages(3, MM_NODE(added.node));
     } else {
         look_up(added.end / MM_PAGE_SIZE - 1);
         look_up(MACHINE_FIRST_PFN + FIRST + PAGES - 1);
+        (void)mm_estimate_free_pages();
+        for (unsigned long spins = 0; sync_load(&has_returned) == 0; spins++)
+            sync_relax(spins);
         (void)mm_estimate_free_pages();
     }
 }

@@ -6,7 +6,7 @@
 
 /*
  * Two CPUs insist on memory of a full machine. `shrink` sleeps, and then frees one page of a hoard
- * that has pages on both nodes. Only the last two of those are neighbours.
+ * that has pages on both nodes.
  */
 
 #define FAR       (PAGES - 4) /* on node 1 */
@@ -14,8 +14,7 @@
 #define LONG_RUN  9
 #define LONG_ASKS 512 /* the most pages that such a run may ask for */
 
-static const size_t hoard_places[] = {FAR + 2,  FAR,      NEAR + 12, NEAR + 10, NEAR + 8,
-                                      NEAR + 6, NEAR + 4, NEAR + 1,  NEAR};
+static const size_t hoard_places[] = {FAR + 2, FAR, NEAR + 8, NEAR + 6, NEAR + 4, NEAR + 2};
 
 static const struct plea {
     size_t pages; /* that CPU 0 wants; CPU 1 wants one, or nothing if CPU 0 must fail */
@@ -23,8 +22,9 @@ static const struct plea {
     uint64_t end_pfn;
     enum {
         HONEST,
-        MODEST,  /* it says that it has freed nothing */
-        BOASTFUL /* it says that it has freed all, and frees nothing */
+        MODEST,   /* it says that it has freed nothing */
+        BOASTFUL, /* it says that it has freed all, and frees nothing */
+        TIRELESS, /* it frees a page to its zone and takes it again, for as long as it is asked */
     } manner;
     bool must_fail;
 } pleas[] = {
@@ -33,7 +33,7 @@ static const struct plea {
     {1, 0, MACHINE_FIRST_PFN + NEAR + 5, HONEST, false},
     {1, 0, UINT64_MAX, MODEST, false},
     {1, 0, UINT64_MAX, BOASTFUL, true},
-    {LONG_RUN, 0, UINT64_MAX, HONEST, true},
+    {LONG_RUN, 0, UINT64_MAX, TIRELESS, true},
 };
 
 static struct sync_lock hoard_lock = SYNC_LOCK_INIT("hoard", SYNC_RANK_CALLER);
@@ -67,6 +67,13 @@ static size_t shrink(const struct mm_shortage *shortage, void *arg)
     pages_asked += shortage->pages;
     if (plea->manner == BOASTFUL)
         return shortage->pages;
+    if (plea->manner == TIRELESS) {
+        REQUIRE(pages_asked <= LONG_ASKS);
+        give_back(hoard[0]);
+        mm_drain_cpu(cpus_current());
+        hoard[0] = take_pages(1, 0);
+        return 1;
+    }
     cpus_sleep();
     const unsigned long saved = sync_lock_irq(&hoard_lock);
     struct holding *const victim = take_from_hoard(shortage);
@@ -104,8 +111,8 @@ static void verify_shrink(void)
     REQUIRE(pauses_in_run == 0 || plea->must_fail);
     if (plea->manner == BOASTFUL)
         REQUIRE(shrinks == 1);
-    if (plea->pages == LONG_RUN)
-        REQUIRE(shrinks > 1 && pages_asked <= LONG_ASKS);
+    if (plea->manner == TIRELESS)
+        REQUIRE(pages_asked == LONG_ASKS);
     struct mm_stats stats;
     mm_get_stats(&stats);
     REQUIRE(stats.shrinks == shrinks && stats.failures == plea->must_fail);
@@ -227,8 +234,13 @@ static void verify_reserve(void)
         REQUIRE(stats.free_pages - stats.cached_pages >= RESERVE && stats.reserve_uses == 0);
         REQUIRE(served == spare_pages / WANTED || flags_of[0] == MM_TRY);
     }
-    for (size_t left = stats.free_pages; left != 0; left--)
+
+    /* No refill brings the reserve within reach of other requests. */
+    mm_drain();
+    for (size_t left = stats.free_pages; left != 0; left--) {
+        REQUIRE(left > RESERVE || try_pages(1, MM_TRY) == NULL);
         take_pages(1, MM_RESERVE);
+    }
 }
 
 const struct scenario reserve_edge = {

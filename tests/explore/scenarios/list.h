@@ -16,7 +16,7 @@
     X(escalation) X(last_resort)                                                                   \
     X(memory_added) X(placed_requests) X(batches) X(shrinker)                                      \
     X(shrink_hook) X(low_mark) X(reserve_edge) X(trim)                                             \
-    X(hinted_block) X(lent_block) X(object_grows) X(zone_window)                                   \
+    X(hinted_block) X(lent_block) X(object_grows) X(zone_window) X(reserve_zones)                  \
     X(mixed) X(scarce)
 /* clang-format on */
 

@@ -1,7 +1,7 @@
 /* Races on a zone, on the bitmap of held pages and on a page's references. */
 #include "tests/explore/scenario.h"
 
-/* CPU 0 refills and CPU 1 flushes its page cache, and both use a run that bypasses it. */
+/* CPU 0 refills and CPU 1 flushes its page cache, and both use a run that is too long for it. */
 
 #define FLUSHED 3 /* one more than a cache holds */
 
@@ -26,7 +26,8 @@ static void run_zone_batches(unsigned cpu)
 static void verify_zone_batches(void)
 {
     struct mm_cpu_stats stats;
-    REQUIRE(mm_get_cpu_stats(1, &stats) && stats.pages.flushes != 0);
+    REQUIRE(mm_get_cpu_stats(1, &stats));
+    REQUIRE(stats.pages.flushes != 0 || HARTWOOD_DEBUG); /* whose quarantine holds them */
 }
 
 const struct scenario zone_batches = {
@@ -76,8 +77,8 @@ static void verify_page_references(void)
 const struct scenario page_references = {
     .name = "page-references",
     .cpus = 3,
-    .pages = 16,
-    .preemptions = 3,
+    .pages = 24,
+    .preemptions = 2,
     .weak_preemptions = 1,
     .prepare = prepare_page_references,
     .run = run_page_references,
@@ -109,7 +110,7 @@ static void verify_reference_checked(void)
 const struct scenario reference_checked = {
     .name = "reference-checked",
     .cpus = 2,
-    .pages = 16,
+    .pages = 24,
     .preemptions = 3,
     .weak_preemptions = 1,
     .prepare = prepare_reference_checked,

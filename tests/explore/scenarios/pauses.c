@@ -182,7 +182,7 @@ static void run_pause_again(unsigned cpu)
 const struct scenario pause_again = {
     .name = "pause-again",
     .cpus = 2,
-    .pages = 16,
+    .pages = 24,
     .preemptions = 5,
     .weak_preemptions = 3,
     .run = run_pause_again,
@@ -211,7 +211,7 @@ static void run_pauses_in_turn(unsigned cpu)
 const struct scenario pauses_in_turn = {
     .name = "pauses-in-turn",
     .cpus = 2,
-    .pages = 16,
+    .pages = 24,
     .preemptions = 2,
     .run = run_pauses_in_turn,
 };

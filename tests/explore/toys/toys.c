@@ -123,7 +123,7 @@ static void choose_too_widely(unsigned cpu)
 #define ANY_TOY(title, count, ...)                                                                 \
     &(const struct scenario)                                                                       \
     {                                                                                              \
-        .name = (title), .cpus = (count), .pages = 16, .prepare = make_locks, __VA_ARGS__          \
+        .name = (title), .cpus = (count), .pages = 24, .prepare = make_locks, __VA_ARGS__          \
     }
 
 #define TOY(...) ANY_TOY(__VA_ARGS__, .preemptions = 2)

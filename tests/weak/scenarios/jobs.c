@@ -94,7 +94,7 @@ static void run_job_queue(unsigned cpu)
 const struct scenario job_queue = {
     .name = "job-queue",
     .cpus = 2,
-    .pages = 16,
+    .pages = 24,
     .preemptions = 2,
     .weak_preemptions = 2,
     .run = run_job_queue,

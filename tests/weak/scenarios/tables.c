@@ -70,7 +70,7 @@ static void verify_page_tables(void)
 const struct scenario page_tables = {
     .name = "page-tables",
     .cpus = 2,
-    .pages = 16,
+    .pages = 24,
     .preemptions = 4,
     .weak_preemptions = 4,
     .prepare = prepare_page_tables,

@@ -118,7 +118,7 @@ static void read_atomic_plainly(unsigned cpu)
 #define LITMUS(title, ...)                                                                         \
     &(const struct scenario)                                                                       \
     {                                                                                              \
-        .name = (title), .cpus = 2, .pages = 16, .preemptions = 3, .weak_preemptions = 3,          \
+        .name = (title), .cpus = 2, .pages = 24, .preemptions = 3, .weak_preemptions = 3,          \
         __VA_ARGS__                                                                                \
     }
 
