@@ -68,6 +68,7 @@ static void produce(unsigned cpu, void *arg)
 static void consume(const struct delivery *delivery, bool empty_page_cache)
 {
     struct hoard *cached = NULL;
+    mm_drain_cpu(0); /* of the runs that came with the cache, which no single page would use up */
     const uint64_t flushes = cpu_stats(0).objects.flushes;
     for (size_t i = 0; i < DEPOT_OBJECTS; i++) {
         /* One batch is enough, and a depot that overflows would give it up again. */
