@@ -2,8 +2,11 @@
 
 #include "mm/frames/cpu.h"
 
-#define BLOCKS_TRIED 4  /* of a list, before a request goes on to the next */
-#define SEARCH_WORK  40 /* for a look at one block's bitmap; see mm_spend */
+#define BLOCKS_TRIED  4  /* of a list, before a request goes on to the next */
+#define SEARCH_WORK   40 /* for a look at one block's bitmap; see mm_spend */
+#define DOUBLING_WORK 20 /* more, for each doubling of the length that is looked for */
+#define GLANCE_WORK   16 /* for one that its record rules out */
+#define LIST_WORK     8  /* for a turn to the next list */
 
 static struct mm_block_set *set_of(struct mm_blocks *blocks, const struct mm_huge *huge)
 {
@@ -126,10 +129,12 @@ void mm_blocks_set_free(struct mm_blocks *blocks, struct mm_span span, bool free
 
 static struct mm_span room_in(const struct mm_huge *huge, struct mm_fit fit, size_t copies)
 {
-    if (!mm_may_have_room(huge, fit))
+    if (!mm_may_have_room(huge, fit)) {
+        mm_spend(GLANCE_WORK);
         return (struct mm_span){0};
+    }
     struct mm_span room = mm_block_span(huge);
-    mm_spend(SEARCH_WORK);
+    mm_spend(SEARCH_WORK + DOUBLING_WORK * floor_log2(min_size(fit.pages, MM_WORD_FRAMES)));
     room.pfn = mm_find_room(room, fit);
     if (room.pfn == room.end)
         return (struct mm_span){0};
@@ -166,7 +171,10 @@ struct mm_span mm_blocks_choose(struct mm_blocks *blocks, enum mm_block_kind kin
 
     const unsigned first = choice == MM_FILL ? 1 : 0,
                    end = choice == MM_FILL ? MM_EIGHTHS : MM_FULL_LIST;
-    for (unsigned i = first; room.bank == NULL && i < end; i++) {
+    /* Any listed block has room for one page. For more, the search goes on where time runs out. */
+    const bool is_single = fit.pages == 1 && fit.align == 1;
+    for (unsigned i = first; room.bank == NULL && i < end && (is_single || mm_spend(LIST_WORK));
+         i++) {
         const unsigned list = choice == MM_SEIZE && i < MM_EIGHTHS ? MM_EIGHTHS - 1 - i : i;
         room = room_in_list(&set->lists[list], fit, copies);
     }
