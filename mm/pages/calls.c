@@ -3,6 +3,7 @@
 #include "mm/pages/supply.h"
 
 #define BATCH_STEP 256 /* pages for each stay inside the gate */
+#define FREE_STEP  32  /* likewise, of pages that are freed one by one */
 
 #define HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
@@ -232,18 +233,34 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 
 /* Freeing */
 
+/* For frames that are not one plain allocation, and so may each need work of their own. */
+SYNC_NOINLINE static struct mm_section free_in_steps(struct mm_section section, struct mm_span span,
+                                                     const void *site)
+{
+    for (; span.end - span.pfn > FREE_STEP; span.pfn += FREE_STEP) {
+        mm_free_held(section.cpu, (struct mm_span){span.bank, span.pfn, span.pfn + FREE_STEP});
+        mm_breathe(&section, site);
+    }
+    mm_free_held(section.cpu, span);
+    return section;
+}
+
 SYNC_NOINLINE SYNC_FLATTEN static void free_pages(struct mm_page *first, size_t n, const void *site)
 {
     if (n == 0)
         return;
-    const struct mm_section section = mm_enter(site);
+    struct mm_section section = mm_enter(site);
     const struct mm_bank *const bank = mm_bank_of(first);
     const uint64_t pfn = mm_bank_pfn(bank, first);
     if (n > mm_bank_end(bank) - pfn)
         sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
                    "or into another node",
                    n, mm_page_address(first), (unsigned long long)pfn);
-    mm_free_held(section.cpu, (struct mm_span){bank, pfn, pfn + n});
+    const struct mm_span span = {bank, pfn, pfn + n};
+    if (SYNC_LIKELY(mm_try_unmark(span)))
+        mm_retire_pages(section.cpu, span);
+    else
+        section = free_in_steps(section, span, site);
     if (n == 1 && mm_zone_of(first)->node == section.cpu->node_order[0])
         mm_move_home(section.cpu, bank);
     mm_leave(section);

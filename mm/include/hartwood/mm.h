@@ -89,8 +89,9 @@ struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, u
 
 /*
  * Exactly these frames, which mm_free_pages gives back. MM_INSIST moves movable pages out of the
- * way. Cost: a miss, linear in n, or pauses if some are cached or in use. NULL, with nothing taken:
- * n is 0, or a frame is in use, reserved, unknown, or on another node than the first.
+ * way. Cost: a miss, linear in n and in the 2 MiB blocks that are free just below the frames, or
+ * pauses if some are cached or in use. NULL, with nothing taken: n is 0, or a frame is in use,
+ * reserved, unknown, or on another node than the first.
  */
 struct mm_page *mm_claim_pages(uint64_t first_pfn, size_t n, unsigned flags);
 
@@ -105,9 +106,9 @@ void mm_free_page_batch(struct mm_page *const *pages, size_t count);
 
 /*
  * Frees any run of allocated pages on one node: one allocation, a part of one, or several
- * neighbours. n = 0 does nothing. Cost: as mm_alloc_pages, but linear in n for several
- * allocations at once. Panics if one of the pages is free, is
- * reserved, holds objects or has more than one reference.
+ * neighbours. n = 0 does nothing. Cost: as mm_alloc_pages, and a step for every 32 pages of
+ * several allocations at once. Panics if one of the pages is free, is reserved, holds objects or
+ * has more than one reference.
  */
 void mm_free_pages(struct mm_page *first, size_t n);
 
