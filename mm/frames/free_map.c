@@ -65,7 +65,7 @@ static uint64_t possible_starts(uint64_t free, size_t n)
     return ~blocked;
 }
 
-static uint64_t first_room(struct mm_span span, struct mm_fit fit)
+SYNC_INLINE uint64_t first_room(struct mm_span span, struct mm_fit fit)
 {
     const struct sync_u64 *const words = mm_huge_of(span.bank, span.pfn)->maps[MM_MAP_FREE];
     uint64_t aligned = fit.align == 1 ? MM_ALL_BITS : (uint64_t)1 << fit.phase % MM_WORD_FRAMES;

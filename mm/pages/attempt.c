@@ -32,7 +32,9 @@ SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool p
     void *result = NULL;
     for (size_t steps = 0; result == NULL; steps++) {
         /* While memory is not short, a run keeps the alignment that a buddy would have had. */
-        struct mm_request sought = request->frugal ? *request : mm_request_as_buddy(request);
+        struct mm_request sought = *request;
+        if (!request->frugal)
+            sought.fit.align = mm_buddy_align(request);
         next_step(section, paused, request->site);
         if ((request->terms.hopeful && steps == HOPEFUL_STEPS) || !mm_search_step(&search, &sought))
             break;

@@ -14,7 +14,7 @@ void mm_mark_held(struct mm_span span, const struct mm_request *request)
         mm_toggle_held(span);
 }
 
-void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *request)
+SYNC_FLATTEN void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_page *const first = mm_take_pages(cpu, request);
     if (first != NULL)

@@ -57,7 +57,7 @@ void mm_set_shrinker(mm_shrinker *shrink, void *arg)
     mm_resume(pause);
 }
 
-struct mm_powers mm_powers(const void *site)
+SYNC_NOINLINE struct mm_powers mm_powers(const void *site)
 {
     const struct mm_section section = mm_enter(site);
     struct mm_powers powers = {.moves_runs = installed.hooks.move != NULL,

@@ -92,7 +92,7 @@ static size_t shrink(const struct plight *plight, size_t pages)
  * A full machine is no emergency, so other CPUs are paused only once shrinking gets nowhere. A long
  * run is made by moving if enough is free, because shrinking frees scattered pages.
  */
-static void *shrink_in_batches(struct plight *plight)
+SYNC_NOINLINE static void *shrink_in_batches(struct plight *plight)
 {
     struct mm_request *const request = plight->request;
     const size_t n = request->fit.pages;
@@ -128,7 +128,7 @@ static void *shrink_in_batches(struct plight *plight)
 }
 
 /* For mm_set_shrinker, which is asked last and taken at its word, up to all that there is. */
-static void *shrink_by_doubling(struct plight *plight)
+SYNC_NOINLINE static void *shrink_by_doubling(struct plight *plight)
 {
     void *result = NULL;
     for (size_t asked = plight->request->fit.pages, left = plight->total_pages;

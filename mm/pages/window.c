@@ -113,7 +113,8 @@ void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bo
     const struct mm_powers powers = mm_powers(request->site);
     if (request->terms.hopeful || !powers.moves)
         return NULL;
-    struct mm_request sought = mm_request_as_buddy(request);
+    struct mm_request sought = *request;
+    sought.fit.align = mm_buddy_align(request);
     struct mm_move move = {.terms = request->terms,
                            .moves_runs = powers.moves_runs,
                            .place = place_anywhere,

@@ -127,7 +127,8 @@ void mm_blocks_set_free(struct mm_blocks *blocks, struct mm_span span, bool free
         set_filler(set, huge, NULL); /* if it had one, it is full now */
 }
 
-static struct mm_span room_in(const struct mm_huge *huge, struct mm_fit fit, size_t copies)
+SYNC_FLATTEN static struct mm_span room_in(const struct mm_huge *huge, struct mm_fit fit,
+                                           size_t copies)
 {
     if (!mm_may_have_room(huge, fit)) {
         mm_spend(GLANCE_WORK);

@@ -156,8 +156,10 @@ static struct mm_fit fit_in(struct mm_source source, const struct mm_request *re
 {
     const bool is_huge =
         request->fit.pages == MM_HUGE_PAGES && !request->frugal && !mm_machine.shape.textbook;
-    return source.kind != MM_BLOCK_POLICY || is_huge ? mm_request_as_buddy(request).fit
-                                                     : request->fit;
+    struct mm_fit fit = request->fit;
+    if (source.kind != MM_BLOCK_POLICY || is_huge)
+        fit.align = mm_buddy_align(request);
+    return fit;
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
@@ -238,7 +240,7 @@ static size_t count_lent(struct mm_span span)
     return lent;
 }
 
-static bool take_named_frames(const struct mm_request *request, struct mm_haul *haul)
+SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request, struct mm_haul *haul)
 {
     const struct mm_span span = {mm_bank_of_pfn(&mm_banks, request->first_pfn), request->first_pfn,
                                  request->end_pfn};
@@ -257,8 +259,8 @@ static bool take_named_frames(const struct mm_request *request, struct mm_haul *
 
 /* Two CPUs may both have seen room above the reserve. They look again in turn, so the later sees
  * both. */
-static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
-                          const struct mm_haul *haul)
+SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
+                                        const struct mm_haul *haul)
 {
     sync_fetch_add(&mm_machine.reserve_turns, 1);
     if (mm_node_free_pages(haul->zone->node) >= mm_machine.reserve_pages ||

@@ -56,13 +56,12 @@ static inline struct mm_request mm_request_at(const struct mm_request *request, 
     return narrowed;
 }
 
-/* The same request, aligned to its length as a buddy would be, if that is a power of two. */
-static inline struct mm_request mm_request_as_buddy(const struct mm_request *request)
+/* Its alignment, raised to its length as a buddy's would be, if that is a power of two. */
+static inline size_t mm_buddy_align(const struct mm_request *request)
 {
-    struct mm_request aligned = *request;
-    if (is_power_of_two(request->fit.pages) && request->end_pfn == UINT64_MAX)
-        aligned.fit.align = max_size(request->fit.align, request->fit.pages);
-    return aligned;
+    return is_power_of_two(request->fit.pages) && request->end_pfn == UINT64_MAX
+               ? max_size(request->fit.align, request->fit.pages)
+               : request->fit.align;
 }
 
 static inline bool mm_names_frames(const struct mm_request *request)

@@ -26,7 +26,7 @@ static struct territory territory_of(unsigned node, const struct mm_request *req
     return all;
 }
 
-bool mm_is_possible(const struct mm_request *request)
+SYNC_NOINLINE bool mm_is_possible(const struct mm_request *request)
 {
     for (unsigned i = 0; i < mm_machine.memory_nodes; i++) {
         const struct territory all = territory_of(mm_this_cpu()->node_order[i], request);
@@ -131,7 +131,8 @@ static bool find_in_part(struct mm_search *search, struct mm_fit fit)
     return false;
 }
 
-SYNC_FLATTEN bool mm_search_step(struct mm_search *search, const struct mm_request *request)
+SYNC_NOINLINE SYNC_FLATTEN bool mm_search_step(struct mm_search *search,
+                                               const struct mm_request *request)
 {
     if (search->found.bank != NULL) /* and was refused */
         search->found = search->stretch = (struct mm_span){0};
