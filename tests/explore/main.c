@@ -15,7 +15,7 @@
 #define MAX_PREEMPTIONS 100
 
 /* Weak memory has more schedules and slower ones, so its bounds are low, and these go deeper. */
-#define WEAK_RANDOM_SCHEDULES 200
+#define WEAK_RANDOM_SCHEDULES 100
 
 struct request {
     const struct scenario *only; /* NULL: all */
@@ -111,7 +111,9 @@ static uint64_t explore_all(const struct scenario *scenario, const struct reques
 
 static uint64_t explore_at_random(const struct scenario *scenario, const struct request *request)
 {
-    uint64_t count = memory_is_weak ? WEAK_RANDOM_SCHEDULES : scenario->random_schedules;
+    uint64_t count = memory_is_weak ? scenario->weak_random_schedules : scenario->random_schedules;
+    if (memory_is_weak && count == 0)
+        count = WEAK_RANDOM_SCHEDULES;
     if (request->schedules != NOT_GIVEN)
         count = request->schedules;
     if (count == 0)

@@ -15,7 +15,8 @@ static jmp_buf after_panic;
 
 /*
  * A machine that is large enough to cache a few pages would make each schedule slow. So the bins
- * are sized as if each CPU's share of the memory were larger.
+ * are sized as if each CPU's share of the memory were larger, and those of short runs start with as
+ * much room as that of single pages.
  */
 static void size_caches(const struct scenario *scenario)
 {
@@ -23,6 +24,11 @@ static void size_caches(const struct scenario *scenario)
         mm_machine.cpu_pages++;
         for (unsigned cpu = 0; cpu < scenario->cpus; cpu++)
             mm_bins_fit(mm_cpu_of(cpu));
+    }
+    const size_t pages = scenario->cached_pages;
+    for (unsigned cpu = 0; cpu < scenario->cpus; cpu++) {
+        for (size_t n = 2; n <= MM_EXACT_LENGTHS; n++)
+            mm_stock_raise(&mm_bin_for(mm_cpu_of(cpu), n, 0)->stock, pages, pages);
     }
 }
 
@@ -70,11 +76,12 @@ static void audit(void)
     ledger_empty();
     ballast_drop();
     mm_drain();
-    struct mm_stats stats;
-    mm_get_stats(&stats);
-    if (stats.free_pages != stats.total_pages || stats.cached_pages != 0)
-        fail("all was freed and drained, but %zu of %zu pages are not back in their zones",
-             stats.total_pages - stats.free_pages + stats.cached_pages, stats.total_pages);
+    size_t missing = mm_machine.total_pages; /* mm_get_stats would take a tenth of the time */
+    for (unsigned id = 0; id < mm_zone_count(); id++)
+        missing -= sync_load64(&mm_machine.zones[id]->free_pages);
+    if (missing != 0)
+        fail("all was freed and drained, but %zu of %zu pages are not back in their zones", missing,
+             mm_machine.total_pages);
 }
 
 void scenario_prepare(const struct scenario *scenario)

@@ -30,7 +30,10 @@ struct scenario {
     /* Every schedule with at most so many preemptions, and so many at random. Either may be 0. */
     unsigned preemptions;
     unsigned random_schedules;
-    unsigned weak_preemptions; /* the bound on weak memory, which adds its own random schedules */
+
+    /* The same on weak memory, where 0 random schedules means a default number. */
+    unsigned weak_preemptions;
+    unsigned weak_random_schedules;
 
     /* Only `run` is required. `prepare`, `choose` and `verify` run alone, and start as CPU 0. */
     void (*prepare)(void); /* runs once, and makes no choices; every schedule starts from there */

@@ -6,13 +6,17 @@
 
 const bool memory_is_weak = false;
 
+bool strong_cpus_run;
+
 void memory_begin(struct memory_span contested)
 {
     (void)contested;
+    strong_cpus_run = true;
 }
 
 void memory_end(void)
 {
+    strong_cpus_run = false;
 }
 
 void memory_read(const void *start, size_t bytes)

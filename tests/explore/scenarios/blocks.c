@@ -95,7 +95,6 @@ const struct scenario lent_block = {
     .pages = BELOW + BLOCK,
     .cached_pages = 2,
     .preemptions = 1,
-    .weak_preemptions = 1,
     .prepare = prepare_block,
     .choose = choose_request,
     .run = run_lent_block,

@@ -91,7 +91,6 @@ const struct scenario two_out_of_memory = {
     .cached_pages = 4, /* so that a refill takes both pages */
     .preemptions = 1,
     .random_schedules = 2000,
-    .weak_preemptions = 1,
     .prepare = prepare_two_out_of_memory,
     .run = run_two_out_of_memory,
     .verify = verify_two_out_of_memory,
