@@ -10,7 +10,7 @@
 #include <string.h>
 
 #define MIB         ((size_t)1 << 20)
-#define WORKING_SET 600   /* pages or objects, which one cache of this machine can hold */
+#define WORKING_SET 400   /* pages or objects, which one cache of this machine can hold */
 #define FLOOD       30000 /* and more than it can */
 #define BUFFERS     8
 #define FIRST       5 /* pages, which is more than any size class holds */
