@@ -31,6 +31,8 @@ static size_t slots_of(const struct mm_magazine *magazine)
 /* Makes so many of its objects the idle ones, and shows the hits where its allowance ends. */
 static void set_marks(struct mm_magazine *magazine, size_t idle)
 {
+    MM_ASSERT(idle <= mm_magazine_count(magazine) &&
+              mm_magazine_count(magazine) <= slots_of(magazine));
     void **const bottom = bottom_of(magazine);
     magazine->stock.idle = (uint32_t)idle;
     magazine->floor = bottom + idle;
@@ -103,6 +105,7 @@ static void move_and_reseal(const struct mm_cache *cache, struct mm_magazine *to
 {
     if (count == 0)
         return;
+    MM_ASSERT(count <= mm_magazine_count(from) && mm_magazine_count(to) + count <= slots_of(to));
     void *const *const objects = from->top - count;
     void **const slots = to->top;
     for (size_t i = 0; i < count; i++) {

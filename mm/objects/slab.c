@@ -25,6 +25,7 @@ static void add_partial(struct mm_cache_node *node, struct mm_page *slab)
 
 static void remove_partial(struct mm_cache_node *node, const struct mm_page *slab)
 {
+    MM_ASSERT(slab->list.previous != NULL || *list_of(node, slab) == slab);
     mm_list_remove(list_of(node, slab), slab);
     sync_store(&node->partial_count, sync_load(&node->partial_count) - 1);
 }
@@ -72,6 +73,7 @@ static struct mm_page *make_slab(struct mm_cpu *cpu, const struct mm_request *le
     const size_t objects = mm_slab_objects(cache, pages);
     char *const first = mm_slab_first_object(cache, slab);
     for (size_t i = 0; i < pages; i++) {
+        MM_ASSERT(slab[i].class_slot == 0);
         slab[i].slab.start = (uint32_t)(uintptr_t)first;
         slab[i].class_slot = mm_slab_class_slot(cache, state);
         sync_store(&slab[i].state, state);
@@ -118,6 +120,7 @@ static size_t pop(const struct mm_cache *cache, struct mm_page **owned, void **o
     char *const first = mm_slab_first_object(cache, slab);
     /* Pairs with the swap in push, which publishes the links. */
     uint32_t word = sync_load_acquire(&slab->slab.word);
+    MM_ASSERT((word & MM_SLAB_OWNED) != 0 && mm_word_head(word) != MM_SLAB_END);
     for (;;) {
         uint32_t head = mm_word_head(word);
         size_t count = 0;

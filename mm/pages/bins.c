@@ -120,6 +120,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
             count = 0;
         }
     }
+    MM_ASSERT((bin->top == NULL) == (mm_bin_pages(bin) == given));
     sync_store64(&bin->pages, mm_bin_pages(bin) - given);
     bin->stock.idle = (uint32_t)min_size(bin->stock.idle, mm_bin_pages(bin));
     mm_count(&cpu->given_pages, given);

@@ -53,6 +53,7 @@ static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span 
     } else {
         return obstacle;
     }
+    MM_ASSERT(next.pfn == mine->end || mine->pfn == mine->end); /* only the first may jut out */
     *mine = (struct mm_span){next.bank, min_size(mine->pfn, next.pfn), next.end};
     mm_spend(PIECE_WORK);
     return MM_OBSTACLE_NONE;

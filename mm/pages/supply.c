@@ -58,6 +58,9 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
     struct mm_haul haul;
     if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1, &haul))
         return NULL;
+    MM_ASSERT(mm_first_start(request->fit, haul.stretches[0].pfn) == haul.stretches[0].pfn &&
+              haul.stretches[0].pfn + n <= request->end_pfn &&
+              mm_zone_is_allowed(request->terms, haul.zone));
     cpu->pages.misses++;
     if (haul.zone->node == cpu->node_order[0]) {
         /* Freed low pages are kept for the next request only while the CPU lives off low memory. */

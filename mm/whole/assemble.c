@@ -95,23 +95,42 @@ void mm_set_distances(const uint8_t (*distances)[MM_MAX_NODES])
         __builtin_memset(node_distances, 0, sizeof(node_distances));
 }
 
-/* Orders a CPU's fallback: its own node, then by distance, then counting up from its own. */
+/* How many nodes below this one have memory. */
+static unsigned place_of(unsigned node)
+{
+    unsigned place = 0;
+    for (unsigned other = 0; other < node; other++)
+        place += mm_machine.node_zones[other] != NULL;
+    return place;
+}
+
+/*
+ * Orders a CPU's nodes: its own, and then by distance. Nodes that tie count up from a start that
+ * differs from node to node, so that they do not all spill into the same one.
+ */
 static unsigned remoteness(unsigned from, unsigned to)
 {
+    const unsigned nodes = mm_machine.memory_nodes;
+    const unsigned start = mm_machine.node_zones[from] != NULL ? place_of(from) : from % nodes;
     return from == to
                ? 0
-               : (unsigned)node_distances[from][to] * MM_MAX_NODES + (to - from) % MM_MAX_NODES;
+               : 1 + node_distances[from][to] * nodes + (place_of(to) + nodes - start) % nodes;
 }
 
 static void order_nodes(struct mm_cpu *cpu)
 {
+    unsigned keys[MM_MAX_NODES], count = 0;
     for (unsigned node = 0; node < MM_MAX_NODES; node++) {
-        unsigned rank = 0;
-        for (unsigned other = 0; other < MM_MAX_NODES; other++)
-            rank += mm_machine.node_zones[other] != NULL &&
-                    remoteness(cpu->node, other) < remoteness(cpu->node, node);
-        if (mm_machine.node_zones[node] != NULL)
-            cpu->node_order[rank] = (uint8_t)node;
+        if (mm_machine.node_zones[node] == NULL)
+            continue;
+        const unsigned key = remoteness(cpu->node, node);
+        unsigned at = count++;
+        for (; at != 0 && keys[at - 1] > key; at--) {
+            keys[at] = keys[at - 1];
+            cpu->node_order[at] = cpu->node_order[at - 1];
+        }
+        keys[at] = key;
+        cpu->node_order[at] = (uint8_t)node;
     }
 }
 

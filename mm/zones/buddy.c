@@ -11,6 +11,7 @@ static size_t pages_of(unsigned order)
 
 static void list_block(struct mm_pool *pool, struct mm_page *block, unsigned order)
 {
+    MM_ASSERT(block->free_tag == 0);
     block->free_tag = (uint8_t)(order + 1);
     mm_list_push(&pool->lists[order], block);
     mm_pool_count(pool, (struct mm_run){block, pages_of(order)}, order, 1);
@@ -18,6 +19,7 @@ static void list_block(struct mm_pool *pool, struct mm_page *block, unsigned ord
 
 static void unlist_block(struct mm_pool *pool, struct mm_page *block, unsigned order)
 {
+    MM_ASSERT(block->free_tag == order + 1);
     block->free_tag = 0;
     mm_list_remove(&pool->lists[order], block);
     mm_pool_count(pool, (struct mm_run){block, pages_of(order)}, order, -1);

@@ -23,6 +23,7 @@ static void add_block(struct mm_pool *pool, struct mm_page *block, size_t pages)
 size_t mm_fit_remove(struct mm_pool *pool, struct mm_page *block)
 {
     const size_t pages = block->fit.pages;
+    MM_ASSERT(block->free_tag != 0 && block[pages - 1].fit.pages == pages);
     mm_tree_remove(pool, block);
     block->free_tag = 0;
     block[pages - 1].free_tag = 0;

@@ -1,4 +1,4 @@
-/* Memory below 4 GiB goes last, because some devices can reach no other. */
+/* The order of memory: what lies below 4 GiB goes last, and nodes that tie take turns. */
 #include "sync/base.h"
 #include "tests/host/own_machine.h"
 
@@ -109,6 +109,42 @@ static void two_nodes(const char *options, size_t kind)
     REQUIRE(mm_nr_free_pages() == 0 && mm_check());
 }
 
+struct choices {
+    unsigned cpu;   /* whose turn it is */
+    unsigned nodes; /* a bit for each that was chosen */
+};
+
+static void note_second_choice(unsigned cpu, void *arg)
+{
+    struct choices *const choices = arg;
+    if (cpu != choices->cpu)
+        return;
+    struct mm_cpu_stats own;
+    struct mm_zone_stats zone;
+    REQUIRE(mm_get_cpu_stats(cpu, &own));
+    do {
+        REQUIRE(mm_get_zone_stats(mm_frame_zone(take(0)), &zone));
+    } while (zone.node == own.node);
+    choices->nodes |= 1U << zone.node;
+}
+
+/* Of nodes that are equally far, each turns to another first, whether it has memory or not. */
+static void equally_far(uint8_t first_cpu_node)
+{
+    struct mm_range ranges[OWN_CPUS];
+    uint8_t cpu_nodes[OWN_CPUS];
+    for (unsigned i = 0; i < OWN_CPUS; i++) {
+        ranges[i] = frame_range(BORDER_PFN + i * SIDE, SIDE, i);
+        cpu_nodes[i] = (uint8_t)(first_cpu_node + i);
+    }
+    struct choices choices = {0};
+    for (; choices.cpu < OWN_CPUS; choices.cpu++) {
+        own_start((struct mm_config){ranges, .range_count = OWN_CPUS, .cpu_nodes = cpu_nodes}, "");
+        sim_run(note_second_choice, &choices);
+    }
+    REQUIRE(choices.nodes == (1U << OWN_CPUS) - 1);
+}
+
 static void first_fit_without_page_caches(void)
 {
     const struct mm_range range = frame_range(LOW, 2 * SIDE, 0);
@@ -129,6 +165,8 @@ int main(void)
     for (size_t kind = 0; kind < KINDS; kind++)
         two_nodes(machines[kind % SYNC_COUNT_OF(machines)], kind);
     first_fit_without_page_caches();
+    equally_far(0);
+    equally_far(OWN_CPUS);
     sim_stop();
     return 0;
 }
