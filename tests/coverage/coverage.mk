@@ -12,7 +12,7 @@ $(foreach variant,host debug,$(eval $(call corner_programs,$(variant))))
 
 # A second make builds the usual programs in build/coverage/, with counters in mm/ and sync/.
 COVERAGE := $(BUILD)/coverage
-COUNTED_PROGRAMS = $(foreach program,hartwood-sim odd-machines formats added-memory low-memory $(MISUSE_PROGRAMS),\
+COUNTED_PROGRAMS = $(foreach program,hartwood-sim odd-machines formats added-memory low-memory lending $(MISUSE_PROGRAMS),\
                      $(COVERAGE)/host/$(program) $(COVERAGE)/debug/$(program)) $(COVERAGE)/host/adapting
 
 # Unoptimised and with nothing inlined, so that each branch of the source is counted once.

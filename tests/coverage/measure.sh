@@ -15,6 +15,7 @@ for variant in host debug; do
     done
     "$folder/$variant/added-memory"
     "$folder/$variant/low-memory"
+    "$folder/$variant/lending"
 done
 "$folder/host/adapting"
 BUILD=$folder "$python" -B -m pytest -c tests/pytest.ini --rootdir=tests \

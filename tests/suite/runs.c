@@ -3,7 +3,7 @@
 #include "tests/suite/lists.h"
 
 #define PLACE  BLOCK_FRAMES /* of the run under test */
-#define LENGTH 64
+#define LENGTH ((size_t)64)
 
 static const struct mm_hooks moving = {.move = file_cache_move};
 static const struct plot *current;
