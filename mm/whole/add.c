@@ -8,6 +8,7 @@
  * frames out to the zones.
  */
 #include "mm/objects/registry.h"
+#include "mm/pages/drain.h"
 #include "mm/whole/assemble.h"
 #include "mm/whole/layout.h"
 
@@ -199,7 +200,7 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         mm_resume(pause);
         prepare_banks(&addition);
-        pause = mm_pause(site);
+        pause = mm_pause_drained(site); /* what is cached may be lower or farther than this */
     }
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         publish(&addition);

@@ -205,8 +205,8 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         copies = max_size(min_size(copies, above / pages), 1);
         only_lent = free < reserve_for(request->terms) + pages;
     }
-    struct mm_zone *const high = mm_machine.node_zones[node], *const low =
-                                                                  high + mm_machine.shape.ranks;
+    struct mm_zone *const high = mm_machine.node_zones[node];
+    struct mm_zone *const low = high + mm_machine.shape.ranks;
     /* A request that names a zone must not leave low pages in a bin for those that do not. */
     const size_t low_copies =
         request->terms.zone == MM_ANYWHERE || low->id < mm_this_cpu()->cached_zones ? copies : 1;
