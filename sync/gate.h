@@ -27,7 +27,10 @@
 #define SYNC_GATE_PAUSED    1U
 #define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
 
-/* `bits` has SYNC_GATE_INSIDE. Nobody looks at those above SYNC_GATE_WAITING. */
+/*
+ * Announces that the CPU is inside, and returns whether the gate is open. `bits` must include
+ * SYNC_GATE_INSIDE. All but its lowest two are ignored, so a fast path can pass a value at hand.
+ */
 SYNC_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 {
     sync_store64(&cpu->inside, bits);
@@ -59,7 +62,7 @@ SYNC_INLINE void sync_gate_enter(struct sync_cpu *cpu)
 void sync_gate_forbid(struct sync_cpu *cpu);
 void sync_gate_allow(struct sync_cpu *cpu);
 
-/* Call from outside the gate, with interrupts off. CPUs that ask together are served in turn. */
+/* Call from outside the gate, with interrupts off. At most eight later callers overtake it. */
 void sync_pause(void);
 void sync_resume(void);
 

@@ -1,5 +1,5 @@
 /*
- * Banks map frames to descriptors. A bank is a stretch of one node's memory with only small holes,
+ * Banks map frames to descriptors. A bank is a range of one node's memory with only small holes,
  * and has one array of descriptors, which lies inside it. So descriptors compare as their frames
  * do, neighbours within a bank are page - 1 and page + 1, and the space between banks costs
  * nothing. A bank never changes or goes away, and no free run spans two.
@@ -32,7 +32,7 @@ enum mm_block_kind {
     MM_BLOCK_KINDS,
 };
 
-/* What is known of one aligned 2 MiB block. */
+/* The record of one aligned 2 MiB block, whatever it holds. In names, "huge" means such a block. */
 struct mm_huge {
     struct sync_u64 maps[MM_MAPS][MM_HUGE_WORDS];
     struct sync_u64 flip;   /* see holder.h */
@@ -40,7 +40,7 @@ struct mm_huge {
     uint16_t zone;          /* that of all its frames, or MM_MIXED_ZONES; changed in a pause */
 
     /* The zone's lock guards the rest. Without it, the atomic ones are hints. */
-    uint16_t list; /* see mm/zones/blocks.h, as for the last four */
+    uint16_t list; /* this, first, next, previous and filler: see mm/zones/blocks.h */
     struct sync_u32 kind;
     struct sync_u32 free_pages;
     struct sync_u32 lacks; /* see free_map.h */
@@ -218,7 +218,7 @@ static inline enum mm_block_kind mm_kind_at(const struct mm_bank *bank, uint64_t
     return (enum mm_block_kind)sync_load(&mm_huge_of(bank, pfn)->kind);
 }
 
-/* The enum mm_mobility of the pages that belong in such a block. */
+/* The mobility of its pages. By the order of the enums, SEIZED is unmovable and LENT is movable. */
 static inline unsigned mm_kind_mobility(enum mm_block_kind kind)
 {
     return kind < MM_HINTS ? kind : kind - MM_HINTS;

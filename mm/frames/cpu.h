@@ -44,7 +44,7 @@ struct mm_cpu {
     uint64_t key;                 /* constant: seals the objects in its magazines */
     struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
     uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
-    uint16_t cached_zones;        /* its bins take pages of its nearest node's zones below this */
+    uint16_t cached_zones;        /* its bins take only pages whose zone id is less than this */
     bool draining;                /* for now its bins take nothing */
     int32_t work_left;            /* see mm_spend; for this CPU only */
 
@@ -68,7 +68,7 @@ struct mm_cpu {
 
     size_t allowed_pages; /* the sum of the bins' allowances */
     unsigned hand;        /* the bin that next has to give up some of that */
-    uint32_t overflowed;  /* a bit for each short bin that has since its last refill */
+    uint32_t overflowed;  /* a bit for each bin of short runs that overflowed since a refill */
     struct mm_bin bins[MM_LENGTHS * MM_HINTS];
 };
 
@@ -118,10 +118,10 @@ SYNC_INLINE struct mm_section mm_pin(const void *site)
 }
 
 /*
- * Interrupts are off in a section, so its work has a budget, in basic blocks. Each loop over a
- * batch pays for its items as it goes, and stops early when the budget is gone. What must be
- * finished goes on in another section. The budgets leave room for the item that overdraws them,
- * within the bounds that <hartwood/mm.h> states.
+ * Interrupts are off in a section, so its work has a budget, in units of about five instructions (a
+ * basic block). Each loop pays for its items with mm_spend, and stops when the budget is gone. What
+ * must be finished goes on in another section. The last item may overdraw, so the budgets are well
+ * below the 4,000 and 40,000 that <hartwood/mm.h> promises.
  */
 #define MM_STEP_WORK  1600
 #define MM_PAUSE_WORK 16000

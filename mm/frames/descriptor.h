@@ -39,13 +39,16 @@
  *  TAIL         a later one, after mm_page_get      as PAGE      as MOVING
  *  MOVING       MOVABLE, STAYED or RUN, in a move   as PAGE      the detail: a holder, by a swap;
  *                                                                the use: under mm_runs_lock
- *  ABANDONED    freed while it was in a move        none         that move, under mm_runs_lock
+ *  ABANDONED    empty, and kept by a move           none         that move, under mm_runs_lock
  *  HOLE         not given to the allocator yet      none         mm_add_memory, in a pause
  *  RESERVED     metadata                            none         nobody
  *  LARGE        the first page of a large object    none         its holder, by a swap
- *  INTERNAL     likewise, of the allocator's own    none         the CPU that uses it
+ *  INTERNAL     the first page of, say, a magazine  none         the CPU that uses it
  *  NAMED        in a slab of a named cache          geometry.h   the CPU that makes or destroys
  *  CLASS + i    in a slab of size class i           geometry.h   the slab
+ *
+ * A failed move ends without a pause, and the fast path's plain load would not see what the move
+ * did to the page. So it leaves STAYED and not MOVABLE, and such a page is freed with a swap.
  */
 enum mm_use {
     MM_USE_NONE,

@@ -42,7 +42,7 @@ static inline uint64_t mm_first_start(struct mm_fit fit, uint64_t pfn)
  * block is searched once, however many requests pass it.
  */
 #define MM_LACKS_NOTHING 0
-#define MM_LACKS_SHIFT   16 /* the alignment is above the length */
+#define MM_LACKS_SHIFT   16 /* mm_huge.lacks is that run's alignment << 16 | its length */
 
 static inline bool mm_may_have_room(const struct mm_huge *huge, struct mm_fit fit)
 {

@@ -6,9 +6,9 @@
  *     a movable run        MM_USE_RUN on its first page, and a bit in MM_MAP_TAILS for the others
  *     any other run        a bit in MM_MAP_HELD, exclusive-or mm_huge.flip, for each page
  *
- * So a whole 2 MiB block changes hands with one word and not 512 descriptors. A page of a run gets
- * a state of its own with its first extra reference. It then has its held bit toggled, which tells
- * a free of the run to look at the states.
+ * `flip` is all zeros or all ones, so one store inverts the held bits of a whole 2 MiB block. When
+ * mm_page_get adds a reference to a page of a run, the page gets a state of its own and its held
+ * bit is toggled. That tells a free of the run to look at the states.
  *
  * A free of exactly one allocation takes no lock. Whatever else changes the marks of a run, or the
  * use of a page in a move, holds mm_runs_lock.

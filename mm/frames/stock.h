@@ -24,7 +24,7 @@
 
 struct mm_stock {
     uint32_t allowance;
-    uint32_t idle; /* the items at the bottom; a hit stops above them, so that they are noticed */
+    uint32_t idle; /* items unused since the last trim; only a slow path takes one and lowers it */
 };
 
 static inline size_t mm_stock_batch(const struct mm_stock *stock, size_t most)
@@ -44,7 +44,7 @@ static inline void mm_stock_lower(struct mm_stock *stock, size_t items, size_t l
         stock->allowance -= (uint32_t)min_size(items, stock->allowance - least);
 }
 
-/* The idle items that are left when a request needs `needed` of them. An eighth wakes at once. */
+/* The new `idle` once `needed` are used. It falls by at least an eighth, so later calls can hit. */
 static inline uint32_t mm_stock_woken(const struct mm_stock *stock, size_t needed)
 {
     return stock->idle - (uint32_t)min_size(max_size(needed, stock->idle / 8), stock->idle);

@@ -43,8 +43,9 @@ struct mm_cache_cpu {
 };
 
 /*
- * mm_cpu.classes is an array of those, by slot: both kinds of each size class, after two that stay
- * zero and so accept no object. The fast paths find one by its offset, which spares a shift.
+ * mm_cpu.classes has two of those for each size class; mm_page.class_slot is an index into it. The
+ * first two entries stay zero, so mm_kfree misses on any page whose class_slot is 0. mm_kmalloc
+ * finds an entry by its offset in bytes, which spares a shift.
  */
 #define MM_CLASS_SLOTS ((size_t)MM_SLAB_KINDS * (1 + MM_SIZE_CLASSES))
 

@@ -47,7 +47,7 @@ static void drop_top(struct mm_magazine *magazine, size_t count)
     set_marks(magazine, min_size(magazine->stock.idle, left));
 }
 
-/* Moves it to pages that have room for `wanted`, unless it has. False: there is no memory. */
+/* Makes room for `wanted` pointers, in new pages if need be. False: there is no memory. */
 static bool find_slots(struct mm_cpu *cpu, const struct mm_cache *cache,
                        struct mm_magazine *magazine, size_t wanted)
 {
@@ -221,7 +221,7 @@ static size_t shrink_depot(const struct mm_cpu *cpu, const struct mm_cache *cach
     return count;
 }
 
-/* A batch that another CPU wants is no surplus, and batches then grow to their full size. */
+/* If the depot takes the batch, the allowance grows. Else the slabs get it, and it shrinks. */
 static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_magazine *magazine,
                   bool reclaimable)
 {

@@ -22,8 +22,9 @@
 extern uint64_t mm_secret;
 
 /*
- * Neither half of a seal is ever 0. The lowest bits say "inside", so that a fast path can enter its
- * gate with the key that it has loaded anyway.
+ * The secret begins with the bits 10 and ends with 101. An address begins with 00 or 11 and
+ * ends with 000, so neither half of a seal is ever 0. The last two bits are SYNC_GATE_INSIDE, so
+ * that a fast path can pass sync_gate_knock the key that it has loaded anyway.
  */
 #define MM_SECRET_FIXED_MASK 0xc000000000000007U
 #define MM_SECRET_FIXED_BITS (0x8000000000000004U | SYNC_GATE_INSIDE)

@@ -6,10 +6,10 @@
  *     full     on no list; has no free object
  *
  * Any CPU pushes objects on a slab's free list with one compare-and-swap of the slab's word. Only
- * one CPU at a time pops: the owner, or for a partial slab the holder of the node's lock. So the
- * list has no ABA problem. A push that makes a full slab partial, or a partial slab empty, also
- * holds that lock, which keeps the word and the list in step. An empty slab is destroyed as soon
- * as it has no owner.
+ * one CPU at a time pops: the owner, or for a partial slab the holder of mm_cache_node.lock (the
+ * "node's lock"). So no object can leave the list and return during a pop (the ABA problem). A push
+ * that makes a full slab partial, or a partial slab empty, also holds that lock, which keeps the
+ * word and the partial list in step. An empty slab is destroyed as soon as it has no owner.
  */
 #ifndef MM_OBJECTS_SLAB_H
 #define MM_OBJECTS_SLAB_H

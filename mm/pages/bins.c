@@ -1,9 +1,9 @@
 #include "mm/pages/bins.h"
 
-/* Of the CPU's share of the memory. */
+/* Divisors: 8 means an eighth of the CPU's share of the memory. */
 #define ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
 #define SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
-#define HANDFUL_SHARE   1024 /* larger batches cost the traces a point of free 2 MiB blocks */
+#define HANDFUL_SHARE   1024 /* in replayed traces, larger batches left fewer 2 MiB blocks free */
 #define TINY_SHARE      32   /* for single pages on a tiny machine; runs get an eighth of that */
 
 #define MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
@@ -159,15 +159,15 @@ SYNC_NOINLINE void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin)
     bin->stock.idle = 0;
 }
 
-/* The bins share one budget. They take turns to make room, so lengths that are not used fade. */
+/* The allowances share one limit. Other bins give some up in turn, so unused ones lose theirs. */
 SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const struct mm_bin *needy)
 {
-    const size_t budget = bin_share(ALL_BINS_SHARE);
-    while (cpu->allowed_pages > budget && mm_spend(RUN_WORK)) {
+    const size_t limit = bin_share(ALL_BINS_SHARE);
+    while (cpu->allowed_pages > limit && mm_spend(RUN_WORK)) {
         struct mm_bin *const bin = &cpu->bins[cpu->hand++ % MM_BINS];
         if (bin == needy || bin->stock.allowance == 0)
             continue;
-        const size_t excess = cpu->allowed_pages - budget;
+        const size_t excess = cpu->allowed_pages - limit;
         const size_t unused =
             bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
         const bool is_short = unused < excess && bin->top != NULL;

@@ -71,9 +71,9 @@ void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
 
 /*
  * What a flood of frees leaves in a bin comes from all over memory, and each page that is handed
- * out again keeps a 2 MiB block from emptying. So a bin of short runs that overflows twice in a row
- * has MM_STALE for its idle pages, which stops the hits, and the next request gives its contents
- * back.
+ * out again keeps a 2 MiB block from emptying. So when a bin of runs of up to 8 pages overflows
+ * twice with no refill between, its stock.idle is set to MM_STALE. The fast paths then miss, and
+ * the next request calls mm_bin_freshen, which gives the bin's pages back to their zones.
  */
 #define MM_STALE UINT32_MAX
 void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);

@@ -266,8 +266,8 @@ SYNC_NOINLINE SYNC_FLATTEN static void free_pages(struct mm_page *first, size_t 
     mm_leave(section);
 }
 
-/* The hit for a page of that mobility. A branch and not an index, so that later calls need not wait
- * for a cold descriptor. */
+/* It picks the bin with branches, and not as bins[state - MM_USE_PAGE], so that the processor can
+ * guess the bin and run on while it waits for the descriptor to be loaded. */
 SYNC_INLINE bool free_single(struct mm_cpu *cpu, struct mm_page *page, uint32_t state)
 {
     if (state == MM_USE_PAGE)

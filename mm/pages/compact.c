@@ -17,7 +17,8 @@
 #define GRADE_PAGES 32 /* blocks that differ by less are equally good places */
 #define ORDERS      10 /* of runs that move: up to 2^9 pages */
 
-/* Laps over all blocks. Each stops at the blocks of one level: a count of pages, or a grade. */
+/* A cursor passes over all blocks once for each level, and stops at those of that level. A source's
+ * level is its pages in use, and rises. A target's is that divided by GRADE_PAGES, and falls. */
 struct cursor {
     uint64_t pfn;
     uint32_t level;

@@ -7,7 +7,8 @@
 
 #include "mm/zones/nodes.h"
 
-/* What a request may count on. A hook of mm_set_mover or mm_set_shrinker that runs is absent. */
+/* The hooks that a request may call. One from mm_set_mover or mm_set_shrinker is left out while
+ * this CPU is inside it. */
 struct mm_powers {
     bool moves, moves_runs;
     bool shrinks, shrinks_in_batches;

@@ -137,7 +137,8 @@ static bool give_up_original(struct mm_span piece)
     return all;
 }
 
-/* MM_EMPTIED also if what is left of the piece is to be offered again. */
+/* Finds the piece a new place and calls the mover. MM_EMPTIED means "go on": the piece has moved,
+ * or it or its new place changed meanwhile, and what is left will be offered again. */
 static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece, bool *left_behind)
 {
     const struct mm_run from = mm_run_of(piece);

@@ -1,13 +1,14 @@
 /*
  * Emptying a window of frames by moving its pages.
  *
- * 1. In a short pause, the window's free frames leave their zones as ABANDONED, and its single
- *    pages and movable runs become MOVING. The pause is what lets the fast path free a page without
- *    an atomic operation.
- * 2. While all CPUs run, each piece in turn gets a new place and is offered to the mover. A holder
- *    who frees pages of a MOVING piece only makes them ABANDONED, so they stay out of every cache.
- * 3. The frames behind the move are won, and held as a caller would hold a run, so mm_check holds
- *    throughout. If a piece stays, they go back to their zones, and the others to their holders.
+ * 1. In a short pause, the window's free frames leave their zones as ABANDONED, and its pieces
+ *    (single pages and movable runs) become MOVING. This needs a pause because the fast path frees
+ *    with a plain store, which could overwrite MOVING.
+ * 2. While all CPUs run, each piece in turn gets a new place, and the `move` hook copies it. The
+ *    old pages become ABANDONED, as do any that a holder frees meanwhile, so no cache gets them.
+ * 3. Going up the window, the move wins each ABANDONED frame: it marks it as held, like a caller's
+ *    run, so that mm_check passes throughout. If a piece cannot move, all emptied frames go back to
+ *    their zones, and the pieces that have not moved stay with their holders.
  */
 #ifndef MM_PAGES_MOVE_H
 #define MM_PAGES_MOVE_H

@@ -7,7 +7,7 @@
 
 #define MM_HINT_FLAGS (MM_MOVABLE | MM_RECLAIMABLE)
 
-/* The flags that make no difference to a hit. */
+/* The flags that matter only after a miss, so a call that has them can still be a hit. */
 #define MM_MISS_FLAGS (MM_TRY | MM_INSIST | MM_RESERVE)
 
 SYNC_INLINE unsigned mm_hint_of(unsigned flags)

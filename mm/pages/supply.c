@@ -63,7 +63,7 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
               mm_zone_is_allowed(request->terms, haul.zone));
     cpu->pages.misses++;
     if (haul.zone->node == cpu->node_order[0]) {
-        /* Freed low pages are kept for the next request only while the CPU lives off low memory. */
+        /* The bins take freed low pages only if this miss was served from a low zone. */
         if (anywhere && request->terms.zone == MM_ANYWHERE && n <= MM_EXACT_LENGTHS)
             cpu->cached_zones =
                 (uint16_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);

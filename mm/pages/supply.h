@@ -7,7 +7,7 @@
 
 #include "mm/pages/bins.h"
 
-/* For a request that can do with up to a quarter more: the length that it had best ask for. */
+/* The length most likely to be a hit: what the request asks for, or up to a quarter more. */
 size_t mm_length_at_hand(struct mm_cpu *cpu, const struct mm_request *request);
 
 /* It makes no search and takes nothing back from any cache, so it may fail while memory is free. */

@@ -6,7 +6,7 @@
 #define WINDOWS_COMPARED 64 /* a request takes the cheapest of so many, not of all memory */
 #define WINDOWS_TRIED    3  /* each costs a pause; the next request goes on from there */
 
-/* Hints: where the last window ended, and whether it failed, in which case the next will do. */
+/* Where the last window ended, and whether it failed; if so, the next request takes the first. */
 static struct sync_u64 next_origin;
 static struct sync_u32 last_failed;
 
@@ -22,8 +22,8 @@ struct hunt {
     struct mm_section section;
     unsigned wanted; /* how many more windows to compare */
 
-    struct mm_span clear,
-        best;               /* the first is a window's start, with nothing pinned in it so far */
+    struct mm_span clear;   /* the window being examined, up to where nothing pinned was found */
+    struct mm_span best;    /* the cheapest whole window so far */
     size_t cost, best_cost; /* the pages to move */
 };
 

@@ -113,8 +113,8 @@ bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 }
 
 /*
- * For each mobility, where its runs do least harm. A movable page spoils no block, and so only
- * borrows room. Any other seizes the block that it spoils, and its like will follow it there.
+ * For each mobility, the sources from best to worst. A movable run can leave, so it changes no
+ * block's kind. Any other marks the block that it spoils as seized, and later ones go there first.
  */
 struct sources {
     unsigned count;
@@ -218,6 +218,7 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
 static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,
                              size_t copies, struct mm_haul *haul)
 {
+    /* Round 0 leaves half of each node's low memory. A machine with one node needs only round 1. */
     const unsigned nodes = mm_machine.memory_nodes;
     for (unsigned round = nodes == 1; request->fit.phase == 0 && round < 2; round++) {
         for (unsigned i = 0; i < nodes; i++) {

@@ -69,7 +69,7 @@ static inline bool mm_names_frames(const struct mm_request *request)
     return request->end_pfn - request->first_pfn == request->fit.pages;
 }
 
-/* The mobility under which a run is placed and cached. A longer run has its blocks to itself. */
+/* The mobility under which a run is placed and cached. Runs of 2 MiB or more ignore the hint. */
 static inline unsigned mm_mobility_for(struct mm_fit fit, unsigned hint)
 {
     return fit.pages < MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES ? hint : MM_MOBILITY_UNMOVABLE;

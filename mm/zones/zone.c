@@ -171,7 +171,7 @@ static bool may_have(const struct mm_zone *zone, struct mm_source source, size_t
 {
     if (source.kind != MM_BLOCK_POLICY && !source.fresh)
         return sync_load64(&zone->blocks.of[source.kind].free_pages) >= pages;
-    /* Whether the highest order is at least that of the length. */
+    /* Whether the highest set bit of `orders` is at least as high as that of `pages`. */
     const size_t orders = sync_load(&zone->orders);
     pages = min_size(source.fresh ? MM_HUGE_PAGES : pages, (size_t)1 << (MM_ORDERS - 1));
     return orders >= pages || (orders ^ pages) < orders;

@@ -13,8 +13,8 @@ struct mm_zone {
     /* Constant, or changed in a pause. */
     const struct mm_policy *policy; /* the pool's, away from the cache lines that the lock guards */
     enum mm_policy_id policy_id;
-    unsigned id, node;
-    unsigned number, rank; /* as callers count zones: in all, and on its node */
+    unsigned id, node;     /* id indexes mm_machine.zones, and is what mm_page.zone holds */
+    unsigned number, rank; /* number is what MM_ZONE takes; rank is its place on its node */
     size_t total_pages;
     size_t huge_blocks; /* the aligned 2 MiB blocks that lie wholly in it */
     uint64_t first_pfn, end_pfn;
@@ -38,7 +38,7 @@ struct mm_source {
     bool fresh;     /* the policy may give up a free 2 MiB block for it */
 };
 
-/* A private zone needs only its own `banks`; no page is ever touched. */
+/* A zone uses only descriptors, so one outside the live allocator needs just its own `banks`. */
 void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
                   const struct mm_banks *banks, bool textbook);
 
