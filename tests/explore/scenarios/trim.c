@@ -42,8 +42,8 @@ static void prepare_trim(void)
 
     const struct mm_cpu_stats before = stats_of(0);
     mm_trim();
-    REQUIRE(HARTWOOD_DEBUG || (stats_of(0).pages.cached == before.pages.cached &&
-                               stats_of(0).objects.cached == before.objects.cached));
+    REQUIRE(stats_of(0).pages.cached == before.pages.cached || HARTWOOD_DEBUG);
+    REQUIRE(stats_of(0).objects.cached == before.objects.cached || HARTWOOD_DEBUG);
     give_back(take_pages(3, 0));
 }
 
