@@ -31,11 +31,11 @@ static size_t slots_of(const struct mm_magazine *magazine)
 /* Makes so many of its objects the idle ones, and shows the hits where its allowance ends. */
 static void set_marks(struct mm_magazine *magazine, size_t idle)
 {
-    MM_ASSERT(idle <= mm_magazine_count(magazine) &&
-              mm_magazine_count(magazine) <= slots_of(magazine));
     void **const bottom = bottom_of(magazine);
     magazine->stock.idle = (uint32_t)idle;
     magazine->floor = bottom + idle;
+    MM_ASSERT(magazine->floor <= magazine->top &&
+              mm_magazine_count(magazine) <= slots_of(magazine));
     const size_t room = min_size(magazine->stock.allowance, slots_of(magazine));
     magazine->limit = bottom + max_size(room, mm_magazine_count(magazine));
 }
