@@ -1,4 +1,4 @@
-"""`make bench`: runs the measurements, and shows each figure beside its target.
+"""`make bench`: runs the measurements, and shows their tables.
 
 The settings come from the environment: TABLE, ROW, ROUNDS and CSV. A missed target is a result and
 not an error; the exit status is 1 only if a measurement fails, and the other tables still run.
@@ -18,8 +18,8 @@ from pathlib import Path
 
 import fences
 import footprint
-import goals
 import huge
+import interrupts
 import linux
 import render
 from figures import Samples, Table
@@ -32,8 +32,7 @@ README = ROOT / "README.md"
 PACKAGES = ["libtcmalloc-minimal4*", "libmimalloc-dev", "libjemalloc2", "libc6"]
 
 # Where a process's code and data happen to lie changes its times, so rounds come from several.
-PROCESSES = {"objects": 5, "pages": 3, "calls": 5, "pressure": 20, "growth": 3, "start-up": 2}
-CACHE_BOOTS = ["on", "off", "on", "on"]  # more of the setting that has targets
+PROCESSES = {"objects": 5, "pages": 3, "calls": 3, "pressure": 5, "full": 2}
 
 
 def count_instructions(samples: Samples, kernel: Path, row: str) -> None:
@@ -46,7 +45,7 @@ def count_instructions(samples: Samples, kernel: Path, row: str) -> None:
 
 
 def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
-    """With `rounds`, one process runs that many, and each setting of the kernel boots once."""
+    """With `rounds`, one process runs that many."""
     samples = Samples()
     if table == "instructions":
         count_instructions(samples, build / "kernel", row)
@@ -54,10 +53,12 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
         footprint.measure(samples, row)
     elif table == "linux":
         linux.measure(samples, build, row)
+    elif table == "interrupts":
+        interrupts.measure(samples, build, row)
     elif table == "huge":
         huge.measure(samples, build, row)
     elif table == "throughput":
-        for caches, harts in product(["on", "off"] if rounds else CACHE_BOOTS, (1, 2, 4, 8)):
+        for caches, harts in product(("on", "off"), (1, 2, 4, 8)):
             options = f"pcp={caches} test={row}" if row else f"pcp={caches}"
             # With room for only one hart, QEMU would leave out every fence and bus lock.
             output = boot(build / "kernel", options, harts, "-smp maxcpus=8")
@@ -65,9 +66,8 @@ def measure(build: Path, table: str, row: str, rounds: str = "") -> Table:
     else:
         words = [f"row={row}", f"traces={ROOT / 'tests' / 'replay'}"]
         words += [f"rounds={rounds}"] if rounds else []
-        program = build / ("irq-timed" if table == "interrupts" else "host") / "hartwood-bench"
         for _ in range(1 if rounds else PROCESSES.get(table, 1)):
-            samples.read(output_of(program, table, *words))
+            samples.read(output_of(build / "host" / "hartwood-bench", table, *words))
     return TABLES[table](samples)
 
 
@@ -127,7 +127,7 @@ def run(build: Path, for_docs: bool) -> None:
     page = Page(PAGE, README) if for_docs else None
     if page:
         page.check(names, machine)
-    charts = page.charts if page else build / "bench"
+    charts = build / "bench"
     charts.mkdir(exist_ok=True)
     print(machine, flush=True)
 
@@ -147,13 +147,9 @@ def run(build: Path, for_docs: bool) -> None:
             page.put(name, tables.get(name), machine)
 
     failed = [name for name in names if name not in tables]
-    headlines = goals.table({} if row else tables)
-    if headlines.rows:
-        show("goals", headlines, charts)
-    print("\n" + render.summary(tables, failed))
     if csv:
         with open(csv, "w", newline="") as file:
-            render.write_csv(tables | {"goals": headlines}, file)
+            render.write_csv(tables, file)
     if failed:
         raise Failure(f"could not measure {', '.join(failed)}")
 

@@ -5,9 +5,8 @@
 
 #include <string.h>
 
-#define BATCH       64
-#define STEP        4096 /* pages */
-#define FIRST_RANGE (16 * MIB)
+#define BATCH 64
+#define STEP  4096 /* pages */
 
 static struct mm_page *take_page(unsigned flags)
 {
@@ -53,9 +52,8 @@ static size_t step_cleared(struct bench_lane *lane)
 {
     (void)lane;
     size_t size = MM_PAGE_SIZE;
-    __asm__(
-        ""
-        : "+r"(size)); /* so that the C library's memset runs, and not the compiler's own loop */
+    /* With the size hidden, the C library's memset runs, and not the compiler's own loop. */
+    __asm__("" : "+r"(size));
     for (size_t i = 0; i < STEP; i++) {
         struct mm_page *const page = take_page(0);
         memset(mm_page_address(page), 0, size);
@@ -67,8 +65,7 @@ static size_t step_cleared(struct bench_lane *lane)
 static struct bench_player player_of(const char *name, const struct bench_workload *work,
                                      unsigned cpus)
 {
-    struct bench_player player = {
-        .allocator = work->pages ? bench_pages : bench_kmalloc, .workload = work, .cpus = cpus};
+    struct bench_player player = {.allocator = bench_pages, .workload = work, .cpus = cpus};
     player.allocator.name = name;
     return player;
 }
@@ -90,33 +87,8 @@ static void compare_steps(const char *name, size_t (*measured)(struct bench_lane
     }
 }
 
-/* A caller cannot choose the range, so each turn has a new machine with only one that has room. */
-static void compare_ranges(const char *name)
-{
-    char label[BENCH_LABEL_SIZE];
-    if (!bench_row(label, "calls/added/%s/1", name))
-        return;
-    for (unsigned turn = 0; turn < 2 * bench_rounds; turn++) {
-        const bool added = (turn + turn / 2) % 2 == 0; /* each goes first in every other round */
-        bench_start_machine(FIRST_RANGE, 1, "");
-        if (added) {
-            const struct mm_range range = bench_map_spare_memory();
-            bench_fill_machine(0);
-            const char *const problem = mm_add_memory(&range);
-            if (problem != NULL)
-                sync_panic("bench: %s", problem);
-        }
-        struct bench_player player =
-            player_of(added ? "measured" : "baseline", bench_workload_named(name), 1);
-        bench_compare(label, &player, 1, 1);
-        bench_stop_machine();
-    }
-}
-
 void bench_calls(void)
 {
     compare_steps("batch", step_batches, step_singles);
     compare_steps("zeroed", step_zeroed, step_cleared);
-    compare_ranges("pair-64");
-    compare_ranges("pair-page");
 }

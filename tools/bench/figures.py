@@ -7,6 +7,8 @@ from statistics import median
 
 RELATIONS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge}
 
+MEAN = "geometric mean"  # the name of a row that sums up the others
+
 Columns = dict[str, list[int]]  # each contender's samples, in the order of the rounds
 
 
@@ -36,12 +38,14 @@ def ratio(top: list[int], bottom: list[int]) -> float:
 
 @dataclass
 class Target:
+    """A bound that the design aims at. Few figures have one."""
+
     column: str
     relation: str
     bound: float
 
     def __str__(self) -> str:
-        return f"{self.relation} {self.bound:.4g}"
+        return f"{self.relation} {self.bound:g}"
 
 
 @dataclass

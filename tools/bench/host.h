@@ -10,19 +10,9 @@
 #define MIB ((size_t)1 << 20)
 #define GIB ((size_t)1 << 30)
 
-#define BENCH_POLICIES 3
-#define BENCH_PEERS    4
+#define BENCH_PEERS 4
 
-#define BENCH_MAX_SPARES 16
 #define BENCH_HUGE_PAGES 512 /* in 2 MiB */
-
-struct bench_table {
-    const char *name;
-    void (*measure)(void);
-};
-
-/* Measures the table that the command line names, from a list that ends with a NULL name. */
-int bench_command(int argc, char **argv, const struct bench_table *tables);
 
 /* Each prints the samples of one table. */
 void bench_objects(void);
@@ -36,6 +26,9 @@ void bench_touched(void);
 void bench_metadata(void);
 void bench_start_up(void);
 void bench_fragmentation(void);
+void bench_compaction(void);
+void bench_full(void);
+void bench_trim(void);
 
 /* Rows of bench_growth. */
 void bench_aligned_search(const char *label, enum mm_policy_id policy, size_t holes);
@@ -48,9 +41,14 @@ extern const char *bench_trace_folder;
 /* Objects as programs use them. The list ends with a NULL name, and starts with `lifetimes`. */
 extern const struct bench_workload bench_program_workloads[];
 
+struct trace;
+
+/* Reads the file NAME.txt.xz of bench_trace_folder. */
+void bench_read_trace(struct trace *trace, const char *name);
+
 /*
- * The calls for objects or for pages in the file NAME.txt.xz of bench_trace_folder. Each CPU makes
- * all of them in each step, and then frees what the trace left live. One is loaded at a time.
+ * The calls for objects or for pages in such a file. Each CPU makes all of them in each step, and
+ * then frees what the trace left live. One is loaded at a time.
  */
 const struct bench_workload *bench_load_trace(const char *name, bool pages);
 
@@ -68,15 +66,9 @@ void bench_start_machine(size_t bytes, unsigned cpus, const char *options);
 void bench_start_policy(size_t bytes, unsigned cpus, enum mm_policy_id policy, const char *options);
 void bench_stop_machine(void);
 
-/*
- * Each holds pages until the machine stops: all of them, or so many that no 2 MiB are free in one
- * run. The second also sets a mover for them.
+/* The processor time of the calling thread, for stretches too long to escape the host's other work.
  */
-void bench_fill_machine(unsigned flags);
-void bench_fragment_machine(unsigned flags);
-
-/* A range for mm_add_memory, which stays mapped until the machine stops. */
-struct mm_range bench_map_spare_memory(void);
+uint64_t bench_busy_nanoseconds(void);
 
 /*
  * The peers tcmalloc, mimalloc, jemalloc and glibc, and at BENCH_PEERS Hartwood's objects. Exits

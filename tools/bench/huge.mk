@@ -1,7 +1,6 @@
 # The table `huge` has a program of its own, which is built on the replay's player.
 
-HUGE_SOURCES := tools/bench/huge_pages/main.c $(TRACE_READER_SOURCES) kernel/lib/latency.c \
-                $(patsubst %,host-sim/replay/%.c,cursor frame map player warm)
+HUGE_SOURCES := tools/bench/huge_pages/main.c $(PLAYER_SOURCES)
 
 $(BUILD)/host/hartwood-huge: $(call objects,host,$(HUGE_SOURCES)) $(BUILD)/host/libhartwood-sim.a
 	$(Q)$(LINK_host) $^ -o $@

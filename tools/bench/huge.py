@@ -9,14 +9,15 @@ from programs import ROOT, output_of
 
 TRACES = ROOT / "tests" / "replay"
 ZONES = ["default", "buddy", "first-fit", "best-fit"]
-END_TARGETS = {"build": 88, "mixed": 82}  # of the recorded traces, in percent
+# The MiB that each workload nearly fills.
+RECORDED = {"build": 324, "mixed": 324, "folios": 356}
+GENERATED = dict.fromkeys(["server", "desktop", "backup", "database"], 324)
+END_TARGETS = {"build": 88, "mixed": 82}  # in percent
 COMPACTED_TARGET = 95
-MIB = {"folios": 356}  # the others have 324
-GENERATED = ["server", "desktop", "backup", "database"]
 
 
 def measure(samples: Samples, build: Path, row: str) -> None:
-    for name in [*END_TARGETS, "folios", *GENERATED]:
+    for name, mib in (RECORDED | GENERATED).items():
         zones = [each for each in ZONES if row in f"{name}/{each}"]
         if not zones:
             continue
@@ -25,7 +26,7 @@ def measure(samples: Samples, build: Path, row: str) -> None:
             if name in GENERATED:
                 trace = Path(folder, name)
                 trace.write_text(output_of(sys.executable, "-B", TRACES / "generate.py", name))
-            samples.read(output_of(build / "host" / "hartwood-huge", name, trace, str(MIB.get(name, 324)), *zones))
+            samples.read(output_of(build / "host" / "hartwood-huge", name, trace, str(mib), *zones))
 
 
 def table(samples: Samples) -> Table:
@@ -42,12 +43,9 @@ def table(samples: Samples) -> Table:
             figures["µs a block"] = count["nanoseconds"] / 1000 / count["won"]
         row = Row(f"{name}/{zones}", figures | {"failed": count["failures"]})
         if name in END_TARGETS:
-            row.targets = [
-                Target("at the end", ">=", END_TARGETS[name]),
-                Target("compacted", ">=", COMPACTED_TARGET),
-            ]
-        elif name == "folios":
-            row.targets = [Target("compacted", ">=", COMPACTED_TARGET)]
+            row.targets.append(Target("at the end", ">=", END_TARGETS[name]))
+        if name in RECORDED:
+            row.targets.append(Target("compacted", ">=", COMPACTED_TARGET))
         row.targets.append(Target("failed", "<=", 0))
         rows.append(row)
     return Table("Huge pages, by trace/zones: percent of free memory in 2 MiB blocks", rows)

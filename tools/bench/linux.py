@@ -6,12 +6,11 @@ from pathlib import Path
 from statistics import geometric_mean
 
 import bare
-from figures import Chart, Row, Samples, Table, Target
+from figures import MEAN, Chart, Row, Samples, Table, Target
 from programs import Failure, output_of
 
 LOOPS = bare.HERE / "linux"
-MEAN = "geometric mean"
-# For the README. A loop belongs to the first kind whose pattern matches the start of its name.
+# A loop belongs to the first kind whose pattern matches the start of its name.
 KINDS = {
     "objects": "kmalloc|cache",
     "reclaimable objects": "reclaimable",
@@ -60,20 +59,3 @@ def table(samples: Samples) -> Table:
         rows,
         Chart(["hartwood", "linux"], "instructions (fewer is faster)"),
     )
-
-
-def digest(whole: Table) -> str:
-    """The table in Markdown, cut down to the worst loop of each kind."""
-    kinds: dict[str, list[Row]] = {kind: [] for kind in KINDS}
-    for row in (row for row in whole.rows if row.name != MEAN):
-        kinds[next(kind for kind in KINDS if re.match(KINDS[kind], row.name))].append(row)
-    lines = [
-        "| what is allocated | Linux | Hartwood | ratio in this worst loop | ratio in the best |",
-        "| --- | ---: | ---: | ---: | ---: |",
-    ]
-    for kind, rows in kinds.items():
-        ranked = sorted((row.figures for row in rows), key=lambda figures: figures["ratio"])
-        best, worst = ranked[0], ranked[-1]
-        counts = f"{worst['linux']:,.0f} | {worst['hartwood']:,.0f}"
-        lines.append(f"| {kind} | {counts} | {worst['ratio']:.2f} | {best['ratio']:.2f} |")
-    return "\n".join(lines)

@@ -3,7 +3,26 @@
 
 #include <hartwood/mm.h>
 
+#define MEMORY      GIB
+#define HELD_ONE_IN 16
+
 static const struct bench_workload *bystander;
+static struct mm_page *held[MEMORY / MM_PAGE_SIZE];
+
+/* Holds so many pages that no 2 MiB are free in one run. Returns how many. */
+static size_t fragment(void)
+{
+    const size_t count = mm_alloc_page_batch(held, SYNC_COUNT_OF(held), 0);
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        if (mm_page_to_pfn(held[i]) % HELD_ONE_IN == 0)
+            held[kept++] = held[i];
+        else
+            mm_free_pages(held[i], 1);
+    }
+    mm_drain();
+    return kept;
+}
 
 /* CPU 0 is the bystander. The neighbour's steps count as no work. */
 static size_t step_quiet(struct bench_lane *lane)
@@ -46,9 +65,10 @@ static void measure(const char *label)
                                   .cpus = 2};
         players[i].allocator.name = neighbours[i].name;
     }
-    bench_start_machine(GIB, 2, "");
-    bench_fragment_machine(0);
+    bench_start_machine(MEMORY, 2, "");
+    const size_t kept = fragment();
     bench_compare(label, players, SYNC_COUNT_OF(players), bench_rounds);
+    mm_free_page_batch(held, kept);
     bench_stop_machine();
 }
 

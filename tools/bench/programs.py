@@ -23,6 +23,7 @@ def output_of(
     *command: str | Path,
     settings: dict[str, str] | None = None,
     watch: Callable[[str], None] | None = None,
+    may_fail: bool = False,
 ) -> str:
     """`settings` go into the environment, and `watch` sees each line as it is printed."""
     lines = []
@@ -49,7 +50,7 @@ def output_of(
                     watch(line)
         finally:
             limit.cancel()
-    if process.returncode != 0:
+    if process.returncode != 0 and not may_fail:
         words = [line for line in lines if not line.startswith("sample ")]
         raise Failure(f"{shlex.join(map(str, command))} failed:\n{''.join(words[-20:])}".rstrip())
     return "".join(lines)

@@ -2,7 +2,6 @@
 
 import csv
 import subprocess
-from collections.abc import Callable
 from itertools import cycle
 from pathlib import Path
 from typing import TextIO
@@ -13,75 +12,32 @@ COLOURS = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#777777", "#e69f00", "#5
 POINTS = [7, 4, 8, 12, 2, 6, 10, 1, 3]  # for those who cannot tell the colours apart
 
 
-def number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.{1 if value >= 100 else 2}f}"
-
-
-def verdict(row: Row) -> str:
-    if row.missed:
-        return "missed" if len(row.targets) == 1 else "missed: " + ", ".join(row.missed)
-    return "met" if row.targets else ""
-
-
-def describe_targets(row: Row) -> str:
-    return ", ".join(f"{target.column} {target}" for target in row.targets)
-
-
-def common_targets(table: Table) -> str:
-    """The targets, if they are the same in each row that has any; else nothing."""
-    kinds = {describe_targets(row) for row in table.rows if row.targets}
-    return kinds.pop() if len(kinds) == 1 else ""
-
-
-def caption(table: Table) -> str:
-    targets = common_targets(table)
-    return f"{table.title}." + (f"\nTarget: {targets}." if targets else "")
-
-
-def grid(table: Table) -> list[list[str]]:
-    notes: dict[str, Callable[[Row], str]] = {}
-    if any(row.targets for row in table.rows):
-        notes = {} if common_targets(table) else {"target": describe_targets}
-        notes["result"] = verdict
-    lines = [["", *table.columns, *notes]]
-    for row in table.rows:
-        cells = [number(row.figures[name]) if name in row.figures else "" for name in table.columns]
-        lines.append([row.name, *cells, *(note(row) for note in notes.values())])
-    return lines
+def number(value: float | None) -> str:
+    if value is None:
+        return ""
+    if abs(value) >= 100 or value == round(value):
+        return f"{value:,.0f}"
+    return f"{value:.2f}"
 
 
 def as_text(table: Table) -> str:
-    lines = grid(table)
-    widths = [max(map(len, column)) for column in zip(*lines)]
-    numeric = range(1, len(table.columns) + 1)
-    padded = (
-        "  ".join(
-            cell.rjust(widths[i]) if i in numeric else cell.ljust(widths[i])
-            for i, cell in enumerate(line)
-        ).rstrip()
-        for line in lines
-    )
-    return "\n".join([caption(table), *padded])
+    """The figures, and under them a line for each that misses its target."""
+    grid = [["", *table.columns]]
+    grid += [[row.name, *(number(row.figures.get(name)) for name in table.columns)] for row in table.rows]
+    first, *widths = [max(map(len, column)) for column in zip(*grid)]
+    lines = ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]).rstrip() for name, *cells in grid]
+    misses = [
+        f"missed: {row.name} should have {target.column} {target}"
+        for row in table.rows
+        for target in row.targets
+        if not row.meets(target)
+    ]
+    return "\n".join([f"{table.title}.", *lines, *misses])
 
 
-def as_markdown(table: Table) -> str:
-    head, *body = grid(table)
-    rule = ["---:" if name in table.columns else "---" for name in head]
-    lines = ["| " + " | ".join(line) + " |" for line in [head, rule, *body]]
-    return "\n".join([caption(table), "", *lines])
-
-
-def summary(tables: dict[str, Table], missing: list[str]) -> str:
-    """How many rows meet all their targets, and a line for each table in which some do not."""
-    judged = [row for table in tables.values() for row in table.rows if row.targets]
-    met = sum(not row.missed for row in judged)
-    lines = [f"Rows that meet their targets: {met} of {len(judged)}."]
-    for name, table in tables.items():
-        if missed := [row.name for row in table.rows if row.missed]:
-            lines.append(f"- Missed in {name}: {', '.join(missed)}")
-    if missing:
-        lines.append(f"- Not measured: {', '.join(missing)}")
-    return "\n".join(lines)
+def markdown(head: list[str], body: list[list[str]]) -> str:
+    rule = ["---"] + ["---:"] * (len(head) - 1)
+    return "\n".join("| " + " | ".join(line) + " |" for line in [head, rule, *body])
 
 
 def write_csv(tables: dict[str, Table], file: TextIO) -> None:

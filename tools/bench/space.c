@@ -128,7 +128,15 @@ void bench_memory(void)
     }
 }
 
-/* The three policies alone, then the default mixture. */
+static unsigned count_policies(void)
+{
+    unsigned count = 0;
+    while (mm_policy_name((enum mm_policy_id)count) != NULL)
+        count++;
+    return count;
+}
+
+/* Each policy alone, and then the default mixture. */
 static const char *name_zones(unsigned index, char *options, size_t size)
 {
     const char *const policy = mm_policy_name((enum mm_policy_id)index);
@@ -138,7 +146,7 @@ static const char *name_zones(unsigned index, char *options, size_t size)
 
 void bench_metadata(void)
 {
-    for (unsigned zones = 0; zones <= BENCH_POLICIES; zones++) {
+    for (unsigned zones = 0; zones <= count_policies(); zones++) {
         for (unsigned cpus = 4; cpus <= 64; cpus *= 16) {
             char label[BENCH_LABEL_SIZE];
             char options[32];
@@ -191,7 +199,7 @@ static size_t count_huge_blocks(void)
 
 void bench_fragmentation(void)
 {
-    for (unsigned policy = 0; policy < BENCH_POLICIES; policy++) {
+    for (unsigned policy = 0; policy < count_policies(); policy++) {
         for (unsigned largest = 16; largest <= 1024; largest *= 64) {
             char label[BENCH_LABEL_SIZE];
             char options[32];

@@ -1,4 +1,5 @@
 /* The workloads on the host: their times beside the peers, and the locks that they take. */
+#include "kernel/lib/text.h"
 #include "sync/cpu.h"
 #include "tools/bench/host.h"
 
@@ -75,12 +76,16 @@ static void time_pages(const char *name, const struct bench_workload *work, cons
     bench_stop_machine();
 }
 
+/* A workload that the page caches serve alone is the same under every policy, so it has one. */
 static void time_on_each_machine(const char *name, const struct bench_workload *work,
                                  const char *trace)
 {
+    const bool reaches_zones = trace != NULL || text_after(name, "bulk-") != NULL;
     for (unsigned cpus = 1; cpus <= 2; cpus++) {
-        for (unsigned policy = 0; policy < BENCH_POLICIES; policy++)
-            time_pages(name, work, trace, (enum mm_policy_id)policy, cpus);
+        for (enum mm_policy_id policy = MM_BUDDY; mm_policy_name(policy) != NULL; policy++) {
+            if (policy == MM_BUDDY || reaches_zones)
+                time_pages(name, work, trace, policy, cpus);
+        }
     }
 }
 
@@ -92,6 +97,7 @@ void bench_page_times(void)
         time_on_each_machine(work->name, work, NULL);
     time_on_each_machine("build-trace", NULL, "build.ftrace");
     time_on_each_machine("mixed-trace", NULL, "mixed.ftrace");
+    time_on_each_machine("folios-trace", NULL, "folios.ftrace");
 }
 
 /* Read directly, since the public statistics take a lock themselves. The CPUs are idle. */

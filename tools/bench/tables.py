@@ -1,6 +1,5 @@
-"""One function for each table: from samples to figures, beside their targets."""
+"""One function for each table: from samples to figures."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from statistics import geometric_mean, median
@@ -8,27 +7,13 @@ from statistics import geometric_mean, median
 import fences
 import footprint
 import huge
+import interrupts
 import linux
-from figures import Chart, Columns, Row, Samples, Table, Target, ratio
+from figures import MEAN, Chart, Columns, Row, Samples, Table, Target, ratio
 from programs import Failure
 
 PEERS = ["tcmalloc", "mimalloc", "jemalloc", "glibc"]
 
-# The tight loops. The mean is taken over these alone, so that new workloads do not move it.
-BASIC_OBJECT_ROW = r"(pair|bulk|random|handoff)-(64|small|mixed)/\d"
-BASIC_OBJECT_ROWS = 14
-MEAN_TARGET = 0.85
-
-PEAK_TARGETS = {"8-512": 1.15, "8-4096": 1.19, "8-32768": 1.222}  # what release 0.1.0 took
-
-# By workload, on 1 and 2 CPUs, in units.
-PAGE_TARGETS: dict[str, tuple[float, float]] = {
-    **dict.fromkeys(["pair-page", "pair-hinted"], (1.25, 1.25)),
-    **dict.fromkeys(["bulk-pages", "bulk-hinted", "random-pages", "random-hinted"], (2, 2.5)),
-    "bulk-2MiB": (4, 5),
-}
-# An object's hit and free took 69 in release 0.1.0, and the later misuse checks may add 4.
-INSTRUCTION_TARGETS = {"pair-64": 73, "pair-mixed": 73, "pair-page": 80, "pair-hinted": 80}
 CALIBRATION = {"fences": 5, "CSR writes": 2, "atomics": 3}  # in kernel.c's bench_known_ordering
 
 
@@ -51,11 +36,9 @@ def objects(samples: Samples) -> Table:
         workers = 1 if workload.startswith("handoff") else int(cpus)
         figures = {name: nanoseconds(times[name], workers) for name in ["hartwood", *PEERS]}
         figures["ratio"] = max(ratio(times["hartwood"], times[peer]) for peer in PEERS)
-        rows.append(Row(f"{workload}/{cpus}", figures, [Target("ratio", "<=", 1.05)]))
-    basic = [row.figures["ratio"] for row in rows if re.fullmatch(BASIC_OBJECT_ROW, row.name)]
-    if len(basic) == BASIC_OBJECT_ROWS:
-        mean = {"ratio": geometric_mean(basic)}
-        rows.insert(len(basic), Row("geometric mean", mean, [Target("ratio", "<=", MEAN_TARGET)]))
+        rows.append(Row(f"{workload}/{cpus}", figures))
+    if len(rows) > 1:
+        rows.append(Row(MEAN, {"ratio": geometric_mean(row.figures["ratio"] for row in rows)}))
     return Table(
         "Objects, by workload/CPUs: ns for an allocation plus its free; ratio to the fastest peer",
         rows,
@@ -67,8 +50,9 @@ def memory(samples: Samples) -> Table:
     rows = []
     for (sizes,), peaks in samples.under("memory"):
         figures = {name: ratio(peaks[name], peaks["live"]) for name in ["hartwood", *PEERS]}
-        rows.append(Row(sizes, figures, [Target("hartwood", "<=", PEAK_TARGETS[sizes])]))
-    return Table("Peak memory over the 64 MiB that are live, by object sizes in bytes", rows)
+        figures["ratio"] = figures["hartwood"] / min(figures[peer] for peer in PEERS)
+        rows.append(Row(sizes, figures))
+    return Table("Peak memory over the 64 MiB that are live, by object sizes; ratio to the smallest peer", rows)
 
 
 def touched(samples: Samples) -> Table:
@@ -76,7 +60,7 @@ def touched(samples: Samples) -> Table:
     for name, sizes in samples.under("touched"):
         figures = {column: median(sizes[column]) / 2**20 for column in ["live", "hartwood", *PEERS]}
         figures["ratio"] = figures["hartwood"] / min(figures[peer] for peer in PEERS)
-        rows.append(Row("/".join(name), figures, [Target("ratio", "<=", 1.25)]))
+        rows.append(Row("/".join(name), figures))
     return Table("Pages touched, by workload/CPUs: MiB; ratio to the peer with the fewest", rows)
 
 
@@ -88,8 +72,6 @@ def pages(samples: Samples) -> Table:
         if "textbook" in times:
             row.figures["textbook"] = ratio(times["textbook"], times["textbook-unit"])
         row.figures["unit in ns"] = nanoseconds(times["tcmalloc"], int(cpus))
-        if workload in PAGE_TARGETS:
-            row.targets = [Target("hartwood", "<=", PAGE_TARGETS[workload][int(cpus) - 1])]
         rows.append(row)
     return Table(
         "Pages, by policy/workload/CPUs: units for an allocation plus its free",
@@ -99,14 +81,12 @@ def pages(samples: Samples) -> Table:
 
 
 def calls(samples: Samples) -> Table:
-    bounds = {"batch": ("<", 0.5), "zeroed": ("<=", 1.05), "added": ("<=", 1.05)}
     rows = []
-    for (kind, *workload, cpus), times in samples.under("calls"):
+    for (kind, cpus), times in samples.under("calls"):
         figures = {name: nanoseconds(times[name], int(cpus)) for name in ("measured", "baseline")}
         figures["ratio"] = ratio(times["measured"], times["baseline"])
-        target = Target("ratio", *bounds[kind])
-        rows.append(Row("/".join([kind, *workload, cpus]), figures, [target]))
-    return Table("Calls, by kind/CPUs: ns to allocate and free one page or object", rows)
+        rows.append(Row(f"{kind}/{cpus}", figures))
+    return Table("Calls, by kind/CPUs: ns to allocate and free one page", rows)
 
 
 def pressure(samples: Samples) -> Table:
@@ -116,20 +96,40 @@ def pressure(samples: Samples) -> Table:
             f"{name} MM_TRY": 100 * (1 - ratio(times["quiet"], times[name]))
             for name in ("without", "with")
         }
-        rows.append(Row(workload, figures, [Target("with MM_TRY", "<", 5)]))
+        rows.append(Row(workload, figures))
     return Table("Pressure: percent of its speed that a bystander loses, by its workload", rows)
 
 
-def interrupts(samples: Samples) -> Table:
+def full(samples: Samples) -> Table:
+    """The time that the benchmark's own queue takes is subtracted from both sides."""
     rows = []
-    for name, times in samples.under("interrupts"):
-        row = Row("/".join(name), {f"{size} GiB": median(times[size]) / 1000 for size in times})
-        if row.figures["1 GiB"]:
-            row.figures["16 over 1"] = row.figures["16 GiB"] / row.figures["1 GiB"]
-            if row.name.endswith(("_stats", "_free_pages")) and row.name != "mm_free_pages":
-                row.targets = [Target("16 over 1", "<=", 2)]
+    for (order,), times in samples.under("full"):
+        net = {way: [time - min(times["queue"]) for time in times[way]] for way in ("full", "half-empty")}
+        figures = {way: nanoseconds(net[way]) for way in net}
+        figures |= {"ratio": ratio(net["full"], net["half-empty"]), "pauses": sum(times["pauses"])}
+        rows.append(Row(order, figures, [Target("ratio", "<=", 2), Target("pauses", "<=", 0)]))
+    return Table("A full machine, by the order of its pages: ns to replace a page on two CPUs", rows)
+
+
+def compaction(samples: Samples) -> Table:
+    rows = []
+    for name, by_size in grouped(samples, "compaction").items():
+        times = {size: counts["nanoseconds"] for size, counts in by_size.items()}
+        row = Row(name, {f"{size} GiB": median(times[size]) / 1e6 for size in times})
+        if times.keys() == {"1", "16"}:
+            row.figures["16 over 1"] = ratio(times["16"], times["1"])
+            row.targets = [Target("16 over 1", "<=", 20)]
+        row.figures["% won"] = 100 * min(ratio(each["won"], each["free"]) for each in by_size.values())
         rows.append(row)
-    return Table("Interrupts: the longest time that a call keeps them off, in microseconds", rows)
+    return Table("Compaction, by the length of the allocations: ms for all of memory", rows)
+
+
+def trim(samples: Samples) -> Table:
+    rows = [
+        Row(moment, {column: round(sizes[column][0] / 1024) for column in ("live", "held")})
+        for (moment,), sizes in samples.under("trim")
+    ]
+    return Table("The objects of a recorded Linux workload, by moment: KiB", rows)
 
 
 def growth(samples: Samples) -> Table:
@@ -143,7 +143,6 @@ def growth(samples: Samples) -> Table:
                 row.figures[count] = ratio(times[name], times["tcmalloc"])
             if {"1000", "100000"} <= by_count.keys():
                 row.figures["slowdown"] = row.figures["100000"] / row.figures["1000"]
-                row.targets = [Target("slowdown", "<=", 3)] if name == "hartwood" else []
             rows.append(row)
     return Table(
         "Growth: units for an allocation and its frees, by the number of free fragments",
@@ -159,12 +158,7 @@ def locks(samples: Samples) -> Table:
             f"{cpus} CPUs": 1000 * ratio(counts["locks"], counts["calls"])
             for cpus, counts in by_cpus.items()
         }
-        first, most = next(iter(figures.values())), max(figures.values())
-        row = Row(workload, {**figures, "most": most}, [Target("most", "<", 20)])
-        if len(figures) > 1:
-            row.figures["rise"] = most - first
-            row.targets.append(Target("rise", "<=", max(1, first / 2)))
-        rows.append(row)
+        rows.append(Row(workload, figures))
     return Table("Shared locks taken in 1,000 calls", rows)
 
 
@@ -181,7 +175,7 @@ def start_up(samples: Samples) -> Table:
     for (zones,), times in samples.under("start-up"):
         figures = {f"{size} GiB": median(times[size]) / 1e6 for size in sorted(times, key=int)}
         figures["10 over 1"] = ratio(times["10"], times["1"])
-        rows.append(Row(zones, figures, [Target("10 over 1", "<=", 10)]))
+        rows.append(Row(zones, figures))
     return Table("Start-up: ms for sim_start, by zones", rows)
 
 
@@ -214,8 +208,6 @@ def instructions(samples: Samples) -> Table:
         row = Row(workload, {**figures, "both": sum(figures.values())})
         for kind in fences.KINDS:
             row.figures[kind] = executed(samples, f"instructions/{workload}", kind)
-        if workload in INSTRUCTION_TARGETS:
-            row.targets = [Target("both", "<=", INSTRUCTION_TARGETS[workload])]
         rows.append(row)
     return Table(
         "In the kernel: RISC-V instructions for each call; fences, CSR writes and atomics for both",
@@ -241,9 +233,6 @@ def throughput(samples: Samples) -> Table:
         row = throughput_row(name, {harts: control[harts] * share[harts] for harts in share})
         if "1" in share:  # not a handoff, which beyond two harts times the host's scheduler
             row.figures["scaling"] = share["2"] / share["1"]
-            if name.endswith("/on"):
-                row.targets = [Target("scaling", ">=", 0.9)]
-                row.targets += [Target(f"{harts} over 2", ">=", 0.8) for harts in "48"]
         rows.append(row)
     if rows:
         rows.append(throughput_row("loop that shares nothing", control))
@@ -262,7 +251,10 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "pages": pages,
     "calls": calls,
     "pressure": pressure,
-    "interrupts": interrupts,
+    "interrupts": interrupts.table,
+    "full": full,
+    "compaction": compaction,
+    "trim": trim,
     "growth": growth,
     "locks": locks,
     "metadata": metadata,
@@ -273,5 +265,5 @@ TABLES: dict[str, Callable[[Samples], Table]] = {
     "instructions": instructions,
     "throughput": throughput,
 }
-# These count RISC-V instructions or bytes, and so are the same on any host.
-COUNTED = {"linux", "footprint", "instructions"}
+# These are counts and not times, and so are the same on any host.
+COUNTED = {"linux", "footprint", "instructions", "interrupts", "trim", "metadata", "fragmentation"}

@@ -5,14 +5,15 @@ import re
 import sys
 
 import bench
+import digests
 import fences
-import goals
+import interrupts
 import linux
 import pytest
 import render
 import tables
-from figures import Samples, ratio
-from page import NOT_MEASURED, Page
+from figures import MEAN, Samples, ratio
+from page import NOT_MEASURED, Page, find
 from programs import Failure
 from support import BUILD, ROOT, make, run, succeed
 
@@ -44,7 +45,7 @@ def make_bench(tmp_path, *settings):
 @pytest.mark.parametrize(
     "table, row, names, columns",
     [
-        ("objects", "64/2", ["pair-64/2", "bulk-64/2", "handoff-64/2"], tables.PEERS),
+        ("objects", "64/2", ["pair-64/2", "bulk-64/2", "handoff-64/2", MEAN], ["ratio"]),
         ("objects", "random-mixed/1", ["random-mixed/1"], ["hartwood", "ratio"]),
         ("objects", "lifetimes/2", ["lifetimes/2"], ["hartwood", *tables.PEERS]),
         ("objects", "random-large/1", ["random-large/1"], ["hartwood", *tables.PEERS]),
@@ -53,12 +54,14 @@ def make_bench(tmp_path, *settings):
         ("objects", "trace/2", ["linux-trace/2"], ["hartwood", *tables.PEERS]),
         ("memory", "32768", ["8-32768"], ["hartwood", *tables.PEERS]),
         ("pages", "buddy/bulk-2MiB/2", ["buddy/bulk-2MiB/2"], ["hartwood", "textbook"]),
-        ("pages", "best-fit/random-pages/1", ["best-fit/random-pages/1"], ["textbook"]),
+        ("pages", "random-pages/1", ["buddy/random-pages/1"], ["textbook"]),
         ("pages", "buddy/bulk-hinted/1", ["buddy/bulk-hinted/1"], ["hartwood"]),
-        ("pages", "buddy/mixed-trace/2", ["buddy/mixed-trace/2"], ["hartwood"]),
+        ("pages", "buddy/folios-trace/2", ["buddy/folios-trace/2"], ["hartwood"]),
         ("calls", "batch", ["batch/1", "batch/2"], ["ratio"]),
         ("calls", "zeroed/1", ["zeroed/1"], ["ratio"]),
-        ("calls", "added", ["added/pair-64/1", "added/pair-page/1"], ["ratio"]),
+        ("full", "in-order", ["in-order"], ["full", "half-empty"]),
+        ("compaction", "8-page", ["8-page"], ["16 over 1", "% won"]),
+        ("trim", "", ["full", "dropped", "trimmed"], ["live", "held"]),
         ("pressure", "bulk", ["bulk-mixed", "bulk-pages"], []),
         ("growth", "best-fit/am", ["best-fit/among/hartwood", "best-fit/among/textbook"], ["slowdown"]),
         ("growth", "best-fit/aligned", ["best-fit/aligned/hartwood"], ["slowdown"]),
@@ -95,14 +98,22 @@ def test_objects_are_judged_against_the_fastest_peer():
     table = tables.objects(
         invented({"objects/slow/1": times, "objects/fast/1": times | {"hartwood": [10]}})
     )
-    assert [(row.figures["ratio"], render.verdict(row)) for row in table.rows] == [
-        (1.1, "missed"),
-        (1.0, "met"),
+    assert [row.figures["ratio"] for row in table.rows] == pytest.approx([1.1, 1, 1.1**0.5])
+
+
+def test_a_full_machine_is_judged_without_the_queue_and_a_miss_is_reported():
+    times = {"full": [23000], "half-empty": [13000], "queue": [5000], "pauses": [0, 1, 0]}
+    table = tables.full(invented({"full/in-order": times}))
+    assert table.rows[0].figures == {"full": 18, "half-empty": 8, "ratio": 2.25, "pauses": 1}
+    assert render.as_text(table).splitlines()[-2:] == [
+        "missed: in-order should have ratio <= 2",
+        "missed: in-order should have pauses <= 0",
     ]
-    assert render.summary({"objects": table}, []).splitlines() == [
-        "Rows that meet their targets: 1 of 2.",
-        "- Missed in objects: slow/1",
-    ]
+
+
+def test_a_full_machine_makes_no_pause():
+    (row,) = bench.measure(BUILD, "full", "shuffled", "1").rows
+    assert row.figures["pauses"] == 0
 
 
 def test_throughput_is_judged_against_the_control_loop():
@@ -114,14 +125,13 @@ def test_throughput_is_judged_against_the_control_loop():
     row = tables.throughput(invented(rows)).rows[0]
     figures = [row.figures[name] for name in ("SMP=1", "scaling", "4 over 2", "8 over 2")]
     assert figures == pytest.approx([2500, 0.8, 1, 0.5])
-    assert row.missed == ["scaling", "8 over 2"]
 
 
 def test_the_csv_agrees_with_the_table(tmp_path):
     output, lines = make_bench(tmp_path, "TABLE=metadata", "ROW=buddy/4")
     line = lines["buddy", "4 CPUs"]
     assert line["target"] == "< 33"
-    assert re.search(rf"^buddy +{float(line['value']):.2f} +{line['result']}$", output, re.M)
+    assert re.search(rf"^buddy +{float(line['value']):.2f}$", output, re.M)
 
 
 def test_a_tilde_in_the_csv_path_is_the_home_folder(tmp_path):
@@ -184,32 +194,24 @@ def test_every_contender_touches_at_least_what_is_live():
 def test_a_bystanders_loss_is_a_share_of_its_quiet_speed():
     times = {"quiet": [90], "without": [900], "with": [100]}
     (row,) = tables.pressure(invented({"pressure/pair-64": times})).rows
-    assert list(row.figures.values()) == pytest.approx([90, 10]) and row.missed == ["with MM_TRY"]
+    assert list(row.figures.values()) == pytest.approx([90, 10])
 
 
-def test_every_public_call_is_timed_with_interrupts_off():
-    headers = "".join(path.read_text() for path in ROOT.glob("mm/include/hartwood/*.h"))
-    public = set(re.findall(r"^(?!typedef|static)\w.*?\b(mm_\w+)\(", headers, re.M))
-    left_out = """mm_init mm_policy_name mm_page_to_pfn mm_pfn_to_page mm_page_address
-        mm_address_to_page mm_report_leaks mm_fail_nth mm_caller_begin mm_caller_end"""
-    rows = {row.name: row.figures for row in bench.measure(BUILD, "interrupts", "", "1").rows}
-    assert {name.split("/")[0] for name in rows} == public - set(left_out.split())
-    assert rows["mm_check"]["1 GiB"] > 0 and rows["mm_estimate_free_pages"]["16 GiB"] == 0
+def test_the_manual_shows_the_longest_stretch_of_each_kind_of_call():
+    samples = Samples()
+    output = "empty 9 9 9 9\nmm_kfree  1 40 0 0\nmm_free_pages 30 2 0 0\n"
+    with pytest.raises(Failure, match="did not finish"):
+        interrupts.read(samples, output, "")
+    interrupts.read(samples, output + "bounds: 35 without a pause, 99 with one\n", "")
+    table = interrupts.table(samples)
+    assert digests.longest_stretches(table).endswith(": |\n| frees | 30 | 40 |  |  |")
+    assert [row.missed for row in table.rows] == [["4 GiB"], []]
 
 
 def object_table(ratios):
     peers = dict.fromkeys(tables.PEERS, [100])
     rows = {f"objects/{row}": peers | {"hartwood": [100 * value]} for row, value in ratios.items()}
     return tables.objects(invented(rows))
-
-
-def test_the_means_cover_the_basic_rows_and_the_worst_row_all():
-    loops = "pair-64 pair-mixed bulk-64 bulk-mixed random-small random-mixed".split()
-    ratios = {f"{loop}/{cpus}": 1 for loop in loops for cpus in (1, 2)}
-    ratios |= {"handoff-64/2": 2**-7, "handoff-mixed/2": 2**-7, "random-large/1": 3}
-    rows = goals.table({"objects": object_table(ratios)}).rows
-    assert [row.figures["figure"] for row in rows] == pytest.approx([0.5, 1, 3])
-    assert [render.verdict(row) for row in rows] == ["met", "missed", "missed"]
 
 
 @pytest.fixture
@@ -227,13 +229,18 @@ def page(tmp_path, monkeypatch):
 
 
 def section(page, name):
-    return page.find(page.path.read_text(), name)[1]
+    return find(page.path.read_text(), name)[1]
 
 
-def test_the_page_has_a_heading_and_a_place_for_each_table(page):
-    page.check(list(tables.TABLES), "this machine")
-    for part in re.split(r"^##+ ", page.path.read_text(), flags=re.M):
-        assert len(set(re.findall(r"<!-- (\S+) -->", part)) & set(tables.TABLES)) <= 1, part
+def test_the_pages_show_the_figures_of_the_csv():
+    page = Page(bench.PAGE, bench.README)
+    for path, text in page.texts(page.machine()).items():
+        assert path.read_text() == text
+
+
+def test_the_manual_names_every_table():
+    text = bench.PAGE.read_text()
+    assert [name for name in tables.TABLES if not re.search(rf"(`|TABLE=|bench-){name}`", text)] == []
 
 
 def test_a_table_is_refreshed_alone_and_a_failed_one_loses_no_other(page, monkeypatch):
@@ -244,22 +251,26 @@ def test_a_table_is_refreshed_alone_and_a_failed_one_loses_no_other(page, monkey
     def fail_at_memory(build, name, row, rounds):
         if name == "memory":
             raise Failure("a row broke")
-        return measure(build, name, "buddy/4")
+        return measure(build, name, "default/4")
 
     monkeypatch.setattr(bench, "measure", fail_at_memory)
     monkeypatch.setenv("TABLE", "memory,metadata")
     with pytest.raises(Failure, match="could not measure memory$"):
         bench.run(BUILD, for_docs=True)
-    assert "| slow/1 |" in section(page, "objects") and "| 2.00 |" in section(page, "goals")
-    assert "| buddy |" in section(page, "metadata") and NOT_MEASURED in section(page, "memory")
-    assert "Missed in objects: slow/1\n- Not measured: linux, memory," in section(page, "summary")
+    assert "| `slow` | 2.00 |" in section(page, "objects") and "| `default` |" in section(page, "metadata")
+    assert NOT_MEASURED in section(page, "memory") and NOT_MEASURED in section(page, "losses")
     assert "stale/1" not in page.path.read_text() + page.figures.read_text()
 
 
 def test_the_page_never_mixes_two_machines(page, monkeypatch):
-    monkeypatch.setenv("TABLE", "metadata")
+    monkeypatch.setenv("TABLE", "full")
     with pytest.raises(Failure, match="another machine"):
         bench.run(BUILD, for_docs=True)
+
+
+def test_the_losses_name_the_worst_row():
+    table = object_table({"level/1": 1.004, "slow/1": 1.5, "slower/2": 3, "fast/1": 0.5})
+    assert digests.losses(table, table, table, table).count("| 2 of 4 | `slower/2` | 3.00 |") == 4
 
 
 def linux_table(loops):
@@ -277,7 +288,7 @@ def test_counts_belong_to_no_machine_and_the_readme_shows_the_worst_loop_of_each
     machine = page.machine()
     page.check(["linux"], "this machine")
     page.put("linux", linux_table(loops | {"kmalloc-a": (400, 100), "cache-a": (10, 30)}), "this machine")
-    assert page.machine() == machine and "Missed in linux: cache-a\n" in section(page, "summary")
+    assert page.machine() == machine
     assert "| objects | 10 | 30 | 3.00 | 0.25 |" in page.readme.read_text()
     page.put("objects", object_table({"slow/1": 2}), "this machine")
     assert "linux,cache-a,ratio,3," in page.figures.read_text()
@@ -310,6 +321,4 @@ def test_the_footprint_has_code_stack_and_memory():
 @pytest.mark.slow
 def test_a_whole_run_has_every_table(tmp_path):
     _, lines = make_bench(tmp_path)
-    assert {line["table"] for line in lines.values()} == {*tables.TABLES, "goals"} - {"linux"}
-    assert all((goal.name, "figure") in lines for goal in goals.GOALS)
-    assert ("geometric mean", "ratio") in lines
+    assert {line["table"] for line in lines.values()} == set(tables.TABLES) - {"linux"}

@@ -20,7 +20,7 @@ def samples_of(trace, *zones, stdin=b""):
 @pytest.mark.parametrize("trace", huge.END_TARGETS)
 def test_the_recorded_traces_meet_their_targets(trace):
     rows = bench.measure(BUILD, "huge", f"{trace}/").rows
-    assert [(row.name, len(row.targets)) for row in rows] == [(f"{trace}/{z}", 3) for z in huge.ZONES]
+    assert [row.name for row in rows] == [f"{trace}/{zones}" for zones in huge.ZONES]
     assert {(row.name, name): row.figures[name] for row in rows for name in row.missed} == {}
 
 

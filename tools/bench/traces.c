@@ -38,7 +38,12 @@ SYNC_INLINE size_t make_calls(struct bench_lane *lane, bool pages)
             allocator.release(block, call->size);
             continue;
         }
-        char *const block = slots[call->slot] = allocator.allocate(call->size, call->argument);
+        /* Linux aligns a run to its length. */
+        char *const block =
+            pages && call->size > 1
+                ? (void *)mm_alloc_pages_aligned(call->size, call->size, call->argument)
+                : allocator.allocate(call->size, call->argument);
+        slots[call->slot] = block;
         if (SYNC_UNLIKELY(block == NULL))
             bench_out_of_memory(&allocator);
         if (!pages)
@@ -57,7 +62,7 @@ static size_t step_pages(struct bench_lane *lane)
     return make_calls(lane, true);
 }
 
-static void read_trace(struct trace *trace, const char *name)
+void bench_read_trace(struct trace *trace, const char *name)
 {
     static struct input input;
     char *path;
@@ -96,7 +101,7 @@ const struct bench_workload *bench_load_trace(const char *name, bool pages)
     static struct trace trace;
     if (strcmp(loaded.name, name) == 0 && loaded.workload.pages == pages)
         return &loaded.workload;
-    read_trace(&trace, name);
+    bench_read_trace(&trace, name);
     keep_calls(trace.steps, pages);
     fclose(trace.steps);
     if (loaded.allocations == 0)
