@@ -103,11 +103,14 @@ static inline size_t add_memory(struct fuzz_input *input)
     if (known != NULL && !overlaps)
         pages = (size_t)(known - &is_given[first]);
 
-    const size_t free_before = mm_nr_free_pages();
+    struct mm_stats before, after;
+    mm_get_stats(&before);
     const char *const error = mm_add_memory(
         &(struct mm_range){(FIRST_PFN + first) * MM_PAGE_SIZE,
                            (FIRST_PFN + first + pages) * MM_PAGE_SIZE, choice % MOST_NODES});
-    const size_t gained = mm_nr_free_pages() - free_before;
+    mm_get_stats(&after);
+    const size_t gained = after.total_pages - before.total_pages;
+    REQUIRE(after.free_pages >= before.free_pages + gained); /* its drain may free slabs too */
     REQUIRE((error == NULL) == (gained != 0) && gained <= pages);
     if (overlaps)
         REQUIRE(error != NULL && strstr(error, "overlaps") != NULL);
