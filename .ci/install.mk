@@ -3,7 +3,7 @@
 PREFIX ?= /usr/local
 PUBLIC_HEADERS := $(wildcard $(addsuffix /include/hartwood/*.h,mm sync host-sim))
 # share/hartwood/ is laid out as the checkout is, so a kernel can be built against either.
-LINKED_FROM_DOCS := docs/charts/* arch/riscv/port/* tools/check-pmm/ucore/* tests/replay/README.md
+LINKED_FROM_DOCS := mm/*/README.md docs/charts/* arch/riscv/port/* tools/check-pmm/ucore/* tests/replay/README.md
 SHARED_FILES := $(wildcard sync/*.[ch] mm/*.c mm/*/*.[ch] $(PUBLIC_HEADERS) kernel/ucore/* docs/*.* \
                            docs/examples/*.c $(addprefix docs/examples/*/,*.[ch] *.ld Makefile) \
                            $(LINKED_FROM_DOCS))

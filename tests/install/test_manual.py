@@ -21,6 +21,9 @@ def test_the_reading_order_is_under_3000_lines():
     page = (ROOT / "docs/architecture.md").read_text()
     section = page.split("## Reading order")[1].split("\n## ")[0]
     files = re.findall(r"`((?:mm|sync)/[\w/]+\.[ch])`", section)
+    for layer in re.findall(r"\(\.\./(mm/\w+)/README\.md\)", section)[:4]:
+        listed = re.findall(r"^\| (`.*?) \|", (ROOT / layer / "README.md").read_text(), re.M)
+        files += [f"{layer}/{name}" for name in set(re.findall(r"`(\w+\.[ch])`", " ".join(listed)))]
     assert len(files) > 10
     assert sum(len((ROOT / name).read_text().splitlines()) for name in files) < 3000
 
