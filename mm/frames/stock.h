@@ -19,7 +19,7 @@
 /* A longer batch would save under a hundredth of a lock for each item. */
 #define MM_BATCH_MAX 128
 
-/* The allowance that needs no earning, so that a CPU that only frees still does so in batches. */
+/* The least allowance of a magazine, so that a CPU that only frees still does so in batches. */
 #define MM_LEAST_ALLOWANCE 32
 
 struct mm_stock {

@@ -94,7 +94,8 @@ static bool open_magazine(struct mm_cpu *cpu, const struct mm_cache *cache,
     if (magazine->top != NULL)
         return true;
     mm_stock_raise(&magazine->stock, least_objects(cache), least_objects(cache));
-    if (!find_slots(cpu, cache, magazine, MM_BATCH_MAX))
+    find_slots(cpu, cache, magazine, MM_BATCH_MAX);
+    if (magazine->top == NULL)
         return false;
     count_magazines(cpu, 1);
     return true;
@@ -162,7 +163,7 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
     struct mm_magazine *const magazine =
         &mm_cache_cpu(request->cache, cpu, mm_asks_reclaimable(request->terms))->magazine;
     const bool ordinary = !mm_is_confined(request->terms);
-    if (ordinary && mm_magazine_count(magazine) != 0) {
+    if (ordinary && magazine->top != NULL && mm_magazine_count(magazine) != 0) {
         if (magazine->top == magazine->floor)
             set_marks(magazine, mm_stock_woken(&magazine->stock, 1));
         cpu->objects.hits++;

@@ -30,7 +30,7 @@ static size_t handful(size_t n)
 
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(MM_LEAST_ALLOWANCE * n, handful(n)) : 0;
+    return n <= MM_EXACT_LENGTHS ? min_size(2 * MM_BATCH_MAX * n, handful(n)) : 0;
 }
 
 static size_t most_pages(size_t n)
@@ -182,7 +182,7 @@ void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struc
     if (bin->top != NULL && (mm_cached_length(bin->top, n) != n ||
                              (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
         flush_bin(cpu, bin, 1);
-    size_t pages = mm_bin_pages(bin), fetched = 0;
+    size_t pages = mm_bin_pages(bin), total = 0;
     /* Backwards, so that the zone's first choice is on top. */
     for (size_t i = haul->count; i-- != 0;) {
         const struct mm_run stretch = mm_run_of(haul->stretches[i]);
@@ -193,12 +193,12 @@ void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struc
             run->single.pages = n;
             mm_bin_link(bin, run, pages += n);
         }
-        fetched += stretch.pages;
+        total += stretch.pages;
     }
-    cpu->pages.refills += fetched > n;
+    cpu->pages.refills += total > n;
     cpu->overflowed &= ~bit_of(cpu, bin);
     const size_t before = bin->stock.allowance;
-    mm_stock_raise(&bin->stock, fetched, most_pages(n));
+    mm_stock_raise(&bin->stock, total, most_pages(n));
     cpu->allowed_pages += bin->stock.allowance - before;
     if (cpu->allowed_pages > bin_share(ALL_BINS_SHARE))
         take_allowance_from_others(cpu, bin);
@@ -225,7 +225,7 @@ bool mm_bins_release(struct mm_cpu *cpu, const struct mm_page *first)
         struct mm_page **link = &bin->top;
         for (unsigned i = 1; i < RUNS_LOOKED && *link != NULL && *link != first; i++)
             link = &(*link)->single.next;
-        if (*link != first)
+        if (*link == NULL || *link != first)
             continue;
         struct mm_page *const run = *link;
         *link = run->single.next;

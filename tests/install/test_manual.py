@@ -17,7 +17,7 @@ def test_the_readme_example_builds_and_runs(tmp_path):
     assert succeed(program) == ""
 
 
-def test_the_reading_order_is_under_3000_lines():
+def test_the_reading_order_is_as_long_as_it_says():
     page = (ROOT / "docs/architecture.md").read_text()
     section = page.split("## Reading order")[1].split("\n## ")[0]
     files = re.findall(r"`((?:mm|sync)/[\w/]+\.[ch])`", section)
@@ -25,7 +25,8 @@ def test_the_reading_order_is_under_3000_lines():
         listed = re.findall(r"^\| (`.*?) \|", (ROOT / layer / "README.md").read_text(), re.M)
         files += [f"{layer}/{name}" for name in set(re.findall(r"`(\w+\.[ch])`", " ".join(listed)))]
     assert len(files) > 10
-    assert sum(len((ROOT / name).read_text().splitlines()) for name in files) < 3000
+    said = int(re.search(r"about ([\d,]+)\s+lines", section)[1].replace(",", ""))
+    assert abs(sum(len((ROOT / name).read_text().splitlines()) for name in files) - said) < said / 10
 
 
 def test_no_page_refers_to_a_line_by_its_number():
