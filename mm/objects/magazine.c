@@ -87,18 +87,15 @@ static void count_magazines(struct mm_cpu *cpu, uint32_t change)
     sync_store(&cpu->magazines, sync_load(&cpu->magazines) + change);
 }
 
-/* False if the CPU has no magazine, and there is no memory for one. */
-static bool open_magazine(struct mm_cpu *cpu, const struct mm_cache *cache,
+/* Gives the magazine its first page, unless it has one. If there is no memory, `top` stays NULL. */
+static void open_magazine(struct mm_cpu *cpu, const struct mm_cache *cache,
                           struct mm_magazine *magazine)
 {
     if (magazine->top != NULL)
-        return true;
+        return;
     mm_stock_raise(&magazine->stock, least_objects(cache), least_objects(cache));
-    find_slots(cpu, cache, magazine, MM_BATCH_MAX);
-    if (magazine->top == NULL)
-        return false;
-    count_magazines(cpu, 1);
-    return true;
+    if (find_slots(cpu, cache, magazine, MM_BATCH_MAX))
+        count_magazines(cpu, 1);
 }
 
 static void move_and_reseal(const struct mm_cache *cache, struct mm_magazine *to, uint64_t new_key,
@@ -170,11 +167,14 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
         return *--magazine->top;
     }
     void *object = NULL;
-    if (!ordinary || request->frugal || !open_magazine(cpu, request->cache, magazine)) {
+    const bool refills = ordinary && !request->frugal;
+    if (refills)
+        open_magazine(cpu, request->cache, magazine);
+    if (!refills || magazine->top == NULL) {
         object = mm_slab_take_one(cpu, request);
     } else {
         refill(cpu, request, magazine);
-        object = magazine->top != magazine->floor ? *--magazine->top : NULL;
+        object = magazine->top > magazine->floor ? *--magazine->top : NULL;
     }
     cpu->objects.misses += object != NULL;
     return object;
@@ -247,8 +247,10 @@ static void shelve(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_p
     const bool reclaimable = mm_slab_is_reclaimable(page);
     struct mm_magazine *const magazine = &mm_cache_cpu(cache, cpu, reclaimable)->magazine;
     /* Another node's object would come back to this CPU as if it were a local one. */
-    if (mm_zone_of(page)->node != cpu->node_order[0] || cpu->draining ||
-        !open_magazine(cpu, cache, magazine)) {
+    const bool keeps = mm_zone_of(page)->node == cpu->node_order[0] && !cpu->draining;
+    if (keeps)
+        open_magazine(cpu, cache, magazine);
+    if (!keeps || magazine->top == NULL) {
         mm_slab_give(cpu, cache, &object, 1, cpu->key);
         return;
     }

@@ -30,7 +30,7 @@ static size_t handful(size_t n)
 
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(2 * MM_BATCH_MAX * n, handful(n)) : 0;
+    return n <= MM_EXACT_LENGTHS ? min_size(2 * n * MM_BATCH_MAX, handful(n)) : 0;
 }
 
 static size_t most_pages(size_t n)
