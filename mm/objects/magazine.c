@@ -155,6 +155,12 @@ static void refill(struct mm_cpu *cpu, const struct mm_request *request,
     cpu->objects.refills += magazine->top != magazine->floor;
 }
 
+static void *pop_object(struct mm_magazine *magazine)
+{
+    magazine->top -= 1;
+    return *magazine->top;
+}
+
 void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
     struct mm_magazine *const magazine =
@@ -164,7 +170,7 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
         if (magazine->top == magazine->floor)
             set_marks(magazine, mm_stock_woken(&magazine->stock, 1));
         cpu->objects.hits++;
-        return *--magazine->top;
+        return pop_object(magazine);
     }
     void *object = NULL;
     const bool refills = ordinary && !request->frugal;
@@ -174,7 +180,7 @@ void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)
         object = mm_slab_take_one(cpu, request);
     } else {
         refill(cpu, request, magazine);
-        object = magazine->top > magazine->floor ? *--magazine->top : NULL;
+        object = magazine->top != magazine->floor ? pop_object(magazine) : NULL;
     }
     cpu->objects.misses += object != NULL;
     return object;
@@ -258,7 +264,8 @@ static void shelve(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_p
     if (magazine->top == magazine->limit &&
         (count >= magazine->stock.allowance || !find_slots(cpu, cache, magazine, count + 1)))
         flush(cpu, cache, magazine, reclaimable);
-    *magazine->top++ = object;
+    *magazine->top = object;
+    magazine->top += 1;
     set_marks(magazine, magazine->stock.idle);
 }
 
