@@ -157,8 +157,9 @@ static void refill(struct mm_cpu *cpu, const struct mm_request *request,
 
 static void *pop_object(struct mm_magazine *magazine)
 {
-    magazine->top -= 1;
-    return *magazine->top;
+    void *const object = magazine->top[-1];
+    magazine->top--;
+    return object;
 }
 
 void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request)

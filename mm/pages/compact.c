@@ -169,7 +169,7 @@ size_t mm_compact(size_t blocks)
     const struct mm_powers powers = mm_powers(site);
     if (blocks == 0 || !powers.moves)
         return 0;
-    mm_resume(mm_pause_drained(site));
+    mm_resume(mm_pause_drained(MM_SWEEP_ALL, site));
     unsigned nodes = 0; /* a bit for each that has a rated block */
     for (struct mm_span block = {0}; mm_next_block(&block);) {
         const uint32_t rating = rate_block(block, powers.moves_runs, site);

@@ -85,11 +85,11 @@ bool mm_drain_other(unsigned id, const void *site)
  * One lap over all CPUs, which takes another pause whenever the budget is gone, if `may_resume`.
  * Returns whether it took only one.
  */
-static bool drain_all(struct mm_section *pause, bool may_resume, const void *site)
+static bool drain_all(struct mm_section *pause, unsigned parts, bool may_resume, const void *site)
 {
     bool unbroken = true;
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
-        struct mm_sweep sweep = {.parts = MM_SWEEP_ALL & ~(id != 0 ? MM_SWEEP_DEPOTS : 0U)};
+        struct mm_sweep sweep = {.parts = parts & ~(id != 0 ? MM_SWEEP_DEPOTS : 0U)};
         while (!sweep_step(mm_cpu_of(id), &sweep)) {
             if (may_resume) {
                 mm_resume(*pause);
@@ -103,13 +103,13 @@ static bool drain_all(struct mm_section *pause, bool may_resume, const void *sit
 }
 
 /* The second lap finds only what the CPUs cached during the first. */
-struct mm_section mm_pause_drained(const void *site)
+struct mm_section mm_pause_drained(unsigned parts, const void *site)
 {
     struct mm_section pause = mm_pause(site);
-    if (!drain_all(&pause, true, site)) {
+    if (!drain_all(&pause, parts, true, site)) {
         mm_resume(pause);
         pause = mm_pause(site);
-        drain_all(&pause, false, site);
+        drain_all(&pause, parts, false, site);
     }
     pause.cpu->work_left = MM_PAUSE_WORK;
     return pause;
@@ -117,7 +117,7 @@ struct mm_section mm_pause_drained(const void *site)
 
 void mm_drain(void)
 {
-    mm_resume(mm_pause_drained(MM_CALL_SITE));
+    mm_resume(mm_pause_drained(MM_SWEEP_ALL, MM_CALL_SITE));
 }
 
 void mm_drain_cpu(unsigned cpu)

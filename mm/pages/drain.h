@@ -36,7 +36,7 @@ bool mm_drain_own(unsigned parts, const void *site);
 /* It pauses that CPU alone, and only if it seems to cache something. */
 bool mm_drain_other(unsigned id, const void *site);
 
-/* Begins a pause in which nothing is cached. */
-struct mm_section mm_pause_drained(const void *site);
+/* Begins a pause in which those parts of all CPUs cache nothing. */
+struct mm_section mm_pause_drained(unsigned parts, const void *site);
 
 #endif

@@ -49,7 +49,7 @@ const char *mm_keep_movable(uint64_t first_pfn, size_t n)
         return "the range is not all in the allocator's memory, or crosses a hole or a node's end";
 
     const struct mm_span span = {bank, first_pfn, first_pfn + n};
-    const struct mm_section pause = mm_pause_drained(MM_CALL_SITE);
+    const struct mm_section pause = mm_pause_drained(MM_SWEEP_ALL, MM_CALL_SITE);
     const char *const error = why_not_free(span);
     for (uint64_t pfn = span.pfn; error == NULL && pfn < span.end; pfn += MM_HUGE_PAGES) {
         const struct mm_span block = {bank, pfn, pfn + MM_HUGE_PAGES};

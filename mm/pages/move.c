@@ -66,7 +66,7 @@ static bool isolate(const struct mm_move *move, struct mm_span *mine)
     while (mine->end < move->window.end && obstacle != MM_OBSTACLE_PINNED) {
         const bool drains = obstacle == MM_OBSTACLE_CACHED;
         const struct mm_section pause =
-            drains ? mm_pause_drained(move->site) : mm_pause(move->site);
+            drains ? mm_pause_drained(MM_SWEEP_ALL, move->site) : mm_pause(move->site);
         do {
             obstacle = isolate_next(move, mine);
         } while (obstacle == MM_OBSTACLE_NONE && mine->end < move->window.end && mm_has_time());

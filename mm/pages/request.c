@@ -39,7 +39,7 @@ static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned s
     }
     if (result == NULL) {
         /* The attempt is inside the pause, so that no other CPU can hide the memory again. */
-        const struct mm_section pause = mm_pause_drained(request->site);
+        const struct mm_section pause = mm_pause_drained(MM_SWEEP_ALL, request->site);
         result = mm_try_paused(pause.cpu, attempt, request);
         mm_resume(pause);
     }

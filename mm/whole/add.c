@@ -200,7 +200,8 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         mm_resume(pause);
         prepare_banks(&addition);
-        pause = mm_pause_drained(site); /* what is cached may be lower or farther than this */
+        pause = mm_pause_drained(MM_SWEEP_BINS,
+                                 site); /* what is cached may be lower or farther than this */
     }
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         publish(&addition);

@@ -3,6 +3,7 @@
 #include "mm/frames/cpu.h"
 
 #define BITMAP_WORK 60 /* for a stretch of a hinted block; see mm_spend */
+#define ORDER_WORK 40 /* a buddy takes a stretch back in two blocks for each order */
 
 void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
                   const struct mm_banks *banks, bool textbook)
@@ -35,7 +36,7 @@ size_t mm_zone_work(const struct mm_zone *zone, struct mm_span span)
     /* The last frames of a hinted block take it back to the policy. */
     const bool in_bitmap = sync_load(&huge->kind) != MM_BLOCK_POLICY &&
                            mm_huge_free_pages(huge) + (span.end - span.pfn) < MM_HUGE_PAGES;
-    return in_bitmap ? BITMAP_WORK : zone->policy->work;
+    return in_bitmap ? BITMAP_WORK : zone->policy->work + ORDER_WORK * floor_log2(span.end - span.pfn);
 }
 
 /* The span's leading frames: those of one hinted block, or as many as are the policy's. */

@@ -64,7 +64,7 @@ MUTANTS = [
     Mutant("drain-skips-the-magazines", "explore two-out-of-memory",
            "mm/pages/drain.c", "sweep_step", {"mm_sweep_objects(cpu, sweep)": "true"}),
     Mutant("reclaim-skips-the-drain", "explore last-resort",
-           "mm/pages/request.c", "reclaim", {"mm_pause_drained(": "mm_pause("}),
+           "mm/pages/request.c", "reclaim", {"mm_pause_drained(MM_SWEEP_ALL, ": "mm_pause("}),
     Mutant("retry-after-the-pause", "explore last-resort",
            "mm/pages/request.c", "reclaim", {"mm_resume(pause);": ";",
             "result = mm_try_paused(pause.cpu,": "mm_resume(pause); result = mm_try("}),
@@ -170,10 +170,10 @@ MUTANTS = [
     Mutant("claimed-lent-page-cached", "explore lent-block",
            "mm/pages/held.c", "mm_mark_held", {"request->claim": "false"}),
     Mutant("lent-without-a-drain", "explore lent-block",
-           "mm/pages/lend.c", "mm_keep_movable", {"mm_pause_drained(": "mm_pause("}),
+           "mm/pages/lend.c", "mm_keep_movable", {"mm_pause_drained(MM_SWEEP_ALL, ": "mm_pause("}),
     Mutant("lent-without-pause", "explore lent-block",
            "mm/pages/lend.c", "mm_keep_movable",
-           {"mm_pause_drained(": "(mm_drain(), mm_enter)(", "mm_resume(": "mm_leave("}),
+           {"mm_pause_drained(MM_SWEEP_ALL, ": "(mm_drain(), mm_enter)(", "mm_resume(": "mm_leave("}),
 
     # Movable runs
     Mutant("cut-without-lock", "explore run-parts",
