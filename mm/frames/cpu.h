@@ -108,7 +108,7 @@ struct mm_section {
 };
 
 /* Interrupts go off first, so that a preemptible kernel cannot move the caller to another CPU. */
-SYNC_INLINE struct mm_section mm_pin(const void *site)
+SYNC_INLINE struct mm_section mm_stay_on_cpu(const void *site)
 {
     const unsigned long saved_irq = hartwood_port_irq_save();
     struct mm_cpu *const cpu = mm_this_cpu();
@@ -135,14 +135,14 @@ static inline bool mm_spend(size_t work)
     return cpu->work_left > 0;
 }
 
-static inline bool mm_has_time(void)
+static inline bool mm_has_budget(void)
 {
     return mm_this_cpu()->work_left > 0;
 }
 
 SYNC_INLINE struct mm_section mm_enter(const void *site)
 {
-    const struct mm_section section = mm_pin(site);
+    const struct mm_section section = mm_stay_on_cpu(site);
     sync_gate_enter(&section.cpu->sync);
     section.cpu->work_left = MM_STEP_WORK;
     return section;
@@ -151,7 +151,7 @@ SYNC_INLINE struct mm_section mm_enter(const void *site)
 /* A debug build has no fast paths, so that every call passes its checks. */
 #define MM_FAST_PATHS (!HARTWOOD_DEBUG)
 
-/* Ends mm_enter, or mm_pin and a sync_gate_try_enter after it. */
+/* Ends mm_enter, or mm_stay_on_cpu and a sync_gate_try_enter after it. */
 SYNC_INLINE void mm_leave(struct mm_section section)
 {
     sync_gate_leave(&section.cpu->sync);
@@ -165,21 +165,22 @@ SYNC_INLINE void mm_back_out(struct mm_section section)
 }
 
 /* Ends one step and begins the next, perhaps on another CPU. */
-static inline void mm_breathe(struct mm_section *section, const void *site)
+static inline void mm_next_step(struct mm_section *section, const void *site)
 {
     mm_leave(*section);
     *section = mm_enter(site);
 }
 
-/* Ends mm_pin alone. It leaves the gate as it is, since a constructor may free NULL inside it. */
-SYNC_INLINE void mm_unpin(struct mm_section section)
+/* Ends mm_stay_on_cpu alone. It leaves the gate as it is, since a constructor may free NULL inside
+ * it. */
+SYNC_INLINE void mm_release_cpu(struct mm_section section)
 {
     hartwood_port_irq_restore(section.saved_irq);
 }
 
 static inline struct mm_section mm_pause(const void *site)
 {
-    const struct mm_section section = mm_pin(site);
+    const struct mm_section section = mm_stay_on_cpu(site);
     sync_pause();
     section.cpu->work_left = MM_PAUSE_WORK;
     return section;

@@ -36,7 +36,7 @@ unsigned long mm_caller_begin(const void *caller)
 {
     if (!HARTWOOD_DEBUG)
         return 0;
-    const struct mm_section section = mm_pin(NULL);
+    const struct mm_section section = mm_stay_on_cpu(NULL);
     if (section.cpu->caller_depth++ == 0)
         section.cpu->caller = caller;
     return section.saved_irq;
@@ -49,5 +49,5 @@ void mm_caller_end(unsigned long saved)
     struct mm_cpu *const cpu = mm_this_cpu();
     if (cpu->caller_depth-- == 0)
         sync_panic("mm: mm_caller_end without mm_caller_begin");
-    mm_unpin((struct mm_section){cpu, saved});
+    mm_release_cpu((struct mm_section){cpu, saved});
 }

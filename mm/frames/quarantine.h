@@ -10,15 +10,15 @@
 
 #define MM_QUARANTINE_LENGTH 256
 
-struct mm_inmate {
+struct mm_quarantined {
     void *memory; /* the first descriptor of a run, or an object */
     size_t pages; /* 0 for an object */
 };
 
 struct mm_quarantine {
     size_t oldest, count;
-    struct sync_u64 pages; /* of all inmates; other CPUs read it for an estimate */
-    struct mm_inmate inmates[MM_QUARANTINE_LENGTH];
+    struct sync_u64 pages; /* of all entries; other CPUs read it for an estimate */
+    struct mm_quarantined entries[MM_QUARANTINE_LENGTH];
 };
 
 /* Other builds have no queues, which these two take for empty ones. */
@@ -33,24 +33,24 @@ static inline size_t mm_quarantine_pages(const struct mm_quarantine *queue)
 }
 
 /* Counted from the oldest. */
-static inline struct mm_inmate *mm_inmate_at(struct mm_quarantine *queue, size_t index)
+static inline struct mm_quarantined *mm_quarantined_at(struct mm_quarantine *queue, size_t index)
 {
-    return &queue->inmates[(queue->oldest + index) % MM_QUARANTINE_LENGTH];
+    return &queue->entries[(queue->oldest + index) % MM_QUARANTINE_LENGTH];
 }
 
-static inline void mm_quarantine_admit(struct mm_quarantine *queue, struct mm_inmate inmate)
+static inline void mm_quarantine_admit(struct mm_quarantine *queue, struct mm_quarantined entry)
 {
-    *mm_inmate_at(queue, queue->count++) = inmate;
-    sync_store64(&queue->pages, sync_load64(&queue->pages) + inmate.pages);
+    *mm_quarantined_at(queue, queue->count++) = entry;
+    sync_store64(&queue->pages, sync_load64(&queue->pages) + entry.pages);
 }
 
-static inline struct mm_inmate mm_quarantine_release(struct mm_quarantine *queue)
+static inline struct mm_quarantined mm_quarantine_release(struct mm_quarantine *queue)
 {
-    const struct mm_inmate inmate = *mm_inmate_at(queue, 0);
+    const struct mm_quarantined entry = *mm_quarantined_at(queue, 0);
     queue->oldest++;
     queue->count--;
-    sync_store64(&queue->pages, sync_load64(&queue->pages) - inmate.pages);
-    return inmate;
+    sync_store64(&queue->pages, sync_load64(&queue->pages) - entry.pages);
+    return entry;
 }
 
 #endif

@@ -6,7 +6,7 @@
 #include "mm/objects/registry.h"
 #include "mm/pages/request.h"
 
-#define TABLED_CLASSES 29 /* those up to MM_TABLED_MAX */
+#define MM_TABLED_CLASSES 29 /* those up to MM_TABLED_MAX */
 
 /*
  * Above 64, four steps to each doubling, so that a request wastes less than a quarter. Whole pages
@@ -38,7 +38,7 @@ void mm_size_classes_init(struct mm_cache *classes)
         sync_format(name, sizeof(name), "kmalloc-%u", (unsigned)size);
         mm_cache_init(cache, name);
 
-        for (; index < TABLED_CLASSES && step < size / MM_CLASS_STEP; step++) {
+        for (; index < MM_TABLED_CLASSES && step < size / MM_CLASS_STEP; step++) {
             for (unsigned id = 0; id < sync_cpu_count(); id++)
                 mm_cpu_of(id)->class_offsets[step] = (uint16_t)offset;
         }
@@ -59,7 +59,7 @@ static struct mm_cache *class_of_size(size_t size)
         return &mm_caches[offset_of_size(mm_cpu_of(0), size) /
                               (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu)) -
                           1];
-    for (unsigned index = TABLED_CLASSES; index < MM_SIZE_CLASSES; index++) {
+    for (unsigned index = MM_TABLED_CLASSES; index < MM_SIZE_CLASSES; index++) {
         if (size <= class_sizes[index])
             return class_sizes[index] < align_up(size, MM_PAGE_SIZE) ? &mm_caches[index] : NULL;
     }
@@ -85,7 +85,7 @@ SYNC_NOINLINE static void *alloc(size_t size, unsigned flags, size_t align, cons
 
 SYNC_INLINE void *alloc_tabled(size_t size, unsigned flags)
 {
-    const struct mm_section section = mm_pin(NULL);
+    const struct mm_section section = mm_stay_on_cpu(NULL);
     struct mm_cpu *const cpu = section.cpu;
     char *const local =
         (char *)cpu->classes + offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
@@ -156,12 +156,12 @@ SYNC_NOINLINE static void free_any(void *object, const void *site)
 SYNC_INLINE void kfree_from(void *object, const void *site)
 {
     if (MM_FAST_PATHS) {
-        const struct mm_section section = mm_pin(NULL);
+        const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
         const struct mm_page *page;
         if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
-            mm_unpin(section);
+            mm_release_cpu(section);
         } else if (SYNC_LIKELY(
                        sync_gate_knock(&cpu->sync, key) &&
                        mm_try_push_object(&cpu->classes[page->class_slot], 0, key, page, object))) {

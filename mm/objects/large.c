@@ -4,7 +4,7 @@
 #include "mm/pages/request.h"
 #include "mm/pages/supply.h"
 
-#define LARGE_BYTES_MAX ((size_t)UINT32_MAX * MM_PAGE_SIZE) /* no bank is larger */
+#define MM_LARGE_BYTES_MAX ((size_t)UINT32_MAX * MM_PAGE_SIZE) /* no bank is larger */
 
 static size_t large_pages(size_t size)
 {
@@ -29,9 +29,9 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *exact)
     struct mm_request request = *exact;
     if (!exact->frugal && exact->fit.align == 1)
         request.fit.pages = mm_length_at_hand(cpu, exact);
-    struct mm_page *first = mm_take_block(cpu, MM_USE_LARGE, &request);
+    struct mm_page *first = mm_take_labelled(cpu, MM_USE_LARGE, &request);
     if (first == NULL && request.fit.pages != exact->fit.pages)
-        first = mm_take_block(cpu, MM_USE_LARGE, exact);
+        first = mm_take_labelled(cpu, MM_USE_LARGE, exact);
     if (first != NULL)
         set_size(first, first->large.pages, exact->bytes);
     return first;
@@ -40,7 +40,7 @@ static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *exact)
 void *mm_large_alloc(size_t size, size_t align, struct mm_terms terms, bool zeroed,
                      const void *site)
 {
-    if (size > LARGE_BYTES_MAX)
+    if (size > MM_LARGE_BYTES_MAX)
         return NULL;
     struct mm_request request = mm_request_for(large_pages(size), terms, site);
     request.bytes = size;
@@ -71,7 +71,7 @@ SYNC_FLATTEN void mm_large_free(struct mm_page *first, const void *site)
 static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
 {
     while ((span.pfn = mm_next_frame(span, MM_MAP_FREE, false)) != span.end) {
-        if (!mm_seems_cached(span.bank, span.pfn) || !mm_has_time() ||
+        if (!mm_seems_cached(span.bank, span.pfn) || !mm_has_budget() ||
             !mm_bins_release(cpu, mm_run_of(span).first))
             return false;
     }
@@ -107,7 +107,7 @@ static size_t stretch(struct mm_cpu *cpu, struct mm_page *first, size_t size, st
 
 bool mm_large_resize(struct mm_page *first, size_t size, struct mm_terms terms, const void *site)
 {
-    if (size > LARGE_BYTES_MAX)
+    if (size > MM_LARGE_BYTES_MAX)
         return false;
     mm_watch_low(site); /* as in mm_serve */
     const struct mm_section section = mm_enter(site);
@@ -150,7 +150,7 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
 
 void *mm_large_slide(struct mm_page *first, size_t size, struct mm_terms terms, const void *site)
 {
-    if (size > LARGE_BYTES_MAX)
+    if (size > MM_LARGE_BYTES_MAX)
         return NULL;
     const size_t old_pages = first->large.pages;
     const struct mm_section section = mm_enter(site);

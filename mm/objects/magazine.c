@@ -11,8 +11,8 @@
 #include "mm/objects/slab.h"
 
 /* See mm_spend. */
-#define RESEAL_WORK 3
-#define SHELF_WORK  8 /* for a sweep's look at a magazine or a depot */
+#define MM_RESEAL_WORK 3
+#define MM_SHELF_WORK  8 /* for a sweep's look at a magazine or a depot */
 
 static void **bottom_of(const struct mm_magazine *magazine)
 {
@@ -57,7 +57,7 @@ static bool find_slots(struct mm_cpu *cpu, const struct mm_cache *cache,
     const size_t room = max_size(wanted, min_size(2 * slots, cache->magazine_max));
     const size_t bytes = (MM_LOOK_AHEAD + room) * sizeof(void *), pages = mm_pages_for(bytes);
     const struct mm_request request = mm_request_for(pages, MM_NO_TERMS, NULL);
-    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, &request);
+    const struct mm_page *const block = mm_take_labelled(cpu, MM_USE_INTERNAL, &request);
     if (block == NULL)
         return false;
     /* Staggered, or the tops of all small magazines would compete for one set of the cache. */
@@ -69,7 +69,7 @@ static bool find_slots(struct mm_cpu *cpu, const struct mm_cache *cache,
         *bottom++ = NULL;
     if (slots != 0) {
         __builtin_memcpy(bottom, bottom_of(magazine), count * sizeof(void *));
-        mm_give_block(cpu, mm_address_to_page(bottom_of(magazine)));
+        mm_give_labelled(cpu, mm_address_to_page(bottom_of(magazine)));
     }
     magazine->top = bottom + count;
     magazine->floor = bottom + magazine->stock.idle;
@@ -114,7 +114,7 @@ static void move_and_reseal(const struct mm_cache *cache, struct mm_magazine *to
     }
     to->top += count;
     drop_top(from, count);
-    mm_spend(RESEAL_WORK * count);
+    mm_spend(MM_RESEAL_WORK * count);
 }
 
 static void publish_and_unlock_depot(struct mm_cache_node *node, struct mm_depot *depot)
@@ -248,8 +248,8 @@ static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_magazine
     cpu->objects.flushes++;
 }
 
-static void shelve(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
-                   void *object)
+static void put_in_magazine(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
+                            void *object)
 {
     const bool reclaimable = mm_slab_is_reclaimable(page);
     struct mm_magazine *const magazine = &mm_cache_cpu(cache, cpu, reclaimable)->magazine;
@@ -274,7 +274,7 @@ static void release_oldest_object(struct mm_cpu *cpu)
 {
     void *const object = mm_quarantine_release(cpu->freed_objects).memory;
     const struct mm_page *const page = mm_address_to_page(object);
-    shelve(cpu, mm_cache_of(page), page, object);
+    put_in_magazine(cpu, mm_cache_of(page), page, object);
     count_magazines(cpu, -(uint32_t)(cpu->freed_objects->count == 0));
 }
 
@@ -282,13 +282,13 @@ void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_
                     void *object)
 {
     if (!HARTWOOD_DEBUG) {
-        shelve(cpu, cache, page, object);
+        put_in_magazine(cpu, cache, page, object);
         return;
     }
     if (cpu->freed_objects->count == MM_QUARANTINE_LENGTH)
         release_oldest_object(cpu);
     count_magazines(cpu, cpu->freed_objects->count == 0); /* a drain must come for it too */
-    mm_quarantine_admit(cpu->freed_objects, (struct mm_inmate){object, 0});
+    mm_quarantine_admit(cpu->freed_objects, (struct mm_quarantined){object, 0});
 }
 
 /* The objects that a sweep has yet to take. */
@@ -312,7 +312,7 @@ static bool end_sweep(struct mm_cpu *cpu, struct mm_magazine *magazine)
         return false;
     }
     if (magazine->top != NULL)
-        mm_give_block(cpu, mm_address_to_page(bottom_of(magazine)));
+        mm_give_labelled(cpu, mm_address_to_page(bottom_of(magazine)));
     *magazine = (struct mm_magazine){.stock.allowance = magazine->stock.allowance};
     return true;
 }
@@ -324,12 +324,12 @@ static bool sweep_magazine(struct mm_cpu *cpu, struct mm_cache *cache, bool recl
     struct mm_magazine *const magazine = &local->magazine;
     if (magazine->top == NULL)
         return true;
-    while (due(magazine, trim) != 0 && mm_has_time()) {
+    while (due(magazine, trim) != 0 && mm_has_budget()) {
         const size_t idle = magazine->stock.idle;
         note_swept(magazine, idle, give_to_slabs(cpu, cache, magazine, due(magazine, trim)),
                    least_objects(cache));
     }
-    if (!mm_has_time())
+    if (!mm_has_budget())
         return false;
     if (end_sweep(cpu, magazine)) {
         mm_slab_disown(cpu, cache, local);
@@ -345,7 +345,7 @@ static bool sweep_depot(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_ca
     struct mm_depot *const depot = &node->depots[reclaimable];
     struct mm_magazine *const magazine = &depot->magazine;
     for (void *object = depot; object != NULL && sync_load(&depot->allowance) != 0;) {
-        if (!mm_has_time())
+        if (!mm_has_budget())
             return false;
         sync_lock(&node->lock);
         object = due(magazine, trim) != 0 ? magazine->top[-1] : NULL;
@@ -358,7 +358,7 @@ static bool sweep_depot(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_ca
         }
         publish_and_unlock_depot(node, depot);
         if (object != NULL) {
-            mm_spend((size_t)5 * SHELF_WORK);
+            mm_spend((size_t)5 * MM_SHELF_WORK);
             mm_slab_give(cpu, cache, &object, 1, mm_key_of(MM_PLACE_DEPOT));
         }
     }
@@ -373,7 +373,7 @@ static bool sweep_shelves(struct mm_cpu *cpu, struct mm_sweep *sweep)
     for (; sweep->shelf < end; sweep->shelf++) {
         const unsigned place = sweep->shelf / MM_SLAB_KINDS;
         const bool reclaimable = sweep->shelf % MM_SLAB_KINDS != 0;
-        if (!mm_spend(SHELF_WORK) ||
+        if (!mm_spend(MM_SHELF_WORK) ||
             !(place == 0
                   ? sweep_magazine(cpu, sweep->cache, reclaimable, sweep->trim)
                   : sweep_depot(cpu, sweep->cache, sweep->cache->nodes[cpu->node_order[place - 1]],

@@ -4,7 +4,7 @@
 #include "mm/objects/registry.h"
 #include "mm/pages/request.h"
 
-#define CPU_BYTES (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu))
+#define MM_CPU_BYTES (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu))
 
 /* A named cache shares a block of pages with its parts for each CPU and each possible node. */
 static size_t cpus_offset(void)
@@ -14,12 +14,12 @@ static size_t cpus_offset(void)
 
 static size_t nodes_offset(void)
 {
-    return cpus_offset() + sync_cpu_count() * CPU_BYTES;
+    return cpus_offset() + sync_cpu_count() * MM_CPU_BYTES;
 }
 
 static void *attempt_block(struct mm_cpu *cpu, const struct mm_request *request)
 {
-    const struct mm_page *const block = mm_take_block(cpu, MM_USE_INTERNAL, request);
+    const struct mm_page *const block = mm_take_labelled(cpu, MM_USE_INTERNAL, request);
     return block != NULL ? mm_page_address(block) : NULL;
 }
 
@@ -48,7 +48,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         return NULL;
 
     const void *const site = MM_CALL_SITE;
-    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.ranks);
+    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.zones_per_node);
     const size_t pages = mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
     struct mm_request request = mm_request_for(pages, MM_NO_TERMS, site);
     unsigned char *const block = mm_serve(attempt_block, &request);
@@ -60,7 +60,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         .align = (uint32_t)max_size(align, MM_HEADER_BYTES),
         .construct = construct,
         .cpus = block + cpus_offset(),
-        .cpu_stride = CPU_BYTES,
+        .cpu_stride = MM_CPU_BYTES,
     };
 
     const struct mm_section pause = mm_pause(site);
@@ -69,7 +69,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
         mm_cache_add_node(cache, node, block + nodes_offset() + node * node_bytes);
     if (!listed)
-        mm_give_block(pause.cpu, mm_address_to_page(block));
+        mm_give_labelled(pause.cpu, mm_address_to_page(block));
     mm_resume(pause);
     return listed ? cache : NULL;
 }
@@ -78,7 +78,7 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
 SYNC_INLINE struct mm_cache_cpu *part_of(const struct mm_cache *cache, const struct mm_cpu *cpu,
                                          size_t kind_bytes)
 {
-    return (struct mm_cache_cpu *)((char *)cache + cpus_offset() + cpu->sync.id * CPU_BYTES +
+    return (struct mm_cache_cpu *)((char *)cache + cpus_offset() + cpu->sync.id * MM_CPU_BYTES +
                                    kind_bytes);
 }
 
@@ -92,7 +92,7 @@ SYNC_NOINLINE static void *alloc_named(struct mm_cache *cache, unsigned flags, c
 SYNC_FAST_PATH void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
 {
     if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~(MM_MISS_FLAGS | MM_RECLAIMABLE)) == 0)) {
-        const struct mm_section section = mm_pin(NULL);
+        const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_cpu *const cpu = section.cpu;
         struct mm_cache_cpu *const local =
             part_of(cache, cpu, mm_kind_bytes(flags, MM_RECLAIMABLE));
@@ -126,12 +126,12 @@ SYNC_INLINE bool try_push_named(const struct mm_cache *cache, const struct mm_cp
 SYNC_FAST_PATH void mm_cache_free(struct mm_cache *cache, void *object)
 {
     if (MM_FAST_PATHS) {
-        const struct mm_section section = mm_pin(NULL);
+        const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_cpu *const cpu = section.cpu;
         const uint64_t key = cpu->key;
         const struct mm_page *page;
         if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
-            mm_unpin(section);
+            mm_release_cpu(section);
         } else if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
                                try_push_named(cache, cpu, key, page, object))) {
             mm_leave(section);
@@ -168,7 +168,7 @@ bool mm_cache_destroy(struct mm_cache *cache)
     if (stats.live_objects == 0) {
         *link_to(cache) = cache->next;
         mm_cache_generation++;
-        mm_give_block(pause.cpu, mm_address_to_page(cache));
+        mm_give_labelled(pause.cpu, mm_address_to_page(cache));
     }
     mm_resume(pause);
     if (stats.live_objects != 0)

@@ -4,16 +4,16 @@
 
 /* A magazine holds at most this share of the CPU's memory, so that all of them stay below a sixth.
  */
-#define MAGAZINE_SHARE     512
-#define MAGAZINE_BYTES_MAX ((size_t)1 << 20) /* more would not stay in the processor's cache */
-#define MAGAZINE_OBJECTS_MAX                                                                       \
+#define MM_MAGAZINE_SHARE     512
+#define MM_MAGAZINE_BYTES_MAX ((size_t)1 << 20) /* more would not stay in the processor's cache */
+#define MM_MAGAZINE_OBJECTS_MAX                                                                    \
     8192 /* growing it copies half as many pointers, with interrupts off                           \
           */
-#define MAGAZINE_OBJECTS_MIN 2
+#define MM_MAGAZINE_OBJECTS_MIN 2
 
 /* One live object keeps a whole slab, so slabs are only as long as it takes to share their cost. */
-#define SLAB_OBJECTS   16
-#define SLAB_PAGES_MAX 8 /* unless one object needs more */
+#define MM_SLAB_OBJECTS   16
+#define MM_SLAB_PAGES_MAX 8 /* unless one object needs more */
 
 struct mm_cache *mm_caches;
 uint64_t mm_cache_generation;
@@ -46,15 +46,15 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
 {
     size_t best = mm_slab_fewest_pages(cache);
     if (best > 1) {
-        for (size_t pages = best + 1; pages <= SLAB_PAGES_MAX; pages++) {
+        for (size_t pages = best + 1; pages <= MM_SLAB_PAGES_MAX; pages++) {
             if (slab_waste(cache, pages) * best <= slab_waste(cache, best) * pages)
                 best = pages;
         }
         return (uint32_t)best;
     }
-    const size_t batch = min_size(cache->magazine_max / 4, SLAB_OBJECTS);
-    while (best < SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < batch ||
-                                     slab_waste(cache, best) > best * MM_PAGE_SIZE / 16))
+    const size_t batch = min_size(cache->magazine_max / 4, MM_SLAB_OBJECTS);
+    while (best < MM_SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < batch ||
+                                        slab_waste(cache, best) > best * MM_PAGE_SIZE / 16))
         best *= 2;
     return (uint32_t)best;
 }
@@ -62,9 +62,9 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
 void mm_cache_set_limits(struct mm_cache *cache)
 {
     const size_t bytes =
-        min_size(mm_machine.cpu_pages * MM_PAGE_SIZE / MAGAZINE_SHARE, MAGAZINE_BYTES_MAX);
-    const size_t objects = min_size(bytes / cache->stride, MAGAZINE_OBJECTS_MAX);
-    cache->magazine_max = (uint32_t)max_size(objects, MAGAZINE_OBJECTS_MIN);
+        min_size(mm_machine.cpu_pages * MM_PAGE_SIZE / MM_MAGAZINE_SHARE, MM_MAGAZINE_BYTES_MAX);
+    const size_t objects = min_size(bytes / cache->stride, MM_MAGAZINE_OBJECTS_MAX);
+    cache->magazine_max = (uint32_t)max_size(objects, MM_MAGAZINE_OBJECTS_MIN);
 }
 
 void mm_cache_init(struct mm_cache *cache, const char *name)
@@ -85,7 +85,7 @@ void mm_cache_init(struct mm_cache *cache, const char *name)
 
 void mm_cache_add_node(struct mm_cache *cache, unsigned node, void *memory)
 {
-    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.shape.ranks));
+    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.shape.zones_per_node));
     cache->nodes[node] = memory;
     cache->nodes[node]->lock = (struct sync_lock)SYNC_LOCK_INIT(cache->name, SYNC_RANK_CACHE);
 }
@@ -123,7 +123,7 @@ static void visit_quarantined(const struct mm_cache *cache, mm_object_visitor *v
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         const struct mm_cpu *const cpu = mm_cpu_of(id);
         for (size_t i = 0; i < mm_quarantine_count(cpu->freed_objects); i++) {
-            void *const object = mm_inmate_at(cpu->freed_objects, i)->memory;
+            void *const object = mm_quarantined_at(cpu->freed_objects, i)->memory;
             if (mm_slab_identity(mm_address_to_page(object)) == cache->identity)
                 visit(object, cpu->key, arg);
         }

@@ -3,9 +3,9 @@
 #include "mm/objects/red_zone.h"
 
 /* See mm_spend. The pages of an emptied slab may make a bin overflow into a zone. */
-#define OBJECT_WORK  4
-#define CHAIN_WORK   40
-#define EMPTIED_WORK 450
+#define MM_OBJECT_WORK  4
+#define MM_CHAIN_WORK   40
+#define MM_EMPTIED_WORK 450
 
 static struct mm_cache_node *node_of(const struct mm_cache *cache, const struct mm_page *slab)
 {
@@ -161,11 +161,11 @@ static size_t take_from_partials(const struct mm_request *request, unsigned node
     const bool kind = mm_asks_reclaimable(request->terms);
     size_t count = 0;
     sync_lock(&node->lock);
-    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
+    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++) {
         struct mm_page *const *list = &node->partial[mm_partial_index(rank, kind)];
         if (*list == NULL && request->frugal)
             list = &node->partial[mm_partial_index(rank, !kind)];
-        while (count < most && *list != NULL && (mm_spend(CHAIN_WORK) || count == 0) &&
+        while (count < most && *list != NULL && (mm_spend(MM_CHAIN_WORK) || count == 0) &&
                mm_zone_is_allowed(request->terms, mm_zone_of(*list))) {
             *owned = own_partial(node, *list);
             count += pop(request->cache, owned, objects + count, most - count);
@@ -222,7 +222,7 @@ static void disown(struct mm_cpu *cpu, const struct mm_cache *cache, struct mm_p
         add_partial(node, slab);
     sync_unlock(&node->lock);
     if (empty) {
-        mm_spend(EMPTIED_WORK);
+        mm_spend(MM_EMPTIED_WORK);
         destroy_slab(cpu, cache, slab);
     }
 }
@@ -292,7 +292,8 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
             remove_partial(batch->locked, slab);
         if (empties) {
             mm_list_push(&batch->emptied, slab);
-            mm_spend(EMPTIED_WORK + OBJECT_WORK * mm_slab_objects(cache, mm_slab_pages(slab)));
+            mm_spend(MM_EMPTIED_WORK +
+                     MM_OBJECT_WORK * mm_slab_objects(cache, mm_slab_pages(slab)));
         } else if (was_full) {
             add_partial(batch->locked, slab);
         }
@@ -337,7 +338,7 @@ size_t mm_slab_give(struct mm_cpu *cpu, struct mm_cache *cache, void *const *obj
             cpu->remote_frees += chain.count;
         push(cache, chain, &batch);
         given += chain.count;
-        more = mm_spend(CHAIN_WORK + OBJECT_WORK * (size_t)chain.count) && given < count;
+        more = mm_spend(MM_CHAIN_WORK + MM_OBJECT_WORK * (size_t)chain.count) && given < count;
     }
     hold_lock(&batch, NULL);
 

@@ -1,6 +1,6 @@
 #include "mm/pages/attempt.h"
 
-#define HOPEFUL_STEPS 16 /* of the search, for MM_TRY: a look at about 2 GiB */
+#define MM_TRY_STEPS 16 /* of the search, for MM_TRY: a look at about 2 GiB */
 
 /*
  * A search that found nothing still holds as long as no zone gets pages back. So a request notes
@@ -14,12 +14,12 @@ static uint64_t count_gains(void)
     return sum;
 }
 
-static void next_step(struct mm_section *section, bool paused, const void *site)
+static void renew_budget(struct mm_section *section, bool paused, const void *site)
 {
     if (paused)
         section->cpu->work_left = MM_STEP_WORK;
     else
-        mm_breathe(section, site);
+        mm_next_step(section, site);
 }
 
 SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool paused,
@@ -28,19 +28,20 @@ SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool p
     uint64_t gains = count_gains();
     if (gains == request->searched)
         return NULL;
-    struct mm_search search = {.tour.origin = MM_LOW_END_PFN}; /* high memory comes first */
+    struct mm_search search = {.scan.origin = MM_LOW_END_PFN}; /* high memory comes first */
     void *result = NULL;
     for (size_t steps = 0; result == NULL; steps++) {
         /* While memory is not short, a run keeps the alignment that a buddy would have had. */
         struct mm_request sought = *request;
         if (!request->frugal)
             sought.fit.align = mm_buddy_align(request);
-        next_step(section, paused, request->site);
-        if ((request->terms.hopeful && steps == HOPEFUL_STEPS) || !mm_search_step(&search, &sought))
+        renew_budget(section, paused, request->site);
+        if ((request->terms.only_tries && steps == MM_TRY_STEPS) ||
+            !mm_search_step(&search, &sought))
             break;
         if (search.found.bank != NULL) {
             sought = mm_request_at(request, search.found);
-            next_step(section, paused, request->site);
+            renew_budget(section, paused, request->site);
             result = attempt(section->cpu, &sought);
             gains =
                 0; /* if another CPU was quicker, the search passes over the rest of that block */

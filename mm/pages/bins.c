@@ -1,15 +1,16 @@
 #include "mm/pages/bins.h"
 
 /* Divisors: 8 means an eighth of the CPU's share of the memory. */
-#define ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
-#define SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
-#define HANDFUL_SHARE   1024 /* in replayed traces, larger batches left fewer 2 MiB blocks free */
-#define TINY_SHARE      32   /* for single pages on a tiny machine; runs get an eighth of that */
+#define MM_ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
+#define MM_SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
+#define MM_HANDFUL_SHARE   1024 /* in replayed traces, larger batches left fewer 2 MiB blocks free \
+                                 */
+#define MM_TINY_SHARE 32        /* for single pages on a tiny machine; runs get an eighth of that */
 
-#define MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
-#define MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
-#define RUN_WORK         5    /* for linking or unlinking one; see mm_spend */
-#define RUNS_LOOKED      4    /* in each bin, by mm_bins_release */
+#define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
+#define MM_MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
+#define MM_RUN_WORK         5    /* for linking or unlinking one; see mm_spend */
+#define MM_RUNS_LOOKED      4    /* in each bin, by mm_bins_release */
 
 static size_t length_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
 {
@@ -24,8 +25,8 @@ static size_t bin_share(size_t divisor)
 /* The pages that a bin may hold without showing that it needs them. */
 static size_t handful(size_t n)
 {
-    return max_size(bin_share(HANDFUL_SHARE),
-                    min_size(MM_LEAST_ALLOWANCE, bin_share(TINY_SHARE) / (n == 1 ? 1 : 8)));
+    return max_size(bin_share(MM_HANDFUL_SHARE),
+                    min_size(MM_LEAST_ALLOWANCE, bin_share(MM_TINY_SHARE) / (n == 1 ? 1 : 8)));
 }
 
 static size_t least_pages(size_t n)
@@ -35,13 +36,13 @@ static size_t least_pages(size_t n)
 
 static size_t most_pages(size_t n)
 {
-    const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? SHORT_BIN_SHARE : ALL_BINS_SHARE);
-    return share >= n ? min_size(share, MOST_RUNS * n) : 0;
+    const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BIN_SHARE : MM_ALL_BINS_SHARE);
+    return share >= n ? min_size(share, MM_MOST_RUNS * n) : 0;
 }
 
 size_t mm_longest_batch(size_t n)
 {
-    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(n), MOST_BATCH_PAGES)), n);
+    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(n), MM_MOST_BATCH_PAGES)), n);
 }
 
 size_t mm_bin_batch(const struct mm_bin *bin, size_t n)
@@ -113,7 +114,7 @@ SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, si
         const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
         stretches[count] = mm_span_of(run.first, run.pages);
         given += run.pages;
-        more = mm_spend(mm_zone_work(zone, stretches[count++]) + run.pages / n * RUN_WORK) &&
+        more = mm_spend(mm_zone_work(zone, stretches[count++]) + run.pages / n * MM_RUN_WORK) &&
                given < wanted && bin->top != NULL;
         if (!more || count == MM_STRETCHES || bin->top->zone != zone->id) {
             mm_zone_give(zone, stretches, count);
@@ -154,7 +155,7 @@ void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run)
 
 SYNC_NOINLINE void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin)
 {
-    while (bin->top != NULL && mm_has_time())
+    while (bin->top != NULL && mm_has_budget())
         flush_bin(cpu, bin, SIZE_MAX);
     bin->stock.idle = 0;
 }
@@ -162,8 +163,8 @@ SYNC_NOINLINE void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin)
 /* The allowances share one limit. Other bins give some up in turn, so unused ones lose theirs. */
 SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const struct mm_bin *needy)
 {
-    const size_t limit = bin_share(ALL_BINS_SHARE);
-    while (cpu->allowed_pages > limit && mm_spend(RUN_WORK)) {
+    const size_t limit = bin_share(MM_ALL_BINS_SHARE);
+    while (cpu->allowed_pages > limit && mm_spend(MM_RUN_WORK)) {
         struct mm_bin *const bin = &cpu->bins[cpu->hand++ % MM_BINS];
         if (bin == needy || bin->stock.allowance == 0)
             continue;
@@ -177,15 +178,16 @@ SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const s
     }
 }
 
-void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struct mm_haul *haul)
+void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
+                   const struct mm_fetched *fetched)
 {
     if (bin->top != NULL && (mm_cached_length(bin->top, n) != n ||
                              (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
         flush_bin(cpu, bin, 1);
     size_t pages = mm_bin_pages(bin), total = 0;
     /* Backwards, so that the zone's first choice is on top. */
-    for (size_t i = haul->count; i-- != 0;) {
-        const struct mm_run stretch = mm_run_of(haul->stretches[i]);
+    for (size_t i = fetched->count; i-- != 0;) {
+        const struct mm_run stretch = mm_run_of(fetched->stretches[i]);
         const struct mm_page *const last = i == 0 ? stretch.first + n : stretch.first;
         for (struct mm_page *run = stretch.first + stretch.pages; run != last;) {
             run -= n;
@@ -200,7 +202,7 @@ void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struc
     const size_t before = bin->stock.allowance;
     mm_stock_raise(&bin->stock, total, most_pages(n));
     cpu->allowed_pages += bin->stock.allowance - before;
-    if (cpu->allowed_pages > bin_share(ALL_BINS_SHARE))
+    if (cpu->allowed_pages > bin_share(MM_ALL_BINS_SHARE))
         take_allowance_from_others(cpu, bin);
 }
 
@@ -208,7 +210,7 @@ bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim)
 {
     struct mm_bin *const bin = &cpu->bins[index];
     while (bin->top != NULL && (!trim || bin->stock.idle != 0)) {
-        if (!mm_has_time())
+        if (!mm_has_budget())
             return false;
         const size_t idle = bin->stock.idle;
         const size_t given = flush_bin(cpu, bin, trim ? idle : SIZE_MAX);
@@ -223,7 +225,7 @@ bool mm_bins_release(struct mm_cpu *cpu, const struct mm_page *first)
 {
     for (struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
         struct mm_page **link = &bin->top;
-        for (unsigned i = 1; i < RUNS_LOOKED && *link != NULL && *link != first; i++)
+        for (unsigned i = 1; i < MM_RUNS_LOOKED && *link != NULL && *link != first; i++)
             link = &(*link)->single.next;
         if (*link == NULL || *link != first)
             continue;

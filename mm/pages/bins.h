@@ -78,9 +78,10 @@ void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
 #define MM_STALE UINT32_MAX
 void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);
 
-/* The bin had to fetch that haul, for runs of n pages. It keeps all but the first. A run on
+/* The bin had to fetch those stretches, for runs of n pages. It keeps all but the first. A run on
  * top that is of no use to such requests goes back, so that it does not hide the others. */
-void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n, const struct mm_haul *haul);
+void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
+                   const struct mm_fetched *fetched);
 
 /* Gives back the bin's idle pages if `trim`, and else all. False: the budget is gone. */
 bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim);

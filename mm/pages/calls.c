@@ -2,10 +2,10 @@
 #include "mm/pages/request.h"
 #include "mm/pages/supply.h"
 
-#define BATCH_STEP 256 /* pages for each stay inside the gate */
-#define FREE_STEP  32  /* likewise, of pages that are freed one by one */
+#define MM_BATCH_STEP 256 /* pages for each stay inside the gate */
+#define MM_FREE_STEP  32  /* likewise, of pages that are freed one by one */
 
-#define HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
+#define MM_HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
 /* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
  */
@@ -109,11 +109,11 @@ SYNC_INLINE bool try_pop_run(struct mm_cpu *cpu, const struct mm_request *reques
 SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, size_t align, unsigned flags,
                                                             const void *site)
 {
-    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
+    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
                                      is_power_of_two(align))) {
         const struct mm_request request = {.fit = {n, align, 0},
                                            .terms.mobility = (uint8_t)mm_hint_of(flags)};
-        const struct mm_section section = mm_pin(NULL);
+        const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_page *first;
         if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
                         try_pop_run(section.cpu, &request, &first))) {
@@ -127,7 +127,7 @@ SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, size_t ali
 
 SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
 {
-    const struct mm_section section = mm_pin(NULL);
+    const struct mm_section section = mm_stay_on_cpu(NULL);
     struct mm_page *page;
     if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
                     try_pop_page(section.cpu, mobility, &page))) {
@@ -145,7 +145,7 @@ SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
             return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
         if (SYNC_LIKELY(flags == MM_MOVABLE))
             return alloc_single(MM_MOBILITY_MOVABLE, MM_MOVABLE);
-        if (SYNC_LIKELY((flags & ~HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
+        if (SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_single(mm_hint_of(flags), flags);
     }
     return alloc_run(n, 1, flags, MM_CALL_SITE);
@@ -214,8 +214,8 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
     const unsigned unzeroed = flags & ~MM_ZERO;
     size_t done = 0;
     while (done < count) {
-        if (MM_FAST_PATHS && (unzeroed & ~HIT_FLAGS) == 0) {
-            const size_t step = min_size(count - done, BATCH_STEP);
+        if (MM_FAST_PATHS && (unzeroed & ~MM_HIT_FLAGS) == 0) {
+            const size_t step = min_size(count - done, MM_BATCH_STEP);
             const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
             done += popped;
             if (popped == step)
@@ -237,9 +237,9 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 SYNC_NOINLINE static struct mm_section free_in_steps(struct mm_section section, struct mm_span span,
                                                      const void *site)
 {
-    for (; span.end - span.pfn > FREE_STEP; span.pfn += FREE_STEP) {
-        mm_free_held(section.cpu, (struct mm_span){span.bank, span.pfn, span.pfn + FREE_STEP});
-        mm_breathe(&section, site);
+    for (; span.end - span.pfn > MM_FREE_STEP; span.pfn += MM_FREE_STEP) {
+        mm_free_held(section.cpu, (struct mm_span){span.bank, span.pfn, span.pfn + MM_FREE_STEP});
+        mm_next_step(&section, site);
     }
     mm_free_held(section.cpu, span);
     return section;
@@ -280,7 +280,7 @@ SYNC_INLINE bool free_single(struct mm_cpu *cpu, struct mm_page *page, uint32_t 
 SYNC_FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
 {
     if (MM_FAST_PATHS && SYNC_LIKELY(n == 1)) {
-        const struct mm_section section = mm_pin(NULL);
+        const struct mm_section section = mm_stay_on_cpu(NULL);
         if (SYNC_LIKELY(try_sign_and_enter(section.cpu, first) &&
                         free_single(section.cpu, first, sync_load(&first->state)))) {
             mm_leave(section);
@@ -341,7 +341,7 @@ void mm_free_page_batch(struct mm_page *const *pages, size_t count)
 {
     for (size_t done = 0; done < count;) {
         const size_t pushed =
-            MM_FAST_PATHS ? push_pages(pages + done, min_size(count - done, BATCH_STEP)) : 0;
+            MM_FAST_PATHS ? push_pages(pages + done, min_size(count - done, MM_BATCH_STEP)) : 0;
         done += pushed;
         if (pushed == 0)
             free_pages(pages[done++], 1, MM_CALL_SITE);

@@ -9,16 +9,16 @@
 #include "mm/pages/move.h"
 
 /* mm_huge.rating: the pages in use, the node, and a flag. It is 0 for a full or free block. */
-#define USED_MASK  0x3ffU
-#define PINNED     MM_HUGE_PAGES /* in place of the pages in use */
-#define NODE_SHIFT 10
-#define SETTLED    0x80000000U /* it has taken pages or refused to give one, and is not emptied */
+#define MM_USED_MASK  0x3ffU
+#define MM_PINNED     MM_HUGE_PAGES /* in place of the pages in use */
+#define MM_NODE_SHIFT 10
+#define MM_SETTLED    0x80000000U /* it has taken pages or refused to give one, and is not emptied */
 
-#define GRADE_PAGES 32 /* blocks that differ by less are equally good places */
-#define ORDERS      10 /* of runs that move: up to 2^9 pages */
+#define MM_GRADE_PAGES 32 /* blocks that differ by less are equally good places */
+#define MM_RUN_ORDERS  10 /* of runs that move: up to 2^9 pages */
 
 /* A cursor passes over all blocks once for each level, and stops at those of that level. A source's
- * level is its pages in use, and rises. A target's is that divided by GRADE_PAGES, and falls. */
+ * level is its pages in use, and rises. A target's is that divided by MM_GRADE_PAGES, and falls. */
 struct cursor {
     uint64_t pfn;
     uint32_t level;
@@ -30,8 +30,8 @@ struct compaction {
     size_t room; /* the free pages of the node's rated blocks */
 
     struct cursor source;
-    uint32_t next_level;           /* the lowest above the source's that this lap has seen */
-    struct cursor targets[ORDERS]; /* a gap that is too short for one run may suit another */
+    uint32_t next_level;                  /* the lowest above the source's that this lap has seen */
+    struct cursor targets[MM_RUN_ORDERS]; /* a gap that is too short for one run may suit another */
 };
 
 static uint32_t rate_block(struct mm_span block, bool moves_runs, const void *site)
@@ -41,14 +41,15 @@ static uint32_t rate_block(struct mm_span block, bool moves_runs, const void *si
     const size_t free = mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
     uint32_t rating = 0;
     if (first_free != block.end && free != MM_HUGE_PAGES) {
-        rating = block.end - block.pfn == MM_HUGE_PAGES ? MM_HUGE_PAGES - (uint32_t)free : PINNED;
-        for (uint64_t pfn = block.pfn; pfn < block.end && rating != PINNED; pfn++) {
+        rating =
+            block.end - block.pfn == MM_HUGE_PAGES ? MM_HUGE_PAGES - (uint32_t)free : MM_PINNED;
+        for (uint64_t pfn = block.pfn; pfn < block.end && rating != MM_PINNED; pfn++) {
             if (!mm_spend(MM_OBSTACLE_WORK))
-                mm_breathe(&section, site);
+                mm_next_step(&section, site);
             if (mm_obstacle_at(block.bank, pfn, moves_runs) >= MM_OBSTACLE_CACHED)
-                rating = PINNED;
+                rating = MM_PINNED;
         }
-        rating |= mm_zone_of(mm_bank_page(block.bank, first_free))->node << NODE_SHIFT;
+        rating |= mm_zone_of(mm_bank_page(block.bank, first_free))->node << MM_NODE_SHIFT;
     }
     mm_leave(section);
     return rating;
@@ -62,12 +63,12 @@ static struct sync_u32 *rating_of(struct mm_span block)
 /* 0 unless the block is a rated one of the compaction's node. */
 static uint32_t used_pages(const struct compaction *compaction, uint32_t rating)
 {
-    return (rating & ~SETTLED) >> NODE_SHIFT == compaction->node ? rating & USED_MASK : 0;
+    return (rating & ~MM_SETTLED) >> MM_NODE_SHIFT == compaction->node ? rating & MM_USED_MASK : 0;
 }
 
 static void settle(struct mm_span block)
 {
-    sync_store(rating_of(block), sync_load(rating_of(block)) | SETTLED);
+    sync_store(rating_of(block), sync_load(rating_of(block)) | MM_SETTLED);
 }
 
 static struct mm_page *take_in_block(struct mm_span block, struct mm_fit fit, const void *site)
@@ -95,7 +96,7 @@ static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_fi
     for (; target->level != UINT32_MAX; *target = (struct cursor){0, target->level - 1}) {
         for (struct mm_span block = {.end = target->pfn}; mm_next_block(&block);) {
             const uint32_t used = used_pages(compaction, sync_load(rating_of(block)));
-            if (used == 0 || used / GRADE_PAGES != target->level ||
+            if (used == 0 || used / MM_GRADE_PAGES != target->level ||
                 !mm_may_have_room(mm_huge_of(block.bank, block.pfn), fit))
                 continue;
             struct mm_page *const to = take_in_block(block, fit, compaction->site);
@@ -113,10 +114,10 @@ static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_fi
 static bool next_source(struct compaction *compaction, struct mm_span *block)
 {
     struct cursor *const source = &compaction->source;
-    while (source->level != PINNED) {
+    while (source->level != MM_PINNED) {
         for (*block = (struct mm_span){.end = source->pfn}; mm_next_block(block);) {
             const uint32_t rating = sync_load(rating_of(*block));
-            const uint32_t used = rating & SETTLED ? 0 : used_pages(compaction, rating);
+            const uint32_t used = rating & MM_SETTLED ? 0 : used_pages(compaction, rating);
             source->pfn = block->end;
             if (used == source->level)
                 return true;
@@ -124,15 +125,15 @@ static bool next_source(struct compaction *compaction, struct mm_span *block)
                 compaction->next_level = used;
         }
         *source = (struct cursor){0, compaction->next_level};
-        compaction->next_level = PINNED;
+        compaction->next_level = MM_PINNED;
     }
     return false;
 }
 
 static size_t compact_node(struct compaction *compaction, size_t wanted, bool moves_runs)
 {
-    for (unsigned order = 0; order < ORDERS; order++)
-        compaction->targets[order].level = PINNED / GRADE_PAGES;
+    for (unsigned order = 0; order < MM_RUN_ORDERS; order++)
+        compaction->targets[order].level = MM_PINNED / MM_GRADE_PAGES;
     for (struct mm_span block = {0}; mm_next_block(&block);) {
         if (used_pages(compaction, sync_load(rating_of(block))) != 0)
             compaction->room += mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
@@ -151,7 +152,7 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
             continue;
         sync_store(rating_of(move.window), 0);
         if (mm_empty_window(&move) != MM_EMPTIED) {
-            sync_store(rating_of(move.window), rating | SETTLED);
+            sync_store(rating_of(move.window), rating | MM_SETTLED);
             continue;
         }
         const struct mm_section section = mm_enter(compaction->site);
@@ -166,21 +167,23 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
 size_t mm_compact(size_t blocks)
 {
     const void *const site = MM_CALL_SITE;
-    const struct mm_powers powers = mm_powers(site);
-    if (blocks == 0 || !powers.moves)
+    const struct mm_callable_hooks hooks = mm_callable_hooks(site);
+    if (blocks == 0 || !hooks.moves)
         return 0;
     mm_resume(mm_pause_drained(MM_SWEEP_ALL, site));
     unsigned nodes = 0; /* a bit for each that has a rated block */
     for (struct mm_span block = {0}; mm_next_block(&block);) {
-        const uint32_t rating = rate_block(block, powers.moves_runs, site);
+        const uint32_t rating = rate_block(block, hooks.moves_runs, site);
         sync_store(rating_of(block), rating);
-        nodes |= (unsigned)(rating != 0) << (rating >> NODE_SHIFT);
+        nodes |= (unsigned)(rating != 0) << (rating >> MM_NODE_SHIFT);
     }
     size_t emptied = 0;
     for (; nodes != 0 && emptied < blocks; nodes &= nodes - 1) {
-        struct compaction compaction = {
-            .node = trailing_zeros(nodes), .site = site, .source.level = 1, .next_level = PINNED};
-        emptied += compact_node(&compaction, blocks - emptied, powers.moves_runs);
+        struct compaction compaction = {.node = trailing_zeros(nodes),
+                                        .site = site,
+                                        .source.level = 1,
+                                        .next_level = MM_PINNED};
+        emptied += compact_node(&compaction, blocks - emptied, hooks.moves_runs);
     }
     return emptied;
 }

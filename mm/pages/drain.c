@@ -1,6 +1,6 @@
 #include "mm/pages/drain.h"
 
-#define BIN_WORK 4 /* for a look at one; see mm_spend */
+#define MM_BIN_WORK 4 /* for a look at one; see mm_spend */
 
 bool (*mm_sweep_objects)(struct mm_cpu *cpu, struct mm_sweep *sweep);
 
@@ -11,7 +11,7 @@ static bool sweep_bins(struct mm_cpu *cpu, struct mm_sweep *sweep)
     while (sweep->bin < MM_BINS &&
            (cpu->bins[sweep->bin].top == NULL || mm_bin_sweep(cpu, sweep->bin, sweep->trim)))
         sweep->bin++;
-    mm_spend(MM_BINS * BIN_WORK);
+    mm_spend(MM_BINS * MM_BIN_WORK);
     return sweep->bin == MM_BINS;
 }
 
@@ -62,14 +62,14 @@ static bool pause_and_drain(unsigned id, const void *site)
     struct mm_sweep sweep = {.parts = MM_SWEEP_MAGAZINES | MM_SWEEP_BINS};
     bool found = false;
     for (bool done = false; !done;) {
-        const struct mm_section section = mm_pin(site);
+        const struct mm_section section = mm_stay_on_cpu(site);
         sync_pause_cpu(id);
         section.cpu->work_left = MM_PAUSE_WORK;
         const uint64_t before = count_given(cpu, true);
         done = sweep_step(cpu, &sweep);
         found |= count_given(cpu, true) != before;
         sync_resume_cpu(id);
-        mm_unpin(section);
+        mm_release_cpu(section);
     }
     return found;
 }

@@ -1,6 +1,6 @@
 #include "mm/pages/hooks.h"
 
-#define WELL_ABOVE                                                                                 \
+#define MM_WELL_ABOVE                                                                              \
     4 /* a node must pass the mark by 1/this of it, so that no batch sets `low` off */
 
 /* Changed in a pause, and read inside the gate. */
@@ -57,17 +57,17 @@ void mm_set_shrinker(mm_shrinker *shrink, void *arg)
     mm_resume(pause);
 }
 
-SYNC_NOINLINE struct mm_powers mm_powers(const void *site)
+SYNC_NOINLINE struct mm_callable_hooks mm_callable_hooks(const void *site)
 {
     const struct mm_section section = mm_enter(site);
-    struct mm_powers powers = {.moves_runs = installed.hooks.move != NULL,
-                               .shrinks_in_batches = installed.hooks.shrink != NULL};
-    powers.moves =
-        powers.moves_runs || (installed.mover != NULL && sync_load(&section.cpu->in_mover) == 0);
-    powers.shrinks = powers.shrinks_in_batches ||
-                     (installed.shrinker != NULL && sync_load(&section.cpu->in_shrinker) == 0);
+    struct mm_callable_hooks hooks = {.moves_runs = installed.hooks.move != NULL,
+                                      .shrinks_in_batches = installed.hooks.shrink != NULL};
+    hooks.moves =
+        hooks.moves_runs || (installed.mover != NULL && sync_load(&section.cpu->in_mover) == 0);
+    hooks.shrinks = hooks.shrinks_in_batches ||
+                    (installed.shrinker != NULL && sync_load(&section.cpu->in_shrinker) == 0);
     mm_leave(section);
-    return powers;
+    return hooks;
 }
 
 /* The two older hooks stay on their CPU, so a flag there keeps them from being entered again. */
@@ -119,7 +119,7 @@ static bool has_fallen(unsigned node, size_t mark)
     const uint32_t seen = sync_load_acquire(&crossings[node]);
     const size_t free = mm_node_free_pages(node);
     const bool falls = seen % 2 == 0;
-    const bool crosses = falls ? free < mark : free > mark && free - mark >= mark / WELL_ABOVE;
+    const bool crosses = falls ? free < mark : free > mark && free - mark >= mark / MM_WELL_ABOVE;
     return crosses && sync_compare_swap(&crossings[node], seen, seen + 1) == seen && falls;
 }
 

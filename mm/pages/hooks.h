@@ -9,12 +9,12 @@
 
 /* The hooks that a request may call. One from mm_set_mover or mm_set_shrinker is left out while
  * this CPU is inside it. */
-struct mm_powers {
+struct mm_callable_hooks {
     bool moves, moves_runs;
     bool shrinks, shrinks_in_batches;
 };
 
-struct mm_powers mm_powers(const void *site);
+struct mm_callable_hooks mm_callable_hooks(const void *site);
 
 /* Each gives false or 0 if the hook has gone meanwhile. */
 bool mm_call_move(struct mm_page *from, struct mm_page *to, size_t n, const void *site);

@@ -4,8 +4,8 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/poison.h"
 
-#define PIECE_WORK 30  /* see mm_spend */
-#define STRIDE     256 /* abandoned frames that one step takes in */
+#define MM_PIECE_WORK 30  /* see mm_spend */
+#define MM_STRIDE     256 /* abandoned frames that one step takes in */
 
 enum mm_obstacle mm_obstacle_at(const struct mm_bank *bank, uint64_t pfn, bool moves_runs)
 {
@@ -38,7 +38,7 @@ static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span 
     enum mm_obstacle obstacle = mm_obstacle_at(next.bank, next.pfn, move->moves_runs);
     if (obstacle == MM_OBSTACLE_NONE) {
         next.end = mm_next_frame(next, MM_MAP_FREE, false);
-        if (mm_node_spare_pages(mm_zone_of(mm_run_of(next).first)->node, move->terms, true) <
+        if (mm_node_available_pages(mm_zone_of(mm_run_of(next).first)->node, move->terms, true) <
             next.end - next.pfn)
             return MM_OBSTACLE_PINNED; /* they are the reserve */
         mm_zones_take(next);
@@ -55,7 +55,7 @@ static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span 
     }
     MM_ASSERT(next.pfn == mine->end || mine->pfn == mine->end); /* only the first may jut out */
     *mine = (struct mm_span){next.bank, min_size(mine->pfn, next.pfn), next.end};
-    mm_spend(PIECE_WORK);
+    mm_spend(MM_PIECE_WORK);
     return MM_OBSTACLE_NONE;
 }
 
@@ -69,7 +69,7 @@ static bool isolate(const struct mm_move *move, struct mm_span *mine)
             drains ? mm_pause_drained(MM_SWEEP_ALL, move->site) : mm_pause(move->site);
         do {
             obstacle = isolate_next(move, mine);
-        } while (obstacle == MM_OBSTACLE_NONE && mine->end < move->window.end && mm_has_time());
+        } while (obstacle == MM_OBSTACLE_NONE && mine->end < move->window.end && mm_has_budget());
         mm_resume(pause);
         if (drains && obstacle == MM_OBSTACLE_CACHED)
             obstacle = MM_OBSTACLE_PINNED;
@@ -82,7 +82,7 @@ static struct mm_span leading_piece(struct mm_span rest, bool *abandoned)
 {
     const struct mm_page *const first = mm_run_of(rest).first;
     size_t count = 0;
-    while (count < min_size(STRIDE, rest.end - rest.pfn) &&
+    while (count < min_size(MM_STRIDE, rest.end - rest.pfn) &&
            mm_page_use(first + count) == MM_USE_ABANDONED)
         count++;
     *abandoned = count != 0;
@@ -176,8 +176,8 @@ static void give_back(const struct mm_move *move, struct mm_span rest, uint64_t 
     struct mm_section section = mm_enter(move->site);
     mm_release_won(move->won);
     for (struct mm_span piece; rest.pfn < rest.end; rest.pfn = piece.end) {
-        if (!mm_spend(PIECE_WORK))
-            mm_breathe(&section, move->site);
+        if (!mm_spend(MM_PIECE_WORK))
+            mm_next_step(&section, move->site);
         bool abandoned;
         sync_lock(&mm_runs_lock);
         piece = leading_piece(rest, &abandoned);

@@ -61,7 +61,7 @@ static void verify_owned(const struct mm_page *page, bool may_be_abandoned, cons
     (void)mm_bank_of(page);
     const unsigned use = mm_page_use(page);
     if (!mm_use_is_counted(use) && !(may_be_abandoned && use == MM_USE_ABANDONED)) {
-        (void)mm_pin(site);
+        (void)mm_stay_on_cpu(site);
         mm_page_misuse(action, page);
     }
 }

@@ -4,8 +4,9 @@
 #include "mm/pages/drain.h"
 #include "mm/pages/hooks.h"
 
-#define SHRINK_FACTOR    8  /* a long run is not worth more than so many times its length */
-#define DOUBTFUL_SHRINKS 16 /* calls in a row whose only sign of progress may be others' frees */
+#define MM_SHRINK_FACTOR    8  /* a long run is not worth more than so many times its length */
+#define MM_DOUBTFUL_SHRINKS 16 /* calls in a row whose only sign of progress may be others' frees  \
+                                */
 
 /* MM_ZONE and MM_NODE store the number plus one, so a field of 0 gives MM_ANYWHERE. */
 struct mm_terms mm_terms_of(unsigned flags, bool for_object)
@@ -19,7 +20,7 @@ struct mm_terms mm_terms_of(unsigned flags, bool for_object)
         .zone = (uint16_t)((flags & MM_ZONE(SIZE_MAX)) / MM_ZONE(0) - 1),
         .node = (uint16_t)((flags & MM_NODE(SIZE_MAX)) / MM_NODE(0) - 1),
         .mobility = (uint8_t)mm_hint_of(flags),
-        .hopeful = (flags & MM_TRY) != 0,
+        .only_tries = (flags & MM_TRY) != 0,
         .insists = (flags & MM_INSIST) != 0,
         .takes_reserve = (flags & MM_RESERVE) != 0,
     };
@@ -31,7 +32,7 @@ static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned s
     request->frugal = true;
     mm_drain_own(MM_SWEEP_ALL, request->site);
     void *result = mm_try(attempt, request);
-    if (request->terms.hopeful)
+    if (request->terms.only_tries)
         return result;
     for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
         if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
@@ -47,7 +48,7 @@ static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned s
 }
 
 /* A request that has found no memory at hand. */
-struct plight {
+struct escalation {
     mm_attempt *attempt;
     struct mm_request *request;
     unsigned cpu; /* on which it began */
@@ -57,18 +58,18 @@ struct plight {
     bool refused;  /* moving has failed, and is not tried again */
 };
 
-static void *move_pages_away(struct plight *plight)
+static void *move_pages_away(struct escalation *escalation)
 {
-    if (plight->refused || !plight->request->terms.insists ||
-        mm_estimate_free_pages() < plight->request->fit.pages)
+    if (escalation->refused || !escalation->request->terms.insists ||
+        mm_estimate_free_pages() < escalation->request->fit.pages)
         return NULL;
-    return mm_try_by_moving(plight->attempt, plight->request, &plight->refused);
+    return mm_try_by_moving(escalation->attempt, escalation->request, &escalation->refused);
 }
 
-static void *reclaim_and_move(struct plight *plight)
+static void *reclaim_and_move(struct escalation *escalation)
 {
-    void *const result = reclaim(plight->attempt, plight->request, plight->cpu);
-    return result != NULL ? result : move_pages_away(plight);
+    void *const result = reclaim(escalation->attempt, escalation->request, escalation->cpu);
+    return result != NULL ? result : move_pages_away(escalation);
 }
 
 /* It grows with each page that reaches a zone, and each object that reaches its slab. */
@@ -82,36 +83,37 @@ static uint64_t count_progress(void)
 }
 
 /* Returns what the hook says that it freed. */
-static size_t shrink(const struct plight *plight, size_t pages)
+static size_t shrink(const struct escalation *escalation, size_t pages)
 {
-    return mm_call_shrink(&(struct mm_shortage){pages, plight->node, plight->request->end_pfn},
-                          plight->request->site);
+    return mm_call_shrink(
+        &(struct mm_shortage){pages, escalation->node, escalation->request->end_pfn},
+        escalation->request->site);
 }
 
 /*
  * A full machine is no emergency, so other CPUs are paused only once shrinking gets nowhere. A long
  * run is made by moving if enough is free, because shrinking frees scattered pages.
  */
-SYNC_NOINLINE static void *shrink_in_batches(struct plight *plight)
+SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
 {
-    struct mm_request *const request = plight->request;
+    struct mm_request *const request = escalation->request;
     const size_t n = request->fit.pages;
     const bool is_long = n > MM_EXACT_LENGTHS || request->claim;
-    size_t left = is_long ? max_size(SHRINK_FACTOR * n, MM_HUGE_PAGES) : plight->total_pages;
+    size_t left = is_long ? max_size(MM_SHRINK_FACTOR * n, MM_HUGE_PAGES) : escalation->total_pages;
     const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
-    void *result = had_some ? mm_try(plight->attempt, request) : NULL;
+    void *result = had_some ? mm_try(escalation->attempt, request) : NULL;
     size_t most_free = mm_estimate_free_pages();
-    for (unsigned doubts = 0; result == NULL && left != 0 && doubts < DOUBTFUL_SHRINKS;) {
-        if (is_long && (result = move_pages_away(plight)) != NULL)
+    for (unsigned doubts = 0; result == NULL && left != 0 && doubts < MM_DOUBTFUL_SHRINKS;) {
+        if (is_long && (result = move_pages_away(escalation)) != NULL)
             break;
         const uint64_t before = count_progress();
-        const size_t asked = min_size(max_size(n, plight->batch), left),
-                     said = shrink(plight, asked);
+        const size_t asked = min_size(max_size(n, escalation->batch), left),
+                     said = shrink(escalation, asked);
         request->frugal = request->cache != NULL; /* or its own magazine would pass for progress */
-        if ((result = mm_try(plight->attempt, request)) != NULL)
+        if ((result = mm_try(escalation->attempt, request)) != NULL)
             break;
         if (mm_drain_own(MM_SWEEP_ALL, request->site))
-            result = mm_try(plight->attempt, request);
+            result = mm_try(escalation->attempt, request);
         const uint64_t progress = count_progress() - before;
         left -= is_long ? asked : min_size(max_size(progress, 1), left);
         const size_t free = mm_estimate_free_pages();
@@ -120,24 +122,24 @@ SYNC_NOINLINE static void *shrink_in_batches(struct plight *plight)
         if (result != NULL || progress != 0)
             continue;
         /* What it freed may lie on a CPU that it ran on meanwhile. */
-        result = reclaim_and_move(plight);
+        result = reclaim_and_move(escalation);
         if (said == 0 || count_progress() == before)
             return result;
     }
-    return result != NULL ? result : reclaim_and_move(plight);
+    return result != NULL ? result : reclaim_and_move(escalation);
 }
 
 /* For mm_set_shrinker, which is asked last and taken at its word, up to all that there is. */
-SYNC_NOINLINE static void *shrink_by_doubling(struct plight *plight)
+SYNC_NOINLINE static void *shrink_by_doubling(struct escalation *escalation)
 {
     void *result = NULL;
-    for (size_t asked = plight->request->fit.pages, left = plight->total_pages;
-         result == NULL && left != 0; asked = min_size(2 * asked, plight->total_pages)) {
-        const size_t said = shrink(plight, asked);
+    for (size_t asked = escalation->request->fit.pages, left = escalation->total_pages;
+         result == NULL && left != 0; asked = min_size(2 * asked, escalation->total_pages)) {
+        const size_t said = shrink(escalation, asked);
         left = said != 0 ? left - min_size(said, left) : 0;
-        plight->refused = said == 0;
+        escalation->refused = said == 0;
         /* After a 0 too, since a call on another CPU may have freed the last of it. */
-        result = reclaim_and_move(plight);
+        result = reclaim_and_move(escalation);
     }
     return result;
 }
@@ -157,22 +159,23 @@ SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *requ
 {
     struct mm_section section = mm_enter(request->site);
     const bool possible = mm_is_possible(request);
-    struct plight plight = {.attempt = attempt,
-                            .request = request,
-                            .cpu = section.cpu->sync.id,
-                            .total_pages = mm_machine.total_pages,
-                            .batch = max_size(mm_longest_batch(1), MM_BATCH_MAX / 2),
-                            .node = node_needed(request)};
+    struct escalation escalation = {.attempt = attempt,
+                                    .request = request,
+                                    .cpu = section.cpu->sync.id,
+                                    .total_pages = mm_machine.total_pages,
+                                    .batch = max_size(mm_longest_batch(1), MM_BATCH_MAX / 2),
+                                    .node = node_needed(request)};
     section.cpu->reclaims += possible;
     mm_leave(section);
 
-    const struct mm_powers powers =
-        request->terms.insists ? mm_powers(request->site) : (struct mm_powers){0};
+    const struct mm_callable_hooks hooks =
+        request->terms.insists ? mm_callable_hooks(request->site) : (struct mm_callable_hooks){0};
     void *result = NULL;
     if (possible)
-        result = powers.shrinks_in_batches ? shrink_in_batches(&plight) : reclaim_and_move(&plight);
-    if (possible && result == NULL && powers.shrinks && !powers.shrinks_in_batches)
-        result = shrink_by_doubling(&plight);
+        result = hooks.shrinks_in_batches ? shrink_in_batches(&escalation)
+                                          : reclaim_and_move(&escalation);
+    if (possible && result == NULL && hooks.shrinks && !hooks.shrinks_in_batches)
+        result = shrink_by_doubling(&escalation);
     if (result == NULL) {
         section = mm_enter(request->site);
         section.cpu->failures++;

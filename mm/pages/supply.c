@@ -2,7 +2,7 @@
 
 #include "mm/pages/poison.h"
 
-#define QUARANTINE_SHARE 64 /* of the CPU's share of the memory */
+#define MM_QUARANTINE_SHARE 64 /* of the CPU's share of the memory */
 
 static bool run_suits(const struct mm_request *request, const struct mm_page *first)
 {
@@ -55,22 +55,22 @@ SYNC_NOINLINE static struct mm_page *take_miss(struct mm_cpu *cpu, const struct 
     const bool refills = bin != NULL && bin->top == NULL && anywhere && !request->frugal &&
                          (n <= MM_EXACT_LENGTHS || is_power_of_two(n)) &&
                          (n & (request->fit.align - 1)) == 0;
-    struct mm_haul haul;
-    if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1, &haul))
+    struct mm_fetched fetched;
+    if (!mm_nodes_take(cpu, request, refills ? mm_bin_batch(bin, n) / n : 1, &fetched))
         return NULL;
-    MM_ASSERT(mm_first_start(request->fit, haul.stretches[0].pfn) == haul.stretches[0].pfn &&
-              haul.stretches[0].pfn + n <= request->end_pfn &&
-              mm_zone_is_allowed(request->terms, haul.zone));
+    MM_ASSERT(mm_first_start(request->fit, fetched.stretches[0].pfn) == fetched.stretches[0].pfn &&
+              fetched.stretches[0].pfn + n <= request->end_pfn &&
+              mm_zone_is_allowed(request->terms, fetched.zone));
     cpu->pages.misses++;
-    if (haul.zone->node == cpu->node_order[0]) {
+    if (fetched.zone->node == cpu->node_order[0]) {
         /* The bins take freed low pages only if this miss was served from a low zone. */
         if (anywhere && request->terms.zone == MM_ANYWHERE && n <= MM_EXACT_LENGTHS)
             cpu->cached_zones =
-                (uint16_t)(haul.zone->id - haul.zone->rank + mm_machine.shape.ranks);
+                (uint16_t)(fetched.zone->id - fetched.zone->rank + mm_machine.shape.zones_per_node);
         if (bin != NULL)
-            mm_bin_refill(cpu, bin, n, &haul);
+            mm_bin_refill(cpu, bin, n, &fetched);
     }
-    return mm_run_of(haul.stretches[0]).first;
+    return mm_run_of(fetched.stretches[0]).first;
 }
 
 struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_request *request)
@@ -124,8 +124,8 @@ void mm_give_pages(struct mm_cpu *cpu, struct mm_span span)
 
 static void release_oldest_pages(struct mm_cpu *cpu)
 {
-    const struct mm_inmate inmate = mm_quarantine_release(cpu->freed_pages);
-    put_away(cpu, mm_span_of(inmate.memory, inmate.pages));
+    const struct mm_quarantined entry = mm_quarantine_release(cpu->freed_pages);
+    put_away(cpu, mm_span_of(entry.memory, entry.pages));
 }
 
 void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span)
@@ -136,7 +136,7 @@ void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span)
         return;
     }
     struct mm_quarantine *const queue = cpu->freed_pages;
-    const size_t room = mm_machine.cpu_pages / QUARANTINE_SHARE;
+    const size_t room = mm_machine.cpu_pages / MM_QUARANTINE_SHARE;
     mm_debug_pages_given(mm_run_of(span));
     for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
         part.end = span.end;
@@ -145,7 +145,7 @@ void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span)
         while (queue->count == MM_QUARANTINE_LENGTH ||
                (queue->count != 0 && sync_load64(&queue->pages) + run.pages > room))
             release_oldest_pages(cpu);
-        mm_quarantine_admit(queue, (struct mm_inmate){run.first, run.pages});
+        mm_quarantine_admit(queue, (struct mm_quarantined){run.first, run.pages});
     }
 }
 
@@ -155,7 +155,8 @@ void mm_drain_page_quarantine(struct mm_cpu *cpu)
         release_oldest_pages(cpu);
 }
 
-struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct mm_request *request)
+struct mm_page *mm_take_labelled(struct mm_cpu *cpu, enum mm_use use,
+                                 const struct mm_request *request)
 {
     struct mm_page *const first = mm_take_pages(cpu, request);
     if (first != NULL) {
@@ -165,7 +166,7 @@ struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use, const struct 
     return first;
 }
 
-void mm_give_block(struct mm_cpu *cpu, struct mm_page *first)
+void mm_give_labelled(struct mm_cpu *cpu, struct mm_page *first)
 {
     sync_store(&first->state, MM_USE_NONE);
     mm_give_pages(cpu, mm_span_of(first, first->large.pages));
@@ -175,8 +176,8 @@ void mm_visit_cached_runs(const struct mm_cpu *cpu, mm_run_visitor *visit, void 
 {
     mm_bins_visit(cpu, visit, arg);
     for (size_t i = 0; i < mm_quarantine_count(cpu->freed_pages); i++) {
-        const struct mm_inmate inmate = *mm_inmate_at(cpu->freed_pages, i);
-        visit((struct mm_run){inmate.memory, inmate.pages}, arg);
+        const struct mm_quarantined entry = *mm_quarantined_at(cpu->freed_pages, i);
+        visit((struct mm_run){entry.memory, entry.pages}, arg);
     }
 }
 

@@ -19,9 +19,9 @@ void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span);
 void mm_drain_page_quarantine(struct mm_cpu *cpu);
 
 /* Taking and giving a block whose first page records its use and its length. */
-struct mm_page *mm_take_block(struct mm_cpu *cpu, enum mm_use use,
-                              const struct mm_request *request);
-void mm_give_block(struct mm_cpu *cpu, struct mm_page *first);
+struct mm_page *mm_take_labelled(struct mm_cpu *cpu, enum mm_use use,
+                                 const struct mm_request *request);
+void mm_give_labelled(struct mm_cpu *cpu, struct mm_page *first);
 
 /* These cover a CPU's bins and its quarantine. Counting is safe at any time, as an estimate. */
 void mm_visit_cached_runs(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg);

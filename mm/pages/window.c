@@ -3,8 +3,8 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/move.h"
 
-#define WINDOWS_COMPARED 64 /* a request takes the cheapest of so many, not of all memory */
-#define WINDOWS_TRIED    3  /* each costs a pause; the next request goes on from there */
+#define MM_WINDOWS_COMPARED 64 /* a request takes the cheapest of so many, not of all memory */
+#define MM_WINDOWS_TRIED    3  /* each costs a pause; the next request goes on from there */
 
 /* Where the last window ended, and whether it failed; if so, the next request takes the first. */
 static struct sync_u64 next_origin;
@@ -16,7 +16,7 @@ void mm_forget_windows(void)
     sync_store(&last_failed, 0);
 }
 
-struct hunt {
+struct window_search {
     const struct mm_request *request;
     bool moves_runs;
     struct mm_section section;
@@ -27,57 +27,58 @@ struct hunt {
     size_t cost, best_cost; /* the pages to move */
 };
 
-static void restart_at(struct hunt *hunt, const struct mm_bank *bank, uint64_t pfn)
+static void restart_at(struct window_search *search, const struct mm_bank *bank, uint64_t pfn)
 {
-    pfn = mm_first_start(hunt->request->fit, pfn);
-    hunt->clear = (struct mm_span){bank, pfn, pfn};
-    hunt->cost = 0;
+    pfn = mm_first_start(search->request->fit, pfn);
+    search->clear = (struct mm_span){bank, pfn, pfn};
+    search->cost = 0;
 }
 
 /* A claim has no other window to turn to, so it takes a cached frame for one that will be drained.
  */
-static void rate_frames(struct hunt *hunt, uint64_t end)
+static void rate_frames(struct window_search *search, uint64_t end)
 {
-    struct mm_span *const clear = &hunt->clear;
-    while (clear->end < end && hunt->wanted != 0) {
+    struct mm_span *const clear = &search->clear;
+    while (clear->end < end && search->wanted != 0) {
         if (!mm_spend(MM_OBSTACLE_WORK))
-            mm_breathe(&hunt->section, hunt->request->site);
+            mm_next_step(&search->section, search->request->site);
         const enum mm_obstacle obstacle =
-            mm_obstacle_at(clear->bank, clear->end++, hunt->moves_runs);
-        hunt->cost += obstacle == MM_OBSTACLE_MOVABLE;
+            mm_obstacle_at(clear->bank, clear->end++, search->moves_runs);
+        search->cost += obstacle == MM_OBSTACLE_MOVABLE;
         const bool pinned =
-            obstacle >= (hunt->request->claim ? MM_OBSTACLE_PINNED : MM_OBSTACLE_CACHED);
-        if (!pinned && clear->end - clear->pfn < hunt->request->fit.pages)
+            obstacle >= (search->request->claim ? MM_OBSTACLE_PINNED : MM_OBSTACLE_CACHED);
+        if (!pinned && clear->end - clear->pfn < search->request->fit.pages)
             continue;
-        hunt->wanted -= !pinned;
-        if (!pinned && (hunt->best.bank == NULL || hunt->cost < hunt->best_cost)) {
-            hunt->best = *clear;
-            hunt->best_cost = hunt->cost;
+        search->wanted -= !pinned;
+        if (!pinned && (search->best.bank == NULL || search->cost < search->best_cost)) {
+            search->best = *clear;
+            search->best_cost = search->cost;
         }
-        restart_at(hunt, clear->bank, clear->end);
+        restart_at(search, clear->bank, clear->end);
     }
 }
 
 /* It looks at each frame at most once. All zeros if there is no window. */
 SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request, bool moves_runs)
 {
-    struct hunt hunt = {.request = request,
-                        .moves_runs = moves_runs,
-                        .section = mm_enter(request->site),
-                        .wanted = sync_load(&last_failed) != 0 ? 1 : WINDOWS_COMPARED};
-    struct mm_tour tour = {.origin = request->claim ? 0 : sync_load64(&next_origin),
+    struct window_search search = {.request = request,
+                                   .moves_runs = moves_runs,
+                                   .section = mm_enter(request->site),
+                                   .wanted =
+                                       sync_load(&last_failed) != 0 ? 1 : MM_WINDOWS_COMPARED};
+    struct mm_scan scan = {.origin = request->claim ? 0 : sync_load64(&next_origin),
                            .moving = true};
-    for (uint64_t reached = 0; hunt.wanted != 0 && mm_tour_next(&tour, request);) {
-        if (tour.zone != NULL) {
-            if (tour.part.bank != hunt.clear.bank || tour.part.pfn != reached)
-                restart_at(&hunt, tour.part.bank, tour.part.pfn);
-            rate_frames(&hunt, reached = tour.part.end);
+    for (uint64_t reached = 0; search.wanted != 0 && mm_scan_next(&scan, request);) {
+        if (scan.zone != NULL) {
+            if (scan.part.bank != search.clear.bank || scan.part.pfn != reached)
+                restart_at(&search, scan.part.bank, scan.part.pfn);
+            rate_frames(&search, reached = scan.part.end);
         }
-        if (!mm_has_time())
-            mm_breathe(&hunt.section, request->site);
+        if (!mm_has_budget())
+            mm_next_step(&search.section, request->site);
     }
-    mm_leave(hunt.section);
-    return hunt.best;
+    mm_leave(search.section);
+    return search.best;
 }
 
 /* Pages stay on their node, unless a claim needs them gone. */
@@ -110,22 +111,22 @@ static void *attempt_in_window(mm_attempt *attempt, const struct mm_request *req
 
 void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bool *refused)
 {
-    const struct mm_powers powers = mm_powers(request->site);
-    if (request->terms.hopeful || !powers.moves)
+    const struct mm_callable_hooks hooks = mm_callable_hooks(request->site);
+    if (request->terms.only_tries || !hooks.moves)
         return NULL;
     struct mm_request sought = *request;
     sought.fit.align = mm_buddy_align(request);
     struct mm_move move = {.terms = request->terms,
-                           .moves_runs = powers.moves_runs,
+                           .moves_runs = hooks.moves_runs,
                            .place = place_anywhere,
                            .arg = &sought,
                            .site = request->site};
-    uint64_t tried[WINDOWS_TRIED];
-    for (unsigned count = 0; count < WINDOWS_TRIED; tried[count++] = move.window.pfn) {
-        move.window = find_window(&sought, powers.moves_runs);
+    uint64_t tried[MM_WINDOWS_TRIED];
+    for (unsigned count = 0; count < MM_WINDOWS_TRIED; tried[count++] = move.window.pfn) {
+        move.window = find_window(&sought, hooks.moves_runs);
         if (move.window.bank == NULL && sought.fit.align != request->fit.align) {
             sought = *request;
-            move.window = find_window(&sought, powers.moves_runs);
+            move.window = find_window(&sought, hooks.moves_runs);
         }
         bool is_new = move.window.bank != NULL;
         for (unsigned i = 0; i < count; i++)

@@ -12,7 +12,7 @@
 #include "mm/whole/assemble.h"
 #include "mm/whole/layout.h"
 
-#define DEAL_FRAMES 4096 /* for each pause */
+#define MM_DEAL_FRAMES 4096 /* for each pause */
 
 struct piece {
     struct mm_extent frames;
@@ -159,14 +159,14 @@ static void deal_pieces(struct addition *addition, struct mm_section *pause, con
         if (span.pfn == addition->tables.first && piece.usable.end > span.pfn)
             span.pfn = addition->tables.end;
         for (; span.pfn < piece.usable.end; span.pfn = span.end) {
-            if (!mm_has_time()) {
+            if (!mm_has_budget()) {
                 mm_resume(*pause);
                 *pause = mm_pause(site);
             }
             span.end =
-                min_size(align_down(span.pfn + DEAL_FRAMES, MM_HUGE_PAGES), piece.usable.end);
+                min_size(align_down(span.pfn + MM_DEAL_FRAMES, MM_HUGE_PAGES), piece.usable.end);
             mm_deal(node, span, mm_node_pages(node) + addition->pages, MM_HUGE_PAGES);
-            mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (DEAL_FRAMES - MM_HUGE_PAGES));
+            mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (MM_DEAL_FRAMES - MM_HUGE_PAGES));
             addition->pages -= span.end - span.pfn;
         }
     }

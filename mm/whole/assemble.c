@@ -19,15 +19,15 @@ static uint64_t low_end(const struct mm_shape *shape)
 
 void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsigned node)
 {
-    const unsigned count = 2 * shape->ranks;
-    const size_t part_bytes = mm_cache_node_bytes(shape->ranks);
+    const unsigned count = 2 * shape->zones_per_node;
+    const size_t part_bytes = mm_cache_node_bytes(shape->zones_per_node);
     struct mm_zone *const zones = mm_carve(arena, count * sizeof(*zones));
     char *const parts = mm_carve(arena, MM_SIZE_CLASSES * part_bytes);
     if (arena->dry)
         return;
     const unsigned first_id = mm_zone_count();
     for (unsigned i = 0; i < count; i++) {
-        const unsigned rank = i < shape->ranks ? i : i - shape->ranks;
+        const unsigned rank = i < shape->zones_per_node ? i : i - shape->zones_per_node;
         mm_zone_init(&zones[i], (uint8_t)(first_id + i), shape->shares[rank].policy, &mm_banks,
                      shape->textbook);
         zones[i].node = node;
@@ -45,13 +45,13 @@ void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsign
 /* On both sides of 4 GiB. */
 static size_t pages_of_rank(const struct mm_zone *zones, unsigned rank)
 {
-    return zones[rank].total_pages + zones[mm_machine.shape.ranks + rank].total_pages;
+    return zones[rank].total_pages + zones[mm_machine.shape.zones_per_node + rank].total_pages;
 }
 
 size_t mm_node_pages(unsigned node)
 {
     size_t pages = 0;
-    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++)
+    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
         pages += pages_of_rank(mm_machine.node_zones[node], rank);
     return pages;
 }
@@ -72,13 +72,14 @@ void mm_deal(unsigned node, struct mm_span span, size_t node_pages, size_t grain
 {
     const struct mm_shape *const shape = &mm_machine.shape;
     struct mm_zone *const zones = mm_machine.node_zones[node];
-    for (unsigned rank = 0; rank < shape->ranks && span.pfn < span.end; rank++) {
+    for (unsigned rank = 0; rank < shape->zones_per_node && span.pfn < span.end; rank++) {
         const size_t wanted = shortfall(zones, rank, node_pages);
         const uint64_t end =
             wanted != 0 ? min_size(align_up(span.pfn + wanted, grain), span.end) : span.pfn;
         const uint64_t border = min_size(max_size(span.pfn, low_end(shape)), end);
         if (span.pfn < border)
-            mm_zone_add(&zones[shape->ranks + rank], (struct mm_span){span.bank, span.pfn, border});
+            mm_zone_add(&zones[shape->zones_per_node + rank],
+                        (struct mm_span){span.bank, span.pfn, border});
         if (border < end)
             mm_zone_add(&zones[rank], (struct mm_span){span.bank, border, end});
         HARTWOOD_PORT_HIDE(mm_pfn_address(&mm_banks, span.pfn), (end - span.pfn) * MM_PAGE_SIZE);
@@ -145,10 +146,10 @@ void mm_order_fallbacks(void)
 
         const struct mm_zone *const zones = mm_machine.node_zones[cpu->node_order[0]];
         size_t high_pages = 0;
-        for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++)
+        for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
             high_pages += zones[rank].total_pages;
         cpu->cached_zones =
-            (uint16_t)(zones->id + mm_machine.shape.ranks * (high_pages != 0 ? 1 : 2));
+            (uint16_t)(zones->id + mm_machine.shape.zones_per_node * (high_pages != 0 ? 1 : 2));
     }
     for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
         mm_cache_set_limits(cache);

@@ -84,7 +84,8 @@ static void check_partial_lists(struct mm_findings *findings, const struct mm_ca
          depot++)
         sound &= mm_magazine_count(&depot->magazine) == sync_load(&depot->count) &&
                  (depot->magazine.top == NULL || sync_load(&depot->allowance) != 0);
-    for (unsigned index = 0; index < mm_partial_index(mm_machine.shape.ranks, false); index++) {
+    for (unsigned index = 0; index < mm_partial_index(mm_machine.shape.zones_per_node, false);
+         index++) {
         const struct mm_page *previous = NULL;
         const struct mm_page *slab = node->partial[index];
         for (; slab != NULL && is_slab_of(cache, slab, 0) && slab->list.previous == previous &&

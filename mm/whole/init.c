@@ -79,8 +79,9 @@ static bool next_of_bank(const struct mm_config *config, const struct mm_bank_pl
 static const char *take_survey(const struct mm_config *config, struct survey *survey)
 {
     struct mm_shape *const shape = &survey->shape;
-    *shape = (struct mm_shape){
-        .ranks = config->zone_count, .cpus = config->cpus, .textbook = config->no_page_caches};
+    *shape = (struct mm_shape){.zones_per_node = config->zone_count,
+                               .cpus = config->cpus,
+                               .textbook = config->no_page_caches};
     __builtin_memcpy(shape->shares, config->zones, config->zone_count * sizeof(*config->zones));
 
     struct mm_bank_plan plan;

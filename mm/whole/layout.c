@@ -4,8 +4,8 @@
 #include "mm/zones/nodes.h"
 
 /* A bank may have this many pages of holes, such as a kernel image, plus a share of its size. */
-#define HOLE_PAGES 1024
-#define HOLE_SHARE 64
+#define MM_HOLE_PAGES 1024
+#define MM_HOLE_SHARE 64
 
 static size_t length(struct mm_extent extent)
 {
@@ -91,7 +91,7 @@ bool mm_next_bank(const struct mm_config *config, size_t *cursor, struct mm_bank
             length(next) > length(plan->largest) ? next : plan->largest;
         usable += length(next);
         if (next.node != plan->span.node ||
-            length(span) - usable > HOLE_PAGES + usable / HOLE_SHARE ||
+            length(span) - usable > MM_HOLE_PAGES + usable / MM_HOLE_SHARE ||
             metadata_pages(span) > length(largest) / 4)
             break;
         *plan = (struct mm_bank_plan){span, largest, metadata_pages(span)};

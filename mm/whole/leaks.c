@@ -4,7 +4,7 @@
 #include "mm/objects/registry.h"
 #include "mm/objects/walk.h"
 
-#define MAX_SITES 64
+#define MM_MAX_SITES 64
 
 struct leak {
     const void *site;
@@ -18,7 +18,7 @@ static const char cache_kind[] = "caches";
 
 /* The last entry sums up the sites for which there was no room. */
 struct leaks {
-    struct leak entry[MAX_SITES + 1];
+    struct leak entry[MM_MAX_SITES + 1];
     size_t sites;
 };
 
@@ -27,7 +27,7 @@ static void note(struct leaks *leaks, const void *site, const char *kind, size_t
     struct leak *leak = leaks->entry;
     while (leak != leaks->entry + leaks->sites && (leak->site != site || leak->kind != kind))
         leak++;
-    if (leak == leaks->entry + leaks->sites && leaks->sites < MAX_SITES) {
+    if (leak == leaks->entry + leaks->sites && leaks->sites < MM_MAX_SITES) {
         *leak = (struct leak){.site = site, .kind = kind};
         leaks->sites++;
     }
@@ -72,7 +72,7 @@ static void collect(struct leaks *leaks)
 /* Largest first. Empties the table. */
 static size_t print(struct leaks *leaks)
 {
-    const struct leak others = leaks->entry[MAX_SITES];
+    const struct leak others = leaks->entry[MM_MAX_SITES];
     size_t total = others.count;
     while (leaks->sites != 0) {
         struct leak *largest = leaks->entry;

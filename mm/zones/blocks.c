@@ -2,11 +2,11 @@
 
 #include "mm/frames/cpu.h"
 
-#define BLOCKS_TRIED  4  /* of a list, before a request goes on to the next */
-#define SEARCH_WORK   40 /* for a look at one block's bitmap; see mm_spend */
-#define DOUBLING_WORK 20 /* more, for each doubling of the length that is looked for */
-#define GLANCE_WORK   16 /* for one that its record rules out */
-#define LIST_WORK     8  /* for a turn to the next list */
+#define MM_BLOCKS_TRIED  4  /* of a list, before a request goes on to the next */
+#define MM_SEARCH_WORK   40 /* for a look at one block's bitmap; see mm_spend */
+#define MM_DOUBLING_WORK 20 /* more, for each doubling of the length that is looked for */
+#define MM_GLANCE_WORK   16 /* for one that its record rules out */
+#define MM_LIST_WORK     8  /* for a turn to the next list */
 
 static struct mm_block_set *set_of(struct mm_blocks *blocks, const struct mm_huge *huge)
 {
@@ -131,11 +131,11 @@ SYNC_FLATTEN static struct mm_span room_in(const struct mm_huge *huge, struct mm
                                            size_t copies)
 {
     if (!mm_may_have_room(huge, fit)) {
-        mm_spend(GLANCE_WORK);
+        mm_spend(MM_GLANCE_WORK);
         return (struct mm_span){0};
     }
     struct mm_span room = mm_block_span(huge);
-    mm_spend(SEARCH_WORK + DOUBLING_WORK * floor_log2(min_size(fit.pages, MM_WORD_FRAMES)));
+    mm_spend(MM_SEARCH_WORK + MM_DOUBLING_WORK * floor_log2(min_size(fit.pages, MM_WORD_FRAMES)));
     room.pfn = mm_find_room(room, fit);
     if (room.pfn == room.end)
         return (struct mm_span){0};
@@ -150,12 +150,12 @@ SYNC_FLATTEN static struct mm_span room_in(const struct mm_huge *huge, struct mm
 static struct mm_span room_in_list(struct mm_huge **list, struct mm_fit fit, size_t copies)
 {
     const struct mm_huge *const first = *list;
-    for (unsigned tried = 0; first != NULL && tried < BLOCKS_TRIED; tried++) {
+    for (unsigned tried = 0; first != NULL && tried < MM_BLOCKS_TRIED; tried++) {
         const struct mm_span room = room_in(*list, fit, copies);
         if (room.bank != NULL)
             return room;
         *list = (*list)->next;
-        if (*list == first || !mm_has_time())
+        if (*list == first || !mm_has_budget())
             break;
     }
     return (struct mm_span){0};
@@ -174,7 +174,7 @@ struct mm_span mm_blocks_choose(struct mm_blocks *blocks, enum mm_block_kind kin
                    end = choice == MM_FILL ? MM_EIGHTHS : MM_FULL_LIST;
     /* Any listed block has room for one page. For more, the search goes on where time runs out. */
     const bool is_single = fit.pages == 1 && fit.align == 1;
-    for (unsigned i = first; room.bank == NULL && i < end && (is_single || mm_spend(LIST_WORK));
+    for (unsigned i = first; room.bank == NULL && i < end && (is_single || mm_spend(MM_LIST_WORK));
          i++) {
         const unsigned list = choice == MM_SEIZE && i < MM_EIGHTHS ? MM_EIGHTHS - 1 - i : i;
         room = room_in_list(&set->lists[list], fit, copies);

@@ -49,9 +49,9 @@ void mm_blocks_fill(struct mm_blocks *blocks, struct mm_huge *huge);
 void mm_blocks_set_free(struct mm_blocks *blocks, struct mm_span span, bool free);
 
 enum mm_choice {
-    MM_FILL,   /* the block that the CPU fills, or the fullest of which an eighth is free */
-    MM_SCRAPE, /* the fullest, whoever fills it */
-    MM_SEIZE,  /* the emptiest, which becomes MM_BLOCK_SEIZED */
+    MM_FILL,    /* the block that the CPU fills, or the fullest of which an eighth is free */
+    MM_ANY_GAP, /* the fullest, whoever fills it */
+    MM_SEIZE,   /* the emptiest, which becomes MM_BLOCK_SEIZED */
 };
 
 /* Where a run should go, with up to `copies` - 1 more behind it. An empty span: nowhere. */

@@ -8,7 +8,7 @@
 #include "mm/zones/fit_tree.h"
 
 /* The misaligned blocks that a search looks at before it takes a roomy one, or gives up. */
-#define PATIENCE 8
+#define MM_PATIENCE 8
 
 static void add_block(struct mm_pool *pool, struct mm_page *block, size_t pages)
 {
@@ -65,7 +65,7 @@ static struct mm_page *choose_block(const struct mm_pool *pool, uintptr_t floor,
                                     size_t align)
 {
     const size_t roomy = n + align - 1;
-    size_t patience = pool->textbook ? SIZE_MAX : PATIENCE;
+    size_t patience = pool->textbook ? SIZE_MAX : MM_PATIENCE;
     struct mm_page *const block = leftmost_fit(pool, pool->root, floor, n, align, &patience);
     return patience != 0 ? block : leftmost_fit(pool, pool->root, floor, roomy, 1, &(size_t){1});
 }

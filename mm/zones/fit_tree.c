@@ -1,10 +1,10 @@
 #include "mm/zones/fit_tree.h"
 
-#define MAX_HEIGHT 46 /* of an AVL tree with 2^32 nodes */
+#define MM_MAX_HEIGHT 46 /* of an AVL tree with 2^32 nodes */
 
 /* The links that lead from the root to a node. */
 struct path {
-    struct mm_page **link[MAX_HEIGHT + 1];
+    struct mm_page **link[MM_MAX_HEIGHT + 1];
     unsigned depth;
 };
 
@@ -141,5 +141,5 @@ static bool is_sound(const struct mm_pool *pool, const struct mm_page *node, int
 
 bool mm_tree_is_sound(const struct mm_pool *pool)
 {
-    return is_sound(pool, pool->root, MAX_HEIGHT + 1);
+    return is_sound(pool, pool->root, MM_MAX_HEIGHT + 1);
 }

@@ -76,7 +76,7 @@ static size_t sum_free(const struct mm_zone *zones, unsigned count, bool lent_to
 
 size_t mm_node_free_pages(unsigned node)
 {
-    return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, false);
+    return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.zones_per_node, false);
 }
 
 static size_t reserve_for(struct mm_terms terms)
@@ -84,9 +84,10 @@ static size_t reserve_for(struct mm_terms terms)
     return terms.takes_reserve ? 0 : mm_machine.reserve_pages;
 }
 
-size_t mm_node_spare_pages(unsigned node, struct mm_terms terms, bool lent_too)
+size_t mm_node_available_pages(unsigned node, struct mm_terms terms, bool lent_too)
 {
-    const size_t free = sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.ranks, lent_too);
+    const size_t free =
+        sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.zones_per_node, lent_too);
     return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(terms)));
 }
 
@@ -94,22 +95,22 @@ size_t mm_node_spare_pages(unsigned node, struct mm_terms terms, bool lent_too)
  * The first round over the nodes leaves half of each one's low memory. So a node's low memory comes
  * before other nodes' high memory, but cannot be used up before it.
  */
-static bool is_spared(const struct mm_zone *low_zones)
+static bool is_held_back(const struct mm_zone *low_zones)
 {
     size_t total = 0;
-    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++)
+    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
         total += low_zones[rank].total_pages;
     const struct mm_bank_table *const banks = mm_bank_table(&mm_banks);
     return mm_bank_end(banks->bank[banks->count - 1]) > MM_LOW_END_PFN &&
-           sum_free(low_zones, mm_machine.shape.ranks, true) <= total / 2;
+           sum_free(low_zones, mm_machine.shape.zones_per_node, true) <= total / 2;
 }
 
 bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 {
     const struct mm_zone *const zones = mm_machine.node_zones[node];
-    const unsigned ranks = mm_machine.shape.ranks;
-    return mm_node_spare_pages(node, request->terms, false) >= request->fit.pages &&
-           (sum_free(zones, ranks, false) >= request->fit.pages || !is_spared(zones + ranks));
+    const unsigned ranks = mm_machine.shape.zones_per_node;
+    return mm_node_available_pages(node, request->terms, false) >= request->fit.pages &&
+           (sum_free(zones, ranks, false) >= request->fit.pages || !is_held_back(zones + ranks));
 }
 
 /*
@@ -124,29 +125,29 @@ struct sources {
 static const struct sources sources_by_mobility[MM_HINTS] = {
     [MM_MOBILITY_UNMOVABLE] = {4,
                                {{.kind = MM_BLOCK_POLICY},
-                                {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
+                                {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
                                 {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SEIZE},
                                 {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
     [MM_MOBILITY_MOVABLE] = {7,
                              {{.kind = MM_BLOCK_MOVABLE, .choice = MM_FILL},
-                              {.kind = MM_BLOCK_LENT, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_LENT, .choice = MM_ANY_GAP},
                               {.kind = MM_BLOCK_MOVABLE, .fresh = true},
-                              {.kind = MM_BLOCK_MOVABLE, .choice = MM_SCRAPE},
-                              {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
-                              {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SCRAPE},
+                              {.kind = MM_BLOCK_MOVABLE, .choice = MM_ANY_GAP},
+                              {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
+                              {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_ANY_GAP},
                               {.kind = MM_BLOCK_POLICY}}},
     [MM_MOBILITY_RECLAIMABLE] = {6,
                                  {{.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_FILL},
                                   {.kind = MM_BLOCK_RECLAIMABLE, .fresh = true},
-                                  {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SCRAPE},
-                                  {.kind = MM_BLOCK_SEIZED, .choice = MM_SCRAPE},
+                                  {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_ANY_GAP},
+                                  {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
                                   {.kind = MM_BLOCK_POLICY},
                                   {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
 };
 
 /* For whole blocks, and for every run without page caches. */
 static const struct sources plain_sources = {
-    2, {{.kind = MM_BLOCK_POLICY}, {.kind = MM_BLOCK_LENT, .choice = MM_SCRAPE}}};
+    2, {{.kind = MM_BLOCK_POLICY}, {.kind = MM_BLOCK_LENT, .choice = MM_ANY_GAP}}};
 
 /*
  * A run in a hinted block is aligned to its length, as in a buddy zone, if that is a power of two.
@@ -164,10 +165,10 @@ static struct mm_fit fit_in(struct mm_source source, const struct mm_request *re
 
 /* Tries each source in all of a node's high or low zones before the next. */
 static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t copies,
-                           bool only_lent, struct mm_haul *haul)
+                           bool only_lent, struct mm_fetched *fetched)
 {
     unsigned usable = 0; /* a bit for each zone of which any run would do */
-    for (unsigned rank = 0; rank < mm_machine.shape.ranks; rank++) {
+    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++) {
         const struct mm_zone *const zone = &zones[rank];
         if (sync_load64(&zone->free_pages) >= request->fit.pages &&
             zone->end_pfn <= request->end_pfn && mm_zone_is_allowed(request->terms, zone))
@@ -184,10 +185,10 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
                 : !mm_asks_movable(request) || request->fit.align > MM_HUGE_PAGES)
             continue;
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
-            haul->zone = &zones[rank];
+            fetched->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
-                (haul->count = mm_zone_take(&zones[rank], source, fit_in(source, request), copies,
-                                            haul->stretches)) != 0)
+                (fetched->count = mm_zone_take(&zones[rank], source, fit_in(source, request),
+                                               copies, fetched->stretches)) != 0)
                 return true;
         }
     }
@@ -195,7 +196,7 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
 }
 
 static bool take_from_node(unsigned node, const struct mm_request *request, size_t copies,
-                           bool spare_low, struct mm_haul *haul)
+                           bool hold_back_low, struct mm_fetched *fetched)
 {
     bool only_lent = false;
     if (mm_machine.reserve_pages != 0) {
@@ -206,17 +207,17 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         only_lent = free < reserve_for(request->terms) + pages;
     }
     struct mm_zone *const high = mm_machine.node_zones[node];
-    struct mm_zone *const low = high + mm_machine.shape.ranks;
+    struct mm_zone *const low = high + mm_machine.shape.zones_per_node;
     /* A request that names a zone must not leave low pages in a bin for those that do not. */
     const size_t low_copies =
         request->terms.zone == MM_ANYWHERE || low->id < mm_this_cpu()->cached_zones ? copies : 1;
-    return take_from_side(high, request, copies, only_lent, haul) ||
-           (!(spare_low && is_spared(low)) &&
-            take_from_side(low, request, low_copies, only_lent, haul));
+    return take_from_side(high, request, copies, only_lent, fetched) ||
+           (!(hold_back_low && is_held_back(low)) &&
+            take_from_side(low, request, low_copies, only_lent, fetched));
 }
 
 static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,
-                             size_t copies, struct mm_haul *haul)
+                             size_t copies, struct mm_fetched *fetched)
 {
     /* Round 0 leaves half of each node's low memory. A machine with one node needs only round 1. */
     const unsigned nodes = mm_machine.memory_nodes;
@@ -224,7 +225,7 @@ static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *
         for (unsigned i = 0; i < nodes; i++) {
             const unsigned node = cpu->node_order[i];
             if (mm_node_is_allowed(request->terms, node) &&
-                take_from_node(node, request, i == 0 ? copies : 1, round == 0, haul))
+                take_from_node(node, request, i == 0 ? copies : 1, round == 0, fetched))
                 return true;
         }
     }
@@ -241,7 +242,8 @@ static size_t count_lent(struct mm_span span)
     return lent;
 }
 
-SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request, struct mm_haul *haul)
+SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request,
+                                            struct mm_fetched *fetched)
 {
     const struct mm_span span = {mm_bank_of_pfn(&mm_banks, request->first_pfn), request->first_pfn,
                                  request->end_pfn};
@@ -250,10 +252,10 @@ SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request, st
         !mm_span_is_allowed(span, request->terms) ||
         (!mm_may_use_lent(request) && count_lent(span) != 0))
         return false;
-    haul->zone = mm_zone_of(mm_run_of(span).first);
-    haul->count = 1;
-    haul->stretches[0] = span;
-    return mm_node_spare_pages(haul->zone->node, request->terms, mm_may_use_lent(request)) >=
+    fetched->zone = mm_zone_of(mm_run_of(span).first);
+    fetched->count = 1;
+    fetched->stretches[0] = span;
+    return mm_node_available_pages(fetched->zone->node, request->terms, mm_may_use_lent(request)) >=
                request->fit.pages &&
            mm_zones_take(span);
 }
@@ -261,25 +263,25 @@ SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request, st
 /* Two CPUs may both have seen room above the reserve. They look again in turn, so the later sees
  * both. */
 SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
-                                        const struct mm_haul *haul)
+                                        const struct mm_fetched *fetched)
 {
     sync_fetch_add(&mm_machine.reserve_turns, 1);
-    if (mm_node_free_pages(haul->zone->node) >= mm_machine.reserve_pages ||
-        count_lent(haul->stretches[0]) >= request->fit.pages)
+    if (mm_node_free_pages(fetched->zone->node) >= mm_machine.reserve_pages ||
+        count_lent(fetched->stretches[0]) >= request->fit.pages)
         return true;
     if (request->terms.takes_reserve) {
         cpu->reserve_uses++;
         return true;
     }
-    for (size_t i = 0; i < haul->count; i++)
-        mm_zones_give(haul->stretches[i]);
+    for (size_t i = 0; i < fetched->count; i++)
+        mm_zones_give(fetched->stretches[i]);
     return false;
 }
 
 bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
-                   struct mm_haul *haul)
+                   struct mm_fetched *fetched)
 {
-    const bool taken = mm_names_frames(request) ? take_named_frames(request, haul)
-                                                : take_by_distance(cpu, request, copies, haul);
-    return taken && (mm_machine.reserve_pages == 0 || keeps_reserve(cpu, request, haul));
+    const bool taken = mm_names_frames(request) ? take_named_frames(request, fetched)
+                                                : take_by_distance(cpu, request, copies, fetched);
+    return taken && (mm_machine.reserve_pages == 0 || keeps_reserve(cpu, request, fetched));
 }

@@ -20,7 +20,7 @@
 /* The part of mm_config that added memory needs too. */
 struct mm_shape {
     struct mm_zone_share shares[MM_MAX_ZONES_PER_NODE];
-    unsigned ranks; /* how many there are of those */
+    unsigned zones_per_node; /* how many there are of those */
     unsigned cpus;
     bool textbook; /* no page caches */
 };
@@ -76,13 +76,13 @@ void mm_zones_give(struct mm_span span);
 size_t mm_node_free_pages(unsigned node);
 
 /* How many of the node's free pages a request on these terms may have. */
-size_t mm_node_spare_pages(unsigned node, struct mm_terms terms, bool lent_too);
+size_t mm_node_available_pages(unsigned node, struct mm_terms terms, bool lent_too);
 
 /* A hint: whether the request would be served on this node, were it the nearest. */
 bool mm_node_is_willing(unsigned node, const struct mm_request *request);
 
 /* What a request got: its run at the start of the first stretch, and copies of it in the rest. */
-struct mm_haul {
+struct mm_fetched {
     const struct mm_zone *zone; /* that of the first stretch */
     size_t count;
     struct mm_span stretches[MM_STRETCHES];
@@ -90,6 +90,6 @@ struct mm_haul {
 
 /* From the first zone that can place the run. False: none can, or only out of the reserve. */
 bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
-                   struct mm_haul *haul);
+                   struct mm_fetched *fetched);
 
 #endif

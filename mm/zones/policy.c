@@ -1,13 +1,13 @@
 #include "mm/zones/pool.h"
 
-#define POLICY(name) extern const struct mm_policy name;
+#define MM_POLICY(name) extern const struct mm_policy name;
 #include "mm/zones/policy_table.h"
-#undef POLICY
+#undef MM_POLICY
 
 static const struct mm_policy *const policies[] = {
-#define POLICY(name) &(name),
+#define MM_POLICY(name) &(name),
 #include "mm/zones/policy_table.h"
-#undef POLICY
+#undef MM_POLICY
 };
 
 const struct mm_policy *mm_policy_of(enum mm_policy_id id)

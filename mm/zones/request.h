@@ -12,7 +12,7 @@
 struct mm_terms {
     uint16_t zone, node; /* the only ones allowed, by their public numbers, or MM_ANYWHERE */
     uint8_t mobility;    /* the hint, as an enum mm_mobility */
-    bool hopeful;        /* MM_TRY */
+    bool only_tries;     /* MM_TRY */
     bool insists;
     bool takes_reserve;
 };

@@ -1,9 +1,9 @@
 #include "mm/zones/search.h"
 
 /* See mm_spend. */
-#define STOP_WORK  30
-#define FIND_WORK  150
-#define MIXED_WORK 1000 /* a block that zones share is cut up by its descriptors */
+#define MM_STOP_WORK  30
+#define MM_FIND_WORK  150
+#define MM_MIXED_WORK 1000 /* a block that zones share is cut up by its descriptors */
 
 /* What a request may use of a node's zones. */
 struct territory {
@@ -14,7 +14,7 @@ struct territory {
 static struct territory territory_of(unsigned node, const struct mm_request *request)
 {
     struct territory all = {.first_pfn = UINT64_MAX};
-    for (unsigned i = 0; i < 2 * mm_machine.shape.ranks; i++) {
+    for (unsigned i = 0; i < 2 * mm_machine.shape.zones_per_node; i++) {
         const struct mm_zone *const zone = &mm_machine.node_zones[node][i];
         if (zone->total_pages == 0 || !mm_zone_is_allowed(request->terms, zone) ||
             zone->end_pfn <= request->first_pfn || zone->first_pfn >= request->end_pfn)
@@ -55,44 +55,44 @@ bool mm_needs_search(const struct mm_request *request)
 }
 
 /* A node's second leg overlaps its first, for the runs that cross the origin. */
-static void begin_leg(struct mm_tour *tour, const struct mm_request *request)
+static void begin_leg(struct mm_scan *scan, const struct mm_request *request)
 {
-    tour->node = mm_this_cpu()->node_order[tour->leg / 2];
-    struct territory all = territory_of(tour->node, request);
+    scan->node = mm_this_cpu()->node_order[scan->leg / 2];
+    struct territory all = territory_of(scan->node, request);
     if (!request->claim &&
-        mm_node_spare_pages(tour->node, request->terms, tour->moving || mm_may_use_lent(request)) <
-            request->fit.pages)
+        mm_node_available_pages(scan->node, request->terms,
+                                scan->moving || mm_may_use_lent(request)) < request->fit.pages)
         all.end_pfn = 0;
-    else if (tour->leg % 2 == 0)
-        all.first_pfn = max_size(all.first_pfn, tour->origin);
+    else if (scan->leg % 2 == 0)
+        all.first_pfn = max_size(all.first_pfn, scan->origin);
     else
-        all.end_pfn = all.first_pfn < tour->origin
-                          ? min_size(all.end_pfn, tour->origin + request->fit.pages - 1)
+        all.end_pfn = all.first_pfn < scan->origin
+                          ? min_size(all.end_pfn, scan->origin + request->fit.pages - 1)
                           : 0;
-    tour->leg++;
-    tour->end = all.end_pfn;
-    tour->rest = mm_first_overlap(all.first_pfn, all.end_pfn);
-    mm_spend(FIND_WORK);
+    scan->leg++;
+    scan->end = all.end_pfn;
+    scan->rest = mm_first_overlap(all.first_pfn, all.end_pfn);
+    mm_spend(MM_FIND_WORK);
 }
 
-bool mm_tour_next(struct mm_tour *tour, const struct mm_request *request)
+bool mm_scan_next(struct mm_scan *scan, const struct mm_request *request)
 {
-    if (tour->rest.bank != NULL && tour->rest.pfn == tour->rest.end)
-        tour->rest = mm_first_overlap(tour->rest.end, tour->end);
-    while (tour->rest.bank == NULL) {
-        if (tour->leg == 2 * mm_machine.memory_nodes)
+    if (scan->rest.bank != NULL && scan->rest.pfn == scan->rest.end)
+        scan->rest = mm_first_overlap(scan->rest.end, scan->end);
+    while (scan->rest.bank == NULL) {
+        if (scan->leg == 2 * mm_machine.memory_nodes)
             return false;
-        begin_leg(tour, request);
+        begin_leg(scan, request);
     }
-    struct mm_span *const part = &tour->part;
-    *part = mm_cut_at_block(tour->rest);
+    struct mm_span *const part = &scan->part;
+    *part = mm_cut_at_block(scan->rest);
     const struct mm_huge *const huge = mm_huge_of(part->bank, part->pfn);
-    mm_spend(huge->zone != MM_MIXED_ZONES ? STOP_WORK : MIXED_WORK);
-    tour->zone = mm_cut_at_zone(part);
-    if (tour->zone->node != tour->node || !mm_zone_is_allowed(request->terms, tour->zone) ||
+    mm_spend(huge->zone != MM_MIXED_ZONES ? MM_STOP_WORK : MM_MIXED_WORK);
+    scan->zone = mm_cut_at_zone(part);
+    if (scan->zone->node != scan->node || !mm_zone_is_allowed(request->terms, scan->zone) ||
         (sync_load(&huge->kind) == MM_BLOCK_LENT && !mm_may_use_lent(request)))
-        tour->zone = NULL;
-    tour->rest.pfn = part->end;
+        scan->zone = NULL;
+    scan->rest.pfn = part->end;
     return true;
 }
 
@@ -107,7 +107,7 @@ static bool find_in_stretch(struct mm_search *search, struct mm_fit fit)
 /* A run ends in the part's leading free frames, or lies inside it, or begins in its last ones. */
 static bool find_in_part(struct mm_search *search, struct mm_fit fit)
 {
-    const struct mm_span part = search->tour.part;
+    const struct mm_span part = search->scan.part;
     struct mm_span *const stretch = &search->stretch;
     const struct mm_huge *const huge = mm_huge_of(part.bank, part.pfn);
     if (stretch->bank != part.bank || stretch->end != part.pfn)
@@ -120,8 +120,8 @@ static bool find_in_part(struct mm_search *search, struct mm_fit fit)
         return search->found.bank != NULL;
 
     if (mm_may_have_room(huge, fit)) {
-        mm_spend(FIND_WORK);
-        const uint64_t pfn = mm_zone_find_room(search->tour.zone, part, fit);
+        mm_spend(MM_FIND_WORK);
+        const uint64_t pfn = mm_zone_find_room(search->scan.zone, part, fit);
         *stretch = (struct mm_span){part.bank, pfn, min_size(pfn + fit.pages, part.end)};
         if (find_in_stretch(search, fit))
             return true;
@@ -136,8 +136,8 @@ SYNC_NOINLINE SYNC_FLATTEN bool mm_search_step(struct mm_search *search,
 {
     if (search->found.bank != NULL) /* and was refused */
         search->found = search->stretch = (struct mm_span){0};
-    while (mm_tour_next(&search->tour, request)) {
-        if ((search->tour.zone != NULL && find_in_part(search, request->fit)) || !mm_has_time())
+    while (mm_scan_next(&search->scan, request)) {
+        if ((search->scan.zone != NULL && find_in_part(search, request->fit)) || !mm_has_budget())
             return true;
     }
     return false;

@@ -8,7 +8,7 @@
 #include "mm/zones/nodes.h"
 
 /* A walk over the frames that a request may have, nearest node first. Start from zeros. */
-struct mm_tour {
+struct mm_scan {
     uint64_t origin; /* on each node it goes up from this frame, and then round from the lowest */
     bool moving;     /* pages will make way, and may go to lent frames */
     unsigned leg;    /* two for each node */
@@ -22,7 +22,7 @@ struct mm_tour {
 };
 
 /* These run inside the gate or during a pause. This one returns false at the end. */
-bool mm_tour_next(struct mm_tour *tour, const struct mm_request *request);
+bool mm_scan_next(struct mm_scan *scan, const struct mm_request *request);
 
 /* False if the request would fail on an empty machine too. */
 bool mm_is_possible(const struct mm_request *request);
@@ -31,8 +31,8 @@ bool mm_is_possible(const struct mm_request *request);
 bool mm_needs_search(const struct mm_request *request);
 
 struct mm_search {
-    struct mm_tour tour;
-    struct mm_span stretch; /* the free frames in a row that end where the tour has got to */
+    struct mm_scan scan;
+    struct mm_span stretch; /* the free frames in a row that end where the scan has got to */
     struct mm_span found;   /* empty until then; the frames are not taken */
 };
 

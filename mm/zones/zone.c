@@ -2,8 +2,8 @@
 
 #include "mm/frames/cpu.h"
 
-#define BITMAP_WORK 60 /* for a stretch of a hinted block; see mm_spend */
-#define ORDER_WORK 40 /* a buddy takes a stretch back in two blocks for each order */
+#define MM_BITMAP_WORK 60 /* for a stretch of a hinted block; see mm_spend */
+#define MM_ORDER_WORK  40 /* a buddy takes a stretch back in two blocks for each order */
 
 void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
                   const struct mm_banks *banks, bool textbook)
@@ -36,7 +36,8 @@ size_t mm_zone_work(const struct mm_zone *zone, struct mm_span span)
     /* The last frames of a hinted block take it back to the policy. */
     const bool in_bitmap = sync_load(&huge->kind) != MM_BLOCK_POLICY &&
                            mm_huge_free_pages(huge) + (span.end - span.pfn) < MM_HUGE_PAGES;
-    return in_bitmap ? BITMAP_WORK : zone->policy->work + ORDER_WORK * floor_log2(span.end - span.pfn);
+    return in_bitmap ? MM_BITMAP_WORK
+                     : zone->policy->work + MM_ORDER_WORK * floor_log2(span.end - span.pfn);
 }
 
 /* The span's leading frames: those of one hinted block, or as many as are the policy's. */
@@ -148,7 +149,7 @@ static struct mm_span take_stretch(struct mm_zone *zone, struct mm_source source
     const struct mm_span span =
         mm_blocks_choose(&zone->blocks, source.kind, source.choice, fit, copies);
     if (span.bank != NULL) {
-        mm_spend(BITMAP_WORK);
+        mm_spend(MM_BITMAP_WORK);
         mm_blocks_set_free(&zone->blocks, span, false);
     }
     return span;
@@ -196,7 +197,7 @@ size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_fit
             break;
         taken[count++] = span;
         pages += span.end - span.pfn;
-        if (count == MM_STRETCHES || source.choice == MM_SEIZE || !mm_has_time())
+        if (count == MM_STRETCHES || source.choice == MM_SEIZE || !mm_has_budget())
             break;
     }
     publish_and_unlock(zone, -pages);

@@ -9,7 +9,7 @@ def test_every_macro_of_the_library_has_a_prefix():
     defined = {
         (name, str(path.relative_to(ROOT)))
         for part in ("mm", "sync", "host-sim/include")
-        for path in (ROOT / part).rglob("*.h")
+        for path in (ROOT / part).rglob("*.[ch]")
         for name in re.findall(r"^\s*#\s*define\s+(\w+)", path.read_text(), re.M)
     }
     assert {"MM_ZERO", "SYNC_INLINE"} <= {name for name, _ in defined}

@@ -7,7 +7,7 @@
 /* The simulated memory lies below 4 GiB, so it is among the low zones. */
 static struct mm_zone *zone(void)
 {
-    return &mm_machine.node_zones[0][mm_machine.shape.ranks];
+    return &mm_machine.node_zones[0][mm_machine.shape.zones_per_node];
 }
 
 static struct mm_pool *pool(void)

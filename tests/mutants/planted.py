@@ -14,7 +14,7 @@ def without(code: str) -> dict[str, str]:
 NO_RELEASE = {"sync_store_release": "sync_store"}
 NO_ACQUIRE = {"sync_load_acquire": "sync_load"}
 NO_PAUSE = {"mm_pause(": "mm_enter(", "mm_resume(": "mm_leave("}
-NO_GATE = {"mm_enter(": "mm_pin(", "mm_leave(": "mm_unpin("}
+NO_GATE = {"mm_enter(": "mm_stay_on_cpu(", "mm_leave(": "mm_release_cpu("}
 
 MUTANTS = [
     # Locks
@@ -38,7 +38,7 @@ MUTANTS = [
 
     # The gate and the pause
     Mutant("interrupts-left-on", "explore interrupts",
-           "mm/frames/cpu.h", "mm_pin",
+           "mm/frames/cpu.h", "mm_stay_on_cpu",
            {"hartwood_port_irq_save();":
             "hartwood_port_irq_save(); hartwood_port_irq_restore(saved_irq);"}),
     Mutant("interrupts-left-off", "explore drain-fast-path",
@@ -85,7 +85,7 @@ MUTANTS = [
     Mutant("miss-skips-the-search", "explore escalation",
            "mm/pages/attempt.c", "try_in", {"mm_needs_search(request)": "false"}),
     Mutant("try-disturbs-others", "explore escalation",
-           "mm/pages/request.c", "reclaim", {"request->terms.hopeful": "false"}),
+           "mm/pages/request.c", "reclaim", {"request->terms.only_tries": "false"}),
 
     # Slabs
     Mutant("remote-free-lost", "explore remote-free",
@@ -148,7 +148,7 @@ MUTANTS = [
            "mm/pages/drain.c", "mm_trim", {"MM_SWEEP_ALL": "MM_SWEEP_MAGAZINES | MM_SWEEP_BINS"}),
     Mutant("trim-outside-gate", "explore trim",
            "mm/pages/drain.c", "sweep_own",
-           {"mm_enter(site);": "mm_pin(site); section.cpu->work_left = MM_STEP_WORK;"}),
+           {"mm_enter(site);": "mm_stay_on_cpu(site); section.cpu->work_left = MM_STEP_WORK;"}),
 
     # Hinted blocks and lent ones
     Mutant("block-stays-on-its-list", "explore hinted-block",
@@ -225,13 +225,13 @@ MUTANTS = [
            without("sync_store64(&next_origin, move.window.end);")),
     Mutant("compaction-skips-a-level", "suite compaction.*",
            "mm/pages/compact.c", "next_source",
-           {"used < compaction->next_level": "compaction->next_level == PINNED"}),
+           {"used < compaction->next_level": "compaction->next_level == MM_PINNED"}),
     Mutant("compaction-skips-room", "suite compaction.*",
            "mm/pages/compact.c", "place_in_fullest",
            {"target->pfn = block.pfn": "target->pfn = block.end"}),
     Mutant("compaction-ends-at-a-refusal", "suite compaction.*",
            "mm/pages/compact.c", "compact_node",
-           {"rating | SETTLED); continue;": "rating | SETTLED); break;"}),
+           {"rating | MM_SETTLED); continue;": "rating | MM_SETTLED); break;"}),
 
     # A full machine: shrink, low and the reserve
     Mutant("shrink-without-limit", "explore shrink-hook",
@@ -242,11 +242,11 @@ MUTANTS = [
            {"said == 0 || count_progress() == before": "said == 0"}),
     Mutant("shrink-pauses-first", "explore shrink-hook",
            "mm/pages/request.c", "escalate",
-           {"? shrink_in_batches(&plight)": "? (mm_drain(), shrink_in_batches(&plight))"}),
+           {"? shrink_in_batches(&escalation)": "? (mm_drain(), shrink_in_batches(&escalation))"}),
     Mutant("shrink-on-any-node", "explore shrink-hook",
-           "mm/pages/request.c", "shrink", {"plight->node": "MM_ANY_NODE"}),
+           "mm/pages/request.c", "shrink", {"escalation->node": "MM_ANY_NODE"}),
     Mutant("shrink-at-any-address", "explore shrink-hook",
-           "mm/pages/request.c", "shrink", {"plight->request->end_pfn": "UINT64_MAX"}),
+           "mm/pages/request.c", "shrink", {"escalation->request->end_pfn": "UINT64_MAX"}),
     Mutant("low-called-without-swap", "explore low-mark",
            "mm/pages/hooks.c", "has_fallen",
            {"sync_compare_swap(&crossings[node], seen, seen + 1) == seen":
@@ -256,13 +256,13 @@ MUTANTS = [
            {"const uint32_t seen = sync_load_acquire(&crossings[node]);": "",
             "const bool falls": "const uint32_t seen = sync_load(&crossings[node]); bool falls"}),
     Mutant("low-rearmed-at-the-mark", "explore low-mark",
-           "mm/pages/hooks.c", "has_fallen", {"mark / WELL_ABOVE": "0"}),
+           "mm/pages/hooks.c", "has_fallen", {"mark / MM_WELL_ABOVE": "0"}),
     Mutant("low-never-rearmed", "explore low-mark",
            "mm/pages/hooks.c", "has_fallen", {"free > mark &&": "false &&"}),
     Mutant("reserve-open-to-all", "explore reserve-edge",
            "mm/pages/hooks.c", "install", {"installed.hooks.reserve_pages": "0"}),
     Mutant("reserve-without-second-look", "explore reserve-edge",
-           "mm/zones/nodes.c", "mm_nodes_take", {"keeps_reserve(cpu, request, haul)": "true"}),
+           "mm/zones/nodes.c", "mm_nodes_take", {"keeps_reserve(cpu, request, fetched)": "true"}),
     Mutant("reserve-second-look-unordered", "weak reserve-zones",
            "mm/zones/nodes.c", "keeps_reserve",
            without("sync_fetch_add(&mm_machine.reserve_turns, 1);")),
