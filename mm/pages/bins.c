@@ -212,7 +212,7 @@ bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim)
     while (bin->top != NULL && (!trim || bin->stock.idle != 0)) {
         if (!mm_has_budget())
             return false;
-        const size_t idle = bin->stock.idle;
+        const size_t idle = min_size(bin->stock.idle, mm_bin_pages(bin)); /* it may be MM_STALE */
         const size_t given = flush_bin(cpu, bin, trim ? idle : SIZE_MAX);
         bin->stock.idle = (uint32_t)(idle - min_size(idle, given));
         lower_allowance(cpu, bin, given);
