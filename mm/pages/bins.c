@@ -1,11 +1,12 @@
 #include "mm/pages/bins.h"
 
 /* Divisors: 8 means an eighth of the CPU's share of the memory. */
-#define MM_ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
-#define MM_SHORT_BIN_SHARE 128  /* short runs are scattered, and each keeps a 2 MiB block in use */
-#define MM_HANDFUL_SHARE   1024 /* in replayed traces, larger batches left fewer 2 MiB blocks free \
-                                 */
-#define MM_TINY_SHARE 32        /* for single pages on a tiny machine; runs get an eighth of that */
+#define MM_ALL_BINS_SHARE  8   /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
+#define MM_SHORT_BIN_SHARE 128 /* short runs are scattered, and each keeps a 2 MiB block in use */
+#define MM_HANDFUL_SHARE                                                                           \
+    1024                 /* in replayed traces, larger batches left fewer 2 MiB blocks free        \
+                          */
+#define MM_TINY_SHARE 32 /* for single pages on a tiny machine; runs get an eighth of that */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
 #define MM_MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
@@ -29,9 +30,12 @@ static size_t handful(size_t n)
                     min_size(MM_LEAST_ALLOWANCE, bin_share(MM_TINY_SHARE) / (n == 1 ? 1 : 8)));
 }
 
+/* A large machine allows more, so that a CPU that only frees takes fewer locks. */
 static size_t least_pages(size_t n)
 {
-    return n <= MM_EXACT_LENGTHS ? min_size(2 * n * MM_BATCH_MAX, handful(n)) : 0;
+    const size_t wanted =
+        max_size(MM_LEAST_ALLOWANCE * n, min_size(handful(n) / 2, 2 * n * MM_BATCH_MAX));
+    return n <= MM_EXACT_LENGTHS ? min_size(wanted, handful(n)) : 0;
 }
 
 static size_t most_pages(size_t n)
