@@ -5,7 +5,8 @@
  *   - What a cache had to fetch, it may keep: each item from below raises its allowance by one. So
  *     a CPU that allocates and frees over and over soon has room for all that it uses.
  *   - A cache that overflows holds a surplus: it gives back a batch, and loses half as much of its
- *     allowance. So a CPU that only frees ends up keeping little.
+ *     allowance. So a CPU that only frees ends up keeping little. The exception is a magazine whose
+ *     batch the depot takes: another CPU wants those objects, so its allowance grows.
  *   - A trim gives back what lay untouched at the bottom since the last trim, with its allowance.
  *
  * A batch is half of the allowance, so that the cache ends up far from both empty and full. The

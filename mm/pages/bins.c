@@ -1,12 +1,10 @@
 #include "mm/pages/bins.h"
 
 /* Divisors: 8 means an eighth of the CPU's share of the memory. */
-#define MM_ALL_BINS_SHARE  8   /* with four CPUs in 128 MiB, that is still room for a 2 MiB page */
-#define MM_SHORT_BIN_SHARE 128 /* short runs are scattered, and each keeps a 2 MiB block in use */
-#define MM_HANDFUL_SHARE                                                                           \
-    1024                 /* in replayed traces, larger batches left fewer 2 MiB blocks free        \
-                          */
-#define MM_TINY_SHARE 32 /* for single pages on a tiny machine; runs get an eighth of that */
+#define MM_ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, a 2 MiB page still fits */
+#define MM_SHORT_BIN_SHARE 128  /* short runs are scattered, and each holds on to a block */
+#define MM_HANDFUL_SHARE   1024 /* in traces, larger batches left fewer 2 MiB blocks free */
+#define MM_TINY_SHARE      32   /* for single pages on a tiny machine; runs get an eighth */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
 #define MM_MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */

@@ -78,8 +78,8 @@ void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
 #define MM_STALE UINT32_MAX
 void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);
 
-/* The bin had to fetch those stretches, for runs of n pages. It keeps all but the first. A run on
- * top that is of no use to such requests goes back, so that it does not hide the others. */
+/* The bin had to fetch those stretches, for runs of n pages. It keeps all runs but the first. A run
+ * on top that is of no use to such requests goes back, so that it does not hide the others. */
 void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
                    const struct mm_fetched *fetched);
 

@@ -22,7 +22,7 @@ struct mm_sweep {
     /* Where it has got to. Start from zeros. */
     unsigned bin;
     struct mm_cache *cache;
-    unsigned shelf;      /* of that cache */
+    unsigned shelf;      /* which of that cache's magazines and depots */
     uint32_t identity;   /* likewise, to find its place again */
     uint64_t generation; /* of the list of caches, which may change between steps */
 };

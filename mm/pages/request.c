@@ -5,9 +5,9 @@
 #include "mm/pages/hooks.h"
 
 #define MM_SHRINK_FACTOR 8 /* a long run is not worth more than so many times its length */
-#define MM_DOUBTFUL_SHRINKS                                                                        \
-    16 /* calls in a row whose only sign of progress may be others' frees                          \
-        */
+
+/* The calls in a row whose only sign of progress may have been other CPUs' own frees. */
+#define MM_DOUBTFUL_SHRINKS 16
 
 /* MM_ZONE and MM_NODE store the number plus one, so a field of 0 gives MM_ANYWHERE. */
 struct mm_terms mm_terms_of(unsigned flags, bool for_object)

@@ -18,7 +18,7 @@ void mm_give_pages(struct mm_cpu *cpu, struct mm_span span);
 void mm_retire_pages(struct mm_cpu *cpu, struct mm_span span);
 void mm_drain_page_quarantine(struct mm_cpu *cpu);
 
-/* Taking and giving a block whose first page records its use and its length. */
+/* Taking and giving a run whose first page records its use and its length. */
 struct mm_page *mm_take_labelled(struct mm_cpu *cpu, enum mm_use use,
                                  const struct mm_request *request);
 void mm_give_labelled(struct mm_cpu *cpu, struct mm_page *first);

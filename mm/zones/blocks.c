@@ -172,7 +172,8 @@ struct mm_span mm_blocks_choose(struct mm_blocks *blocks, enum mm_block_kind kin
 
     const unsigned first = choice == MM_FILL ? 1 : 0,
                    end = choice == MM_FILL ? MM_EIGHTHS : MM_FULL_LIST;
-    /* Any listed block has room for one page. For more, the search goes on where time runs out. */
+    /* Any listed block has room for one page. A longer run gives up here when the budget is gone,
+     * since search.c can still find it. */
     const bool is_single = fit.pages == 1 && fit.align == 1;
     for (unsigned i = first; room.bank == NULL && i < end && (is_single || mm_spend(MM_LIST_WORK));
          i++) {
