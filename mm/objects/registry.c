@@ -4,11 +4,9 @@
 
 /* A magazine holds at most this share of the CPU's memory, so that all of them stay below a sixth.
  */
-#define MM_MAGAZINE_SHARE     512
-#define MM_MAGAZINE_BYTES_MAX ((size_t)1 << 20) /* more would not stay in the processor's cache */
-#define MM_MAGAZINE_OBJECTS_MAX                                                                    \
-    8192 /* growing it copies half as many pointers, with interrupts off                           \
-          */
+#define MM_MAGAZINE_SHARE       512
+#define MM_MAGAZINE_BYTES_MAX   ((size_t)1 << 20) /* more would not stay in the processor's cache */
+#define MM_MAGAZINE_OBJECTS_MAX 8192 /* growing copies half of them, with interrupts off */
 #define MM_MAGAZINE_OBJECTS_MIN 2
 
 /* One live object keeps a whole slab, so slabs are only as long as it takes to share their cost. */

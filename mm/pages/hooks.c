@@ -1,7 +1,7 @@
 #include "mm/pages/hooks.h"
 
-#define MM_WELL_ABOVE                                                                              \
-    4 /* a node must pass the mark by 1/this of it, so that no batch sets `low` off */
+/* A node must pass the mark by 1/this of it, so that no batch sets `low` off again. */
+#define MM_WELL_ABOVE 4
 
 /* Changed in a pause, and read inside the gate. */
 static struct installed {
