@@ -103,7 +103,7 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
     size_t left = is_long ? max_size(MM_SHRINK_FACTOR * n, MM_HUGE_PAGES) : escalation->total_pages;
     const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
     void *result = had_some ? mm_try(escalation->attempt, request) : NULL;
-    size_t most_free = mm_estimate_free_pages();
+    size_t most_free = 0;
     for (unsigned doubts = 0; result == NULL && left != 0 && doubts < MM_DOUBTFUL_SHRINKS;) {
         if (is_long && (result = move_pages_away(escalation)) != NULL)
             break;
