@@ -25,10 +25,13 @@ $(addprefix lint/,$(KERNEL_LINT)): LINT_BASE = $(KERNEL_LINT_CFLAGS)
 
 LINT_COMMAND = $(LINT_BASE) -DHARTWOOD_DEBUG=1 $(LINT_FLAGS) -Werror
 
+# A third of the analyser's usual paths for each function, which keeps CI within its 15 minutes.
+LINT_DEPTH := -Xclang -analyzer-config -Xclang max-nodes=75000
+
 lint/%.c: FORCE | need-gcc need-cross need-clang need-clang-tidy
 	$(Q)$(LINT_GCC) $(LINT_COMMAND) -fsyntax-only $*.c
 	$(Q)clang $(LINT_TARGET) $(LINT_COMMAND) -fsyntax-only $*.c
-	$(Q)report=$$(clang-tidy --quiet $*.c -- $(LINT_TARGET) $(LINT_COMMAND) 2>&1) || \
+	$(Q)report=$$(clang-tidy --quiet $*.c -- $(LINT_TARGET) $(LINT_COMMAND) $(LINT_DEPTH) 2>&1) || \
 		{ echo "$$report"; exit 1; }
 
 .PHONY: lint lint-format lint-scripts lint-layers format
