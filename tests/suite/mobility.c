@@ -129,7 +129,9 @@ static void fallback(void)
 
 static void hit_each_kind(const struct plot *plot)
 {
-    (void)plot;
+    /* A CPU caches only its own node's pages, and any hart may be the one that boots. */
+    if (zone_stats(mm_frame_zone(plot->first_pfn)).node != cpu_stats(0).node)
+        return;
     const struct sync_u64 *const locks_taken = &sync_cpu_of(0)->locks_taken;
     for (size_t kind = 0; kind < KINDS; kind++) {
         mm_free_pages(mm_alloc_pages(1, hints[kind]), 1);
