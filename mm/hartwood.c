@@ -10,7 +10,6 @@
 #include "mm/frames/holder.c"
 
 #include "mm/zones/buddy.c"
-#include "mm/zones/fit_tree.c"
 #include "mm/zones/fit.c"
 #include "mm/zones/best_fit.c"
 #include "mm/zones/first_fit.c"
@@ -26,13 +25,12 @@
 #include "mm/pages/supply.c"
 #include "mm/pages/drain.c"
 #include "mm/pages/hooks.c"
-#include "mm/pages/held.c"
 #include "mm/pages/attempt.c"
 #include "mm/pages/move.c"
 #include "mm/pages/window.c"
 #include "mm/pages/compact.c"
 #include "mm/pages/lend.c"
-#include "mm/pages/request.c"
+#include "mm/pages/serve.c"
 #include "mm/pages/calls.c"
 #include "mm/pages/references.c"
 
@@ -51,9 +49,6 @@
 #include "mm/whole/init.c"
 #include "mm/whole/add.c"
 #include "mm/whole/stats.c"
-#include "mm/whole/findings.c"
-#include "mm/whole/check_pages.c"
-#include "mm/whole/check_objects.c"
 #include "mm/whole/check.c"
 #include "mm/whole/leaks.c"
 /* clang-format on */

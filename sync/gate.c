@@ -32,7 +32,7 @@ void sync_gate_wait(struct sync_cpu *cpu)
         sync_store_release64(&cpu->inside, SYNC_GATE_WAITING);
         for (unsigned long spins = 0; sync_load64(&cpu->closed) != 0; spins++)
             sync_relax(spins);
-    } while (!sync_gate_knock(cpu, SYNC_GATE_INSIDE | SYNC_GATE_WAITING));
+    } while (!sync_gate_knock(cpu, SYNC_GATE_WAITING));
 }
 
 void sync_gate_forbid(struct sync_cpu *cpu)
@@ -65,11 +65,11 @@ static void take_turn(struct sync_cpu *self)
 }
 
 /* The loads pair with the release by which each CPU last left its gate. */
-static void wait_until_none_is(uint32_t bit, unsigned first, unsigned end)
+static void wait_until_none_is(uint64_t bits, unsigned first, unsigned end)
 {
     for (unsigned id = first; id < end; id++) {
         const struct sync_u64 *const inside = &sync_cpu_of(id)->inside;
-        for (unsigned long spins = 0; sync_load_acquire64(inside) & bit; spins++)
+        for (unsigned long spins = 0; sync_load_acquire64(inside) & bits; spins++)
             sync_relax(spins);
     }
 }

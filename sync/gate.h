@@ -19,21 +19,21 @@
 
 #include "sync/spinlock.h"
 
-/* The bits of sync_cpu.inside. A CPU that had to wait keeps the second until it leaves. */
-#define SYNC_GATE_INSIDE  1U
-#define SYNC_GATE_WAITING 2U
+/*
+ * While a CPU is inside, sync_cpu.inside holds the address of its record, which a hit has at hand.
+ * A CPU that had to wait also has the lowest bit set, until it leaves.
+ */
+#define SYNC_GATE_WAITING ((uint64_t)1)
+#define SYNC_GATE_INSIDE  (~SYNC_GATE_WAITING) /* the other bits */
 
 /* What sync_cpu.closed is a sum of. */
 #define SYNC_GATE_PAUSED    1U
 #define SYNC_GATE_FORBIDDEN 2U /* entering would be a bug, so panic instead of waiting */
 
-/*
- * Announces that the CPU is inside, and returns whether the gate is open. `bits` must include
- * SYNC_GATE_INSIDE. All but its lowest two are ignored, so a fast path can pass a value at hand.
- */
-SYNC_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
+/* Announces that the CPU is inside, and returns whether the gate is open. */
+SYNC_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t waiting)
 {
-    sync_store64(&cpu->inside, bits);
+    sync_store64(&cpu->inside, (uintptr_t)cpu | waiting);
     HARTWOOD_PORT_FENCE_LIGHT();
     return sync_load_acquire64(&cpu->closed) == 0; /* pairs with the subtraction in open_gates */
 }
@@ -41,7 +41,7 @@ SYNC_INLINE bool sync_gate_knock(struct sync_cpu *cpu, uint64_t bits)
 /* Follow it with sync_gate_leave whatever it returns. */
 SYNC_INLINE bool sync_gate_try_enter(struct sync_cpu *cpu)
 {
-    return sync_gate_knock(cpu, SYNC_GATE_INSIDE);
+    return sync_gate_knock(cpu, 0);
 }
 
 SYNC_INLINE void sync_gate_leave(struct sync_cpu *cpu)

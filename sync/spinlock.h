@@ -11,6 +11,7 @@
 enum sync_rank {
     SYNC_RANK_CALLER = 10, /* up to 99: locks that are held while calling the allocator */
     SYNC_RANK_PAUSE = 100,
+    SYNC_RANK_DEPOT = 150,
     SYNC_RANK_CACHE = 200,
     SYNC_RANK_ZONE = 300,
     SYNC_RANK_CONSOLE = 400,

@@ -9,44 +9,33 @@
 
 #include "mm/frames/descriptor.h"
 
-#define MM_WORD_FRAMES 64 /* a bitmap has a bit for each frame */
-#define MM_HUGE_WORDS  (MM_HUGE_PAGES / MM_WORD_FRAMES)
+#define MM_WORD_FRAMES 64 /* a word of the free map has a bit for each */
+#define MM_BLOCK_WORDS (MM_BLOCK_PAGES / MM_WORD_FRAMES)
 #define MM_ALL_BITS    (~(uint64_t)0)
 #define MM_MIXED_ZONES 0xffffU
 
-/* The bitmaps of a 2 MiB block. */
-enum mm_map {
-    MM_MAP_FREE,  /* see free_map.h */
-    MM_MAP_HELD,  /* see holder.h */
-    MM_MAP_TAILS, /* likewise */
-    MM_MAPS,
-};
-
-/* Who places runs in a 2 MiB block. All but the first are in mm/zones/blocks.h. */
+/* Who places runs in a block. mm/zones/blocks.h explains all but the first. */
 enum mm_block_kind {
-    MM_BLOCK_POLICY,
-    MM_BLOCK_MOVABLE,
-    MM_BLOCK_RECLAIMABLE,
-    MM_BLOCK_SEIZED, /* one of those two, until unmovable pages found no other place */
-    MM_BLOCK_LENT,   /* see mm_keep_movable */
+    MM_KIND_POLICY,
+    MM_KIND_MOVABLE,
+    MM_KIND_RECLAIMABLE,
+    MM_KIND_SEIZED, /* one of those two, until unmovable pages found no other place */
+    MM_KIND_LENT,   /* see mm_keep_movable */
     MM_BLOCK_KINDS,
 };
 
-/* The record of one aligned 2 MiB block, whatever it holds. In names, "huge" means such a block. */
-struct mm_huge {
-    struct sync_u64 maps[MM_MAPS][MM_HUGE_WORDS];
-    struct sync_u64 flip;   /* see holder.h */
-    struct sync_u32 rating; /* a hint; see mm/pages/compact.c */
+/* The record of one aligned 2 MiB block, whatever it holds. */
+struct mm_block {
+    struct sync_u32 rating; /* see mm/pages/compact.c */
     uint16_t zone;          /* that of all its frames, or MM_MIXED_ZONES; changed in a pause */
 
-    /* The zone's lock guards the rest. Without it, the atomic ones are hints. */
-    uint16_t list; /* this, first, next, previous and filler: see mm/zones/blocks.h */
+    /* The zone's lock guards the rest. Without it, the atomic ones may be out of date. */
+    uint16_t list; /* this, first, next and previous: see mm/zones/blocks.h */
     struct sync_u32 kind;
     struct sync_u32 free_pages;
-    struct sync_u32 lacks; /* see free_map.h */
+    struct sync_u64 free_map[MM_BLOCK_WORDS];
     struct mm_page *first;
-    struct mm_huge *next, *previous;
-    struct mm_huge **filler;
+    struct mm_block *next, *previous;
 };
 
 struct mm_page_history;
@@ -55,7 +44,7 @@ struct mm_bank {
     uint64_t first_pfn;
     size_t count;
     struct mm_page *pages;
-    struct mm_huge *huge;
+    struct mm_block *blocks;
     struct mm_page_history *history; /* debug builds */
 };
 
@@ -137,9 +126,9 @@ static inline struct mm_page *mm_bank_page(const struct mm_bank *bank, uint64_t 
     return &bank->pages[pfn - bank->first_pfn];
 }
 
-static inline struct mm_huge *mm_huge_of(const struct mm_bank *bank, uint64_t pfn)
+static inline struct mm_block *mm_block_at(const struct mm_bank *bank, uint64_t pfn)
 {
-    return &bank->huge[pfn / MM_HUGE_PAGES - bank->first_pfn / MM_HUGE_PAGES];
+    return &bank->blocks[pfn / MM_BLOCK_PAGES - bank->first_pfn / MM_BLOCK_PAGES];
 }
 
 static inline void *mm_pfn_address(const struct mm_banks *banks, uint64_t pfn)
@@ -163,9 +152,10 @@ static inline struct mm_span mm_span_in(const struct mm_bank *bank, struct mm_ru
 struct mm_span mm_first_overlap(uint64_t pfn, uint64_t end);
 
 /* For the live allocator. */
-static inline struct mm_span mm_span_of(struct mm_page *first, size_t n)
+static inline struct mm_span mm_span_of(const struct mm_page *first, size_t n)
 {
-    return mm_span_in(mm_bank_of(first), (struct mm_run){first, n});
+    const struct mm_bank *const bank = mm_bank_of(first);
+    return (struct mm_span){bank, mm_bank_pfn(bank, first), mm_bank_pfn(bank, first) + n};
 }
 
 static inline struct mm_run mm_run_of(struct mm_span span)
@@ -173,33 +163,15 @@ static inline struct mm_run mm_run_of(struct mm_span span)
     return (struct mm_run){mm_bank_page(span.bank, span.pfn), span.end - span.pfn};
 }
 
-/* For loops over a bitmap: where a frame's word ends, and its bits for the frames up to `end`. */
-static inline uint64_t mm_word_end(uint64_t pfn)
+static inline uint64_t mm_block_end(uint64_t pfn)
 {
-    return (pfn | (MM_WORD_FRAMES - 1)) + 1;
+    return (pfn | (MM_BLOCK_PAGES - 1)) + 1;
 }
 
-static inline uint64_t mm_word_bits(uint64_t pfn, uint64_t end)
-{
-    const uint64_t beyond = end - pfn < MM_WORD_FRAMES ? MM_ALL_BITS << (end - pfn) : 0;
-    return ~beyond << pfn % MM_WORD_FRAMES;
-}
-
-static inline struct sync_u64 *mm_map_word(const struct mm_bank *bank, enum mm_map map,
-                                           uint64_t pfn)
-{
-    return &mm_huge_of(bank, pfn)->maps[map][pfn / MM_WORD_FRAMES % MM_HUGE_WORDS];
-}
-
-static inline uint64_t mm_huge_end(uint64_t pfn)
-{
-    return (pfn | (MM_HUGE_PAGES - 1)) + 1;
-}
-
-/* The span's leading frames that lie in one 2 MiB block. */
+/* The span's leading frames that lie in one block. */
 static inline struct mm_span mm_cut_at_block(struct mm_span span)
 {
-    return (struct mm_span){span.bank, span.pfn, min_size(span.end, mm_huge_end(span.pfn))};
+    return (struct mm_span){span.bank, span.pfn, min_size(span.end, mm_block_end(span.pfn))};
 }
 
 /* Moves on to the frames of the next 2 MiB block, in any live bank. False after the last. */
@@ -215,7 +187,7 @@ static inline bool mm_next_block(struct mm_span *block)
 
 static inline enum mm_block_kind mm_kind_at(const struct mm_bank *bank, uint64_t pfn)
 {
-    return (enum mm_block_kind)sync_load(&mm_huge_of(bank, pfn)->kind);
+    return (enum mm_block_kind)sync_load(&mm_block_at(bank, pfn)->kind);
 }
 
 /* The mobility of its pages. By the order of the enums, SEIZED is unmovable and LENT is movable. */

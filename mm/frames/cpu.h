@@ -3,14 +3,13 @@
  * inside the calling CPU's gate or during a pause (sync/gate.h). So the gate guards every field
  * here that changes after mm_init, and a pause sees the whole allocator at rest.
  *
- * Lock order: pause, gate, mm_runs_lock or a cache's lock, a zone's lock. A CPU leaves its gate
- * before it pauses.
+ * Lock order: pause, gate, a depot's lock, a cache's or the one for unpacking, a zone's. A CPU
+ * leaves its gate before it pauses.
  */
 #ifndef MM_FRAMES_CPU_H
 #define MM_FRAMES_CPU_H
 
 #include "mm/frames/bank.h"
-#include "mm/frames/quarantine.h"
 #include "mm/frames/stock.h"
 #include "sync/gate.h"
 
@@ -20,18 +19,12 @@
 #define MM_CLASS_STEP 8
 #define MM_LENGTHS    36 /* of cached runs; see mm/pages/bins.h */
 
-/* Free runs of one length and one mobility. Its figures are in pages. */
-struct mm_bin {
-    struct mm_page *top;
-    struct sync_u64 pages; /* other CPUs read it for an estimate */
-    struct mm_stock stock;
-};
-
 struct mm_counters {
     uint64_t hits, misses, refills, flushes;
 };
 
 struct mm_cache_cpu;
+struct mm_quarantine;
 
 struct mm_cpu {
     struct sync_cpu sync;
@@ -41,17 +34,17 @@ struct mm_cpu {
     struct sync_u64 home_count; /* read just outside the gate, and cleared in a pause */
     struct mm_page *home_pages;
 
-    uint64_t key;                 /* constant: seals the objects in its magazines */
     struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
     uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
     uint16_t cached_zones;        /* its bins take only pages whose zone id is less than this */
     bool draining;                /* for now its bins take nothing */
-    int32_t work_left;            /* see mm_spend; for this CPU only */
+    int64_t work_left;            /* see mm_spend; for this CPU only */
 
     struct mm_counters objects, pages;
+    size_t slab_pages; /* taken minus given back here, so only the sum over all CPUs counts */
     uint64_t remote_frees, reclaims, moved_pages, refused_moves, shrinks, reserve_uses, failures;
     struct sync_u64 given_pages, given_objects; /* to zones and slabs; other CPUs watch them */
-    struct sync_u32 magazines; /* those that have memory; other CPUs read it as a hint */
+    struct sync_u32 open_magazines; /* other CPUs read it to see whether a drain is worth it */
     struct sync_u32 in_mover, in_shrinker; /* this CPU only, but outside the gate */
 
     /* Debug builds. The first three are for this CPU only. */
@@ -68,8 +61,7 @@ struct mm_cpu {
 
     size_t allowed_pages; /* the sum of the bins' allowances */
     unsigned hand;        /* the bin that next has to give up some of that */
-    uint32_t overflowed;  /* a bit for each bin of short runs that overflowed since a refill */
-    struct mm_bin bins[MM_LENGTHS * MM_HINTS];
+    struct mm_stock bins[MM_LENGTHS * MM_HINTS];
 };
 
 _Static_assert(sizeof(struct mm_cpu) <= sizeof(struct hartwood_cpu_area), "it must fit its area");
@@ -90,12 +82,6 @@ static inline void mm_move_home(struct mm_cpu *cpu, const struct mm_bank *bank)
     cpu->home_address = (uintptr_t)mm_pfn_address(&mm_banks, bank->first_pfn);
     cpu->home_pages = bank->pages;
     sync_store64(&cpu->home_count, bank->count);
-}
-
-/* For a counter that only this CPU, or its pauser, changes. */
-static inline void mm_count(struct sync_u64 *counter, size_t amount)
-{
-    sync_store64(counter, sync_load64(counter) + amount);
 }
 
 /* Where a public function was called from. Only debug builds pay for it. */
@@ -129,10 +115,7 @@ SYNC_INLINE struct mm_section mm_stay_on_cpu(const void *site)
 /* Returns whether any is left. */
 static inline bool mm_spend(size_t work)
 {
-    struct mm_cpu *const cpu = mm_this_cpu();
-    if (cpu->work_left > 0)
-        cpu->work_left -= (int32_t)min_size(work, MM_PAUSE_WORK);
-    return cpu->work_left > 0;
+    return (mm_this_cpu()->work_left -= (int64_t)work) > 0;
 }
 
 static inline bool mm_has_budget(void)
@@ -165,8 +148,9 @@ SYNC_INLINE void mm_back_out(struct mm_section section)
 }
 
 /* Ends one step and begins the next, perhaps on another CPU. */
-static inline void mm_next_step(struct mm_section *section, const void *site)
+static inline void mm_next_step(struct mm_section *section)
 {
+    const void *const site = HARTWOOD_DEBUG ? section->cpu->site : NULL;
     mm_leave(*section);
     *section = mm_enter(site);
 }
@@ -190,6 +174,14 @@ static inline void mm_resume(struct mm_section section)
 {
     sync_resume();
     hartwood_port_irq_restore(section.saved_irq);
+}
+
+/* As mm_next_step, for a pause. The other CPUs run in between. */
+static inline void mm_next_pause(struct mm_section *pause)
+{
+    const void *const site = HARTWOOD_DEBUG ? pause->cpu->site : NULL;
+    mm_resume(*pause);
+    *pause = mm_pause(site);
 }
 
 #endif

@@ -1,77 +1,80 @@
 /*
- * Which pages callers hold, so that a bad free is caught in every build, and a move knows where a
- * movable run ends. A free page has none of these marks, wherever it is cached.
+ * Which pages callers hold, so that every build catches a bad free, and a move knows where a run
+ * ends. The states of the pages say it, in one of two forms.
  *
- *     a single page        its state
- *     a movable run        MM_USE_RUN on its first page, and a bit in MM_MAP_TAILS for the others
- *     any other run        a bit in MM_MAP_HELD, exclusive-or mm_huge.flip, for each page
+ * An allocation starts *packed*: its first page has its hint and its length, and the others have no
+ * state. So a run changes hands at the cost of one page. One of more than 512 pages is a row of
+ * packed runs, so that any frame finds the first page of its run close below it.
  *
- * `flip` is all zeros or all ones, so one store inverts the held bits of a whole 2 MiB block. When
- * mm_page_get adds a reference to a page of a run, the page gets a state of its own and its held
- * bit is toggled. That tells a free of the run to look at the states.
+ * Whatever concerns a part of a run first unpacks it: a free of some of its pages, mm_page_get, or
+ * a move. Each page is *counted* from then on, which means that its own state holds its references.
  *
- * A free of exactly one allocation takes no lock. Whatever else changes the marks of a run, or the
- * use of a page in a move, holds mm_runs_lock.
+ *     packed      MOVABLE, 4   NONE   NONE   NONE
+ *     unpacked    HEAD         TAIL   TAIL   TAIL
+ *     one freed   HEAD         NONE   HEAD   TAIL
+ *
+ * A HEAD with its TAILs is a *piece*, and so is a SINGLE. Pieces are what the mover is offered.
+ * Only unpacking a run takes a lock. All of this runs inside the gate or during a pause.
  */
 #ifndef MM_FRAMES_HOLDER_H
 #define MM_FRAMES_HOLDER_H
 
-#include "mm/frames/free_map.h"
+#include "mm/frames/bank.h"
 #include "sync/spinlock.h"
 
-extern struct sync_lock mm_runs_lock;
+#define MM_ONE_REFERENCE (1U << MM_DETAIL_SHIFT)
 
-static inline bool mm_has_held_bit(const struct mm_bank *bank, uint64_t pfn)
+extern struct sync_lock mm_unpacking_lock;
+
+SYNC_INLINE uint32_t mm_packed_state(unsigned mobility, size_t n)
 {
-    return mm_frame_has(bank, MM_MAP_HELD, pfn) != (sync_load64(&mm_huge_of(bank, pfn)->flip) != 0);
+    return MM_USE_UNMOVABLE + mobility + ((uint32_t)(n - 1) << MM_DETAIL_SHIFT);
 }
 
-static inline bool mm_is_tail(const struct mm_bank *bank, uint64_t pfn)
+/* 0 unless the state is a packed one. */
+SYNC_INLINE size_t mm_packed_pages(uint32_t state)
 {
-    return pfn < mm_bank_end(bank) && mm_frame_has(bank, MM_MAP_TAILS, pfn);
+    return mm_state_use(state) - MM_USE_UNMOVABLE < MM_HINTS ? (state >> MM_DETAIL_SHIFT) + 1 : 0;
 }
 
-/* For a frame that is not free. One inside a large object looks the same. */
-static inline bool mm_seems_cached(const struct mm_bank *bank, uint64_t pfn)
+static inline bool mm_is_counted(uint32_t state)
 {
-    return mm_page_use(mm_bank_page(bank, pfn)) == MM_USE_NONE && !mm_has_held_bit(bank, pfn) &&
-           !mm_is_tail(bank, pfn);
+    return mm_state_use(state) >= MM_USE_FIXED && mm_state_use(state) <= MM_USE_TAIL;
 }
 
-/* The movable run that holds the frame, or else the frame alone. */
-struct mm_span mm_piece_around(const struct mm_bank *bank, uint64_t pfn);
-
-/* These three are for frames that the caller has to itself. */
-SYNC_INLINE void mm_mark_single(struct mm_page *page, uint32_t use)
+/* Whether the page has more than one reference. */
+static inline bool mm_is_shared(uint32_t state)
 {
-    sync_store64(&page->single.owner, 0);
-    sync_store(&page->state, use);
+    return mm_is_counted(state) && state >= MM_ONE_REFERENCE;
 }
 
-void mm_mark_movable_run(struct mm_span span);
-void mm_toggle_held(struct mm_span span);
+static inline bool mm_is_held(uint32_t state)
+{
+    return mm_packed_pages(state) != 0 || mm_is_counted(state);
+}
+
+/* For a page that the caller has to itself. */
+SYNC_INLINE void mm_mark_held(struct mm_page *page, uint32_t state)
+{
+    sync_store64(&page->owner, 0);
+    sync_store(&page->state, state);
+}
+
+/* The packed run that the frame lies in; all zeros if there is none. Exact under the lock. */
+struct mm_span mm_packed_run_at(const struct mm_bank *bank, uint64_t pfn);
+
+/* Unpacks the run that the frame lies in, if there is one. Returns the frame's state afterwards. */
+uint32_t mm_unpack(const struct mm_bank *bank, uint64_t pfn);
+
+/* Where the piece ends that goes on at a counted frame. */
+uint64_t mm_piece_end(const struct mm_bank *bank, uint64_t pfn);
 
 /*
- * The usual free: of one single page, one movable run, or pages of other runs, none of them shared
- * or in a move. False, with nothing changed, for any other. Of two frees at one moment, one panics.
+ * Takes the first packed run of the span from its holder if all of it lies in the span, and else
+ * the first page. Returns the pages that the caller now has to itself, or 0 for a page that a move
+ * waits for, which is left to it. Panics on a bad free; of two frees at one moment, one does.
  */
-bool mm_try_unmark(struct mm_span span);
-
-/* Safe at any time. False, with nothing changed, if the page has just one. */
-bool mm_drop_extra_reference(struct mm_page *page);
-
-/* The rest is under mm_runs_lock. A page of a run gets a state of its own, with one reference. */
-void mm_single_out(const struct mm_bank *bank, uint64_t pfn);
-
-/* If the frame is a tail, it becomes the first page of a run of its own. */
-void mm_cut_run(const struct mm_bank *bank, uint64_t pfn);
-
-/* Both take the whole of a piece. The first panics unless each page has one reference. */
-void mm_unmark_piece(struct mm_span piece, enum mm_use new_use);
-bool mm_piece_is_shared(struct mm_span piece);
-
-/* Gives a page that callers hold another use, and keeps its references. */
-void mm_change_use(struct mm_page *page, enum mm_use use);
+size_t mm_unmark_first(struct mm_span span);
 
 /* Says why `action`, such as "free", is wrong for this page. */
 _Noreturn void mm_page_misuse(const char *action, const struct mm_page *page);

@@ -1,9 +1,9 @@
 /*
  * An object cache: a size class of kmalloc, or a named cache. A free object is in one of
  *
- *     a CPU's magazine  magazine.c  a stack of pointers, with no lock
- *     a node's depot    magazine.c  whole batches on their way to another CPU
- *     its slab          slab.c      linked through the objects themselves
+ *     a CPU's magazine   magazine.c  a page of pointers, used as a stack, with no lock
+ *     a node's depot     magazine.c  whole magazines on their way to another CPU
+ *     its slab           slab.c      linked through the objects themselves
  */
 #ifndef MM_OBJECTS_CACHE_H
 #define MM_OBJECTS_CACHE_H
@@ -12,60 +12,63 @@
 
 #define MM_SIZE_CLASSES 34
 #define MM_SLAB_KINDS   2 /* ordinary objects and reclaimable ones, which share no slab */
-#define MM_LOOK_AHEAD   4 /* a hit prefetches the object that is due so many hits later */
 
-/*
- * A stack of free objects, in pages of its own; a depot is one too. It follows the rule in
- * mm/frames/stock.h. Without pages its pointers are NULL, so it is both empty and full.
- */
-struct mm_magazine {
-    void **top;   /* the first unused slot */
-    void **floor; /* above the idle objects */
-    void **limit; /* the allowance, or the end of its pages */
-    struct mm_stock stock;
+/* One CPU's free objects of one cache and one kind of slab. Its gate guards them. */
+struct mm_cache_cpu {
+    /* The top magazine of the stock is open: hits work on it through these, and count nothing. With
+     * no magazine they are NULL, so that it seems both empty and full. */
+    _Alignas(SYNC_CACHE_LINE) void **top; /* the first unused slot */
+    void **floor;                         /* above the idle objects */
+    void **limit;                         /* where the allowance or the magazine ends */
+    uint64_t key;                         /* that seals its objects */
+
+    uint32_t magic, bound; /* constant; see mm_is_usual_object */
+    struct mm_stock magazines;
 };
 
-static inline size_t mm_magazine_count(const struct mm_magazine *magazine)
+/* One CPU's slabs of one cache. Its gate guards them. */
+struct mm_slab_cpu {
+    _Alignas(SYNC_CACHE_LINE) struct mm_page *owned[MM_SLAB_KINDS]; /* or NULL */
+
+    /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything. */
+    size_t slabs, pages, objects;
+    size_t out; /* objects that are off their slabs' free lists */
+};
+
+/* Counts what the hits have done, and returns the stock. After changing that, open it again. */
+static inline struct mm_stock *mm_close_magazine(struct mm_cache_cpu *local)
 {
-    return ((uintptr_t)magazine->top - (uintptr_t)magazine->floor) / sizeof(void *) +
-           magazine->stock.idle;
+    struct mm_page *const magazine = local->magazines.top;
+    if (magazine != NULL) {
+        const size_t count = (size_t)(local->top - magazine->cached.slots);
+        mm_count(&local->magazines.items, count - magazine->cached.items);
+        magazine->cached.items = count;
+    }
+    return &local->magazines;
 }
 
-/* One CPU's part of one cache, for one kind of slab. */
-struct mm_cache_cpu {
-    _Alignas(SYNC_CACHE_LINE) struct mm_magazine magazine;
-    uint32_t magic, bound; /* see mm_is_usual_object */
-    struct mm_page *slab;  /* the one that this CPU owns, or NULL */
-    /* Added here minus removed here. They wrap; only their sums over all CPUs mean anything.
-     * Those of the ordinary kind count for both. */
-    uint32_t slabs, pages;
-    size_t out; /* objects off their slabs' free lists */
-};
-
 /*
- * mm_cpu.classes has two of those for each size class; mm_page.class_slot is an index into it. The
- * first two entries stay zero, so mm_kfree misses on any page whose class_slot is 0. mm_kmalloc
- * finds an entry by its offset in bytes, which spares a shift.
+ * mm_cpu.classes has an mm_cache_cpu for each size class and kind, and mm_page.class_index leads to
+ * one. The first two stay all zeros, so mm_kfree misses on any page whose class_index is 0.
  */
-#define MM_CLASS_SLOTS ((size_t)MM_SLAB_KINDS * (1 + MM_SIZE_CLASSES))
-
-static inline unsigned mm_class_slot(unsigned class, bool reclaimable)
+static inline size_t mm_class_index(unsigned class, bool reclaimable)
 {
-    return MM_SLAB_KINDS * (1 + class) + reclaimable;
+    return MM_SLAB_KINDS * (1 + (size_t)class) + reclaimable;
 }
 
 struct mm_depot {
-    struct mm_magazine magazine; /* guarded by the node's lock */
-    /* Copies, with which a CPU skips the lock when there is nothing to do. */
-    struct sync_u32 count, allowance;
+    struct mm_stock stock;
+    struct sync_u32 allowance; /* a copy, with which a CPU can tell that it need not lock */
 };
 
+/* One node's part of one cache. */
 struct mm_cache_node {
-    _Alignas(SYNC_CACHE_LINE) struct sync_lock lock;
-    struct sync_u32 partial_count; /* written under the lock; a hint without it */
+    _Alignas(SYNC_CACHE_LINE) struct sync_lock depot_lock;
     struct mm_depot depots[MM_SLAB_KINDS];
-    /* Guarded by the lock: slabs with free objects and no owner, by mm_partial_index. */
-    struct mm_page *partial[];
+
+    struct sync_lock lock;         /* it guards the rest */
+    struct sync_u32 partial_count; /* also read without the lock, to skip empty lists */
+    struct mm_page *partial[];     /* slabs with free objects and no owner, by mm_partial_index */
 };
 
 /* Each zone of the node has a list of ordinary slabs and one of reclaimable ones. */
@@ -94,11 +97,13 @@ struct mm_cache {
     uint32_t header_offset; /* from an object to its header; see seal.h */
     uint32_t slab_pages;    /* preferred */
     uint32_t usual_state;   /* of an ordinary slab of that length */
-    uint32_t magazine_max;  /* the most objects that a magazine or a depot may grow to hold */
+    uint32_t stock_min;     /* the least allowance of a CPU that uses the cache */
+    uint32_t stock_max;     /* the largest allowance of a CPU or of a depot */
     void (*construct)(void *object);
 
-    unsigned char *cpus; /* each CPU's two struct mm_cache_cpu, every cpu_stride bytes */
+    char *cpus; /* each CPU's two struct mm_cache_cpu, every cpu_stride bytes */
     size_t cpu_stride;
+    struct mm_slab_cpu *slab_cpus;             /* by the CPU's id */
     struct mm_cache_node *nodes[MM_MAX_NODES]; /* NULL only for a node without memory */
     struct mm_cache *next;                     /* size classes, then named caches by identity */
     char name[MM_CACHE_NAME_MAX + 1];
@@ -118,7 +123,7 @@ SYNC_INLINE struct mm_cache_cpu *mm_cache_cpu(const struct mm_cache *cache,
 
 static inline bool mm_asks_reclaimable(struct mm_terms terms)
 {
-    return terms.mobility == MM_MOBILITY_RECLAIMABLE && !mm_machine.shape.textbook;
+    return terms.mobility == MM_MOBILITY_RECLAIMABLE && !mm_machine.settings.textbook;
 }
 
 #endif

@@ -4,16 +4,15 @@
 #include "mm/objects/red_zone.h"
 #include "mm/objects/registry.h"
 #include "mm/objects/walk.h"
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 
 static void *attempt_object(struct mm_cpu *cpu, const struct mm_request *request)
 {
     void *const object = mm_take_object(cpu, request);
     if (object == NULL)
         return NULL;
-    mm_verify_seal(request->cache, object, cpu->key);
     mm_debug_object_taken(request->cache, object, request->bytes);
-    mm_write_header(request->cache, object, 0);
+    mm_write_header(request->cache->header_offset, object, 0);
     return object;
 }
 
@@ -24,7 +23,7 @@ static void *try_hit(const struct mm_cache *cache, bool reclaimable)
     struct mm_cpu *const cpu = section.cpu;
     void *object;
     const bool hit = mm_try_pop_object(cpu, mm_cache_cpu(cache, cpu, reclaimable),
-                                       cache->header_offset, cpu->key, &object);
+                                       cache->header_offset, &object);
     mm_leave(section);
     return hit ? object : NULL;
 }
@@ -60,7 +59,7 @@ static void explain_in_slab(struct mm_report *report, const struct mm_cache *own
 {
     const uint32_t offset = mm_object_offset(page, pointer);
     const uint32_t inside = offset % owner->stride;
-    if (!mm_is_object_start(owner, page, offset - inside)) {
+    if (!mm_is_object_of(owner, page, pointer - inside)) {
         mm_report_add(report, "it points between the objects of %s", owner->name);
         return;
     }
@@ -128,14 +127,14 @@ static void prove_live(const struct mm_cache *cache, struct mm_page *page, const
     mm_visit_cached_objects(cache, refuse_if_sought, &(struct sought){cache, object});
 
     const struct mm_page *const slab = mm_slab_of(cache, page, object);
-    const char *const first = mm_slab_first_object(cache, slab);
+    const struct mm_slots slots = mm_slots_of(cache, slab);
     uint64_t link = mm_word_head(sync_load(&slab->slab.word));
-    for (size_t left = mm_slab_free_count(cache, slab); left != 0 && link != MM_SLAB_END; left--) {
-        const char *const listed = first + link;
+    for (size_t left = slots.count; left != 0 && link != MM_SLAB_END; left--) {
+        const char *const listed = slots.first + link;
         if (listed == object)
             mm_object_is_free(cache, object);
-        link = mm_read_link(cache, listed);
-        if (!mm_link_is_sound(cache, slab, link))
+        link = mm_read_link(cache->header_offset, listed);
+        if (!mm_link_is_sound(&slots, link))
             mm_object_misuse(cache, listed, MM_DAMAGED_FREE_LIST);
     }
 }
@@ -153,7 +152,8 @@ SYNC_INLINE struct verdict verify_live(const struct mm_cache *cache, struct mm_p
     /* In a debug build the object's history tells, and the caller reads that. */
     if (SYNC_LIKELY(
             mm_is_object_of(cache, page, object) &&
-            (HARTWOOD_DEBUG || !mm_looks_sealed(mm_read_header(cache, object), object, mm_secret))))
+            (HARTWOOD_DEBUG ||
+             !mm_looks_sealed(mm_read_header(cache->header_offset, object), object, mm_secret))))
         return (struct verdict){section, false};
     mm_leave(section);
     const struct mm_section pause = mm_pause(site);
@@ -185,7 +185,7 @@ void mm_free_object(struct mm_cache *cache, struct mm_page *page, void *object, 
     const struct verdict verdict = verify_live(cache, page, object, site);
     struct mm_cpu *const cpu = verdict.section.cpu;
     mm_debug_object_given(cache, object);
-    mm_write_header(cache, object, mm_seal(object, cpu->key));
+    mm_write_header(cache->header_offset, object, mm_seal(object, mm_cpu_key(cpu)));
     if (mm_zone_of(page)->node == cpu->node_order[0])
         mm_move_home(cpu, mm_bank_of(page));
     mm_give_object(cpu, cache, page, object);

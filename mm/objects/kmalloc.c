@@ -4,7 +4,7 @@
 #include "mm/objects/magazine.h"
 #include "mm/objects/red_zone.h"
 #include "mm/objects/registry.h"
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 
 #define MM_TABLED_CLASSES 29 /* those up to MM_TABLED_MAX */
 
@@ -18,20 +18,21 @@ static const uint16_t class_sizes[MM_SIZE_CLASSES] = {
     2048, 2560, 3072, 3584, 4096, 5120, 6144, 7168, 10240, 14336,
 };
 
-void mm_size_classes_init(struct mm_cache *classes)
+void mm_size_classes_init(struct mm_cache *classes, struct mm_slab_cpu *slab_cpus)
 {
     mm_caches = classes;
     size_t step = 0;
     for (unsigned index = 0; index < MM_SIZE_CLASSES; index++) {
         const uint32_t size = class_sizes[index];
-        const size_t offset = mm_class_slot(index, false) * sizeof(struct mm_cache_cpu);
+        const size_t offset = mm_class_index(index, false) * sizeof(struct mm_cache_cpu);
         struct mm_cache *const cache = &classes[index];
         *cache = (struct mm_cache){
             .identity = MM_USE_CLASS + index,
             .size = size,
             .align = size & -size,
-            .cpus = (unsigned char *)mm_cpu_of(0)->classes + offset,
-            .cpu_stride = MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu),
+            .cpus = (char *)mm_cpu_of(0)->classes + offset,
+            .cpu_stride = mm_class_index(MM_SIZE_CLASSES, false) * sizeof(struct mm_cache_cpu),
+            .slab_cpus = slab_cpus + (size_t)index * sync_cpu_count(),
             .next = index + 1 < MM_SIZE_CLASSES ? cache + 1 : NULL,
         };
         char name[sizeof(cache->name)];
@@ -87,12 +88,10 @@ SYNC_INLINE void *alloc_tabled(size_t size, unsigned flags)
 {
     const struct mm_section section = mm_stay_on_cpu(NULL);
     struct mm_cpu *const cpu = section.cpu;
-    char *const local =
-        (char *)cpu->classes + offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
-    const uint64_t key = cpu->key;
+    const size_t offset = offset_of_size(cpu, size) + mm_kind_bytes(flags, MM_RECLAIMABLE);
+    struct mm_cache_cpu *const local = (struct mm_cache_cpu *)((char *)cpu->classes + offset);
     void *object;
-    if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                    mm_try_pop_object(cpu, (struct mm_cache_cpu *)local, 0, key, &object))) {
+    if (SYNC_LIKELY(sync_gate_try_enter(&cpu->sync) && mm_try_pop_object(cpu, local, 0, &object))) {
         mm_leave(section);
         return object;
     }
@@ -158,13 +157,12 @@ SYNC_INLINE void kfree_from(void *object, const void *site)
     if (MM_FAST_PATHS) {
         const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        const uint64_t key = cpu->key;
         const struct mm_page *page;
         if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
             mm_release_cpu(section);
         } else if (SYNC_LIKELY(
-                       sync_gate_knock(&cpu->sync, key) &&
-                       mm_try_push_object(&cpu->classes[page->class_slot], 0, key, page, object))) {
+                       sync_gate_try_enter(&cpu->sync) &&
+                       mm_try_push_object(&cpu->classes[page->class_index], 0, page, object))) {
             mm_leave(section);
             return;
         } else {

@@ -1,7 +1,7 @@
 #include "mm/objects/checked.h"
 
 #include "mm/pages/hooks.h"
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 #include "mm/pages/supply.h"
 
 #define MM_LARGE_BYTES_MAX ((size_t)UINT32_MAX * MM_PAGE_SIZE) /* no bank is larger */
@@ -24,16 +24,31 @@ static void set_size(struct mm_page *first, size_t pages, size_t size)
     mm_debug_large_taken(first);
 }
 
+/* The length most likely to be a hit. The longest of a bin suits every request for that bin, so a
+ * bin that is in demand fills with it. */
+static size_t length_at_hand(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    const size_t n = request->shape.pages;
+    const struct mm_stock *const bin =
+        mm_bin_for(cpu, n, mm_mobility_for(request->shape, request->terms.mobility));
+    if (bin == NULL || bin->top == NULL || request->frugal || request->shape.align != 1)
+        return n;
+    return bin->top->cached.items >= n ? bin->top->cached.items : mm_length_at(mm_length_index(n));
+}
+
 static void *attempt_large(struct mm_cpu *cpu, const struct mm_request *exact)
 {
     struct mm_request request = *exact;
-    if (!exact->frugal && exact->fit.align == 1)
-        request.fit.pages = mm_length_at_hand(cpu, exact);
-    struct mm_page *first = mm_take_labelled(cpu, MM_USE_LARGE, &request);
-    if (first == NULL && request.fit.pages != exact->fit.pages)
-        first = mm_take_labelled(cpu, MM_USE_LARGE, exact);
-    if (first != NULL)
-        set_size(first, first->large.pages, exact->bytes);
+    request.shape.pages = length_at_hand(cpu, exact);
+    struct mm_page *first = mm_take_pages(cpu, &request);
+    if (first == NULL && request.shape.pages != exact->shape.pages) {
+        request.shape = exact->shape;
+        first = mm_take_pages(cpu, &request);
+    }
+    if (first != NULL) {
+        set_size(first, request.shape.pages, exact->bytes);
+        sync_store(&first->state, MM_USE_LARGE);
+    }
     return first;
 }
 
@@ -45,8 +60,8 @@ void *mm_large_alloc(size_t size, size_t align, struct mm_terms terms, bool zero
     struct mm_request request = mm_request_for(large_pages(size), terms, site);
     request.bytes = size;
     /* It is the address that must be aligned, and the direct map may shift it. */
-    request.fit.align = mm_pages_for(align);
-    request.fit.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.fit.align - 1);
+    request.shape.align = mm_pages_for(align);
+    request.shape.phase = -mm_banks.direct_map_offset / MM_PAGE_SIZE & (request.shape.align - 1);
     const struct mm_page *const first = mm_serve(attempt_large, &request);
     if (first == NULL)
         return NULL;
@@ -70,8 +85,8 @@ SYNC_FLATTEN void mm_large_free(struct mm_page *first, const void *site)
 /* Whether each frame is free, once the runs that this CPU has lately cached there are. */
 static bool clear_the_way(struct mm_cpu *cpu, struct mm_span span)
 {
-    while ((span.pfn = mm_next_frame(span, MM_MAP_FREE, false)) != span.end) {
-        if (!mm_seems_cached(span.bank, span.pfn) || !mm_has_budget() ||
+    while ((span.pfn = mm_next_frame(span, false)) != span.end) {
+        if (mm_page_use(mm_run_of(span).first) != MM_USE_NONE || !mm_has_budget() ||
             !mm_bins_release(cpu, mm_run_of(span).first))
             return false;
     }
@@ -130,7 +145,7 @@ static struct mm_page *widen(struct mm_cpu *cpu, struct mm_page *first, size_t p
     const struct mm_span old = span_of_large(first);
     const uint64_t lowest = old.pfn - min_size(pages, old.pfn - old.bank->first_pfn);
     const uint64_t pfn =
-        old.pfn - mm_count_trailing((struct mm_span){old.bank, lowest, old.pfn}, MM_MAP_FREE);
+        old.pfn - mm_count_trailing_free((struct mm_span){old.bank, lowest, old.pfn});
     const struct mm_span below = {old.bank, pfn, old.pfn}, above = {old.bank, old.end, pfn + pages};
     if (pfn == old.pfn || !mm_span_is_allowed(old, terms) || !annex(cpu, first, above, terms))
         return NULL;

@@ -1,6 +1,6 @@
 /*
- * Each CPU keeps free objects of each cache in a magazine, a stack of pointers, whichever CPU
- * allocated them. So a free takes no lock and no atomic operation until the magazine overflows.
+ * Each CPU keeps free objects of each cache in magazines, whichever CPU allocated them. A magazine
+ * is a page of pointers. So a free takes no lock and no atomic operation until there are too many.
  */
 #ifndef MM_OBJECTS_MAGAZINE_H
 #define MM_OBJECTS_MAGAZINE_H
@@ -8,37 +8,42 @@
 #include "mm/objects/seal.h"
 #include "mm/pages/drain.h"
 
+#define MM_LOOK_AHEAD 4 /* a hit prefetches the object that is due so many hits later */
+
 /*
- * The fast paths, for a normal build, inside the gate. Each returns false, having changed nothing,
- * if the call needs the general path in checked.c, which also reports any misuse.
+ * The hits, for a normal build and inside the gate. Each returns false, having changed nothing, if
+ * the call needs the general path in checked.c, which also reports any misuse.
  */
 SYNC_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
-                                   size_t header_offset, uint64_t key, void **object)
+                                   size_t header_offset, void **object)
 {
-    void **const top = local->magazine.top;
-    if (SYNC_UNLIKELY(top == local->magazine.floor))
+    void **const top = local->top;
+    if (SYNC_UNLIKELY(top == local->floor))
         return false;
     *object = top[-1];
     uint64_t *const header = mm_header_at(*object, header_offset);
-    if (SYNC_UNLIKELY(*header != mm_seal(*object, key)))
+    if (SYNC_UNLIKELY(*header != mm_seal(*object, local->key)))
         return false;
     __builtin_prefetch(top[-1 - MM_LOOK_AHEAD], 1); /* or the test above waits for cold objects */
-    local->magazine.top = top - 1;
+    local->top = top - 1;
     *header = 0;
     cpu->objects.hits++;
     return true;
 }
 
-SYNC_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_offset, uint64_t key,
+SYNC_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_offset,
                                     const struct mm_page *page, void *object)
 {
+    void **const top = local->top;
     if (SYNC_UNLIKELY(!mm_is_usual_object(local, mm_object_offset(page, object)) ||
-                      local->magazine.top == local->magazine.limit))
+                      top == local->limit))
         return false;
     uint64_t *const header = mm_header_at(object, header_offset);
+    const uint64_t key = local->key;
     if (SYNC_UNLIKELY(mm_looks_sealed(*header, object, key)))
         return false;
-    *local->magazine.top++ = object;
+    *top = object;
+    local->top = top + 1;
     *header = mm_seal(object, key);
     return true;
 }
@@ -61,13 +66,10 @@ SYNC_INLINE bool mm_find_at_home(const struct mm_cpu *cpu, const void *address,
     return true;
 }
 
-/* These refill and flush as needed. Objects come and go under the CPU's seal. NULL: no memory. */
+/* These refill and flush as needed. The object to give has the CPU's seal. NULL: no memory. */
 void *mm_take_object(struct mm_cpu *cpu, const struct mm_request *request);
 void mm_give_object(struct mm_cpu *cpu, struct mm_cache *cache, const struct mm_page *page,
                     void *object);
-
-/* During a pause: one cache's free objects go back to their slabs. False: the budget is gone. */
-bool mm_drain_cache(struct mm_cache *cache);
 
 /* For mm_sweep_objects. */
 bool mm_sweep_caches(struct mm_cpu *cpu, struct mm_sweep *sweep);

@@ -2,11 +2,11 @@
 #include "mm/objects/checked.h"
 #include "mm/objects/magazine.h"
 #include "mm/objects/registry.h"
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 
 #define MM_CPU_BYTES (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu))
 
-/* A named cache shares a block of pages with its parts for each CPU and each possible node. */
+/* A named cache shares a run of pages with its parts for each CPU and each possible node. */
 static size_t cpus_offset(void)
 {
     return align_up(sizeof(struct mm_cache), SYNC_CACHE_LINE);
@@ -14,13 +14,24 @@ static size_t cpus_offset(void)
 
 static size_t nodes_offset(void)
 {
-    return cpus_offset() + sync_cpu_count() * MM_CPU_BYTES;
+    return cpus_offset() + sync_cpu_count() * (MM_CPU_BYTES + sizeof(struct mm_slab_cpu));
 }
 
-static void *attempt_block(struct mm_cpu *cpu, const struct mm_request *request)
+size_t mm_named_cache_pages(void)
 {
-    const struct mm_page *const block = mm_take_labelled(cpu, MM_USE_INTERNAL, request);
-    return block != NULL ? mm_page_address(block) : NULL;
+    const size_t node_bytes = mm_cache_node_bytes(mm_machine.settings.zones_per_node);
+    return mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
+}
+
+static void *take_record(struct mm_cpu *cpu, const struct mm_request *request)
+{
+    const struct mm_page *const first = mm_take_internal(cpu, request);
+    return first != NULL ? mm_page_address(first) : NULL;
+}
+
+static void give_record(struct mm_cpu *cpu, const struct mm_cache *cache)
+{
+    mm_give_internal(cpu, (struct mm_run){mm_address_to_page(cache), mm_named_cache_pages()});
 }
 
 /* Gives the cache the lowest unused identity. False if all 2^19 are in use. */
@@ -48,28 +59,28 @@ struct mm_cache *mm_cache_create(const char *name, size_t size, size_t align,
         return NULL;
 
     const void *const site = MM_CALL_SITE;
-    const size_t node_bytes = mm_cache_node_bytes(mm_machine.shape.zones_per_node);
-    const size_t pages = mm_pages_for(nodes_offset() + MM_MAX_NODES * node_bytes);
-    struct mm_request request = mm_request_for(pages, MM_NO_TERMS, site);
-    unsigned char *const block = mm_serve(attempt_block, &request);
-    if (block == NULL)
+    const size_t node_bytes = mm_cache_node_bytes(mm_machine.settings.zones_per_node);
+    struct mm_request request = mm_request_for(mm_named_cache_pages(), MM_NO_TERMS, site);
+    char *const record = mm_serve(take_record, &request);
+    if (record == NULL)
         return NULL;
-    struct mm_cache *const cache = (struct mm_cache *)block;
+    struct mm_cache *const cache = (struct mm_cache *)record;
     *cache = (struct mm_cache){
         .size = (uint32_t)size,
         .align = (uint32_t)max_size(align, MM_HEADER_BYTES),
         .construct = construct,
-        .cpus = block + cpus_offset(),
+        .cpus = record + cpus_offset(),
         .cpu_stride = MM_CPU_BYTES,
+        .slab_cpus = (struct mm_slab_cpu *)(record + nodes_offset()) - sync_cpu_count(),
     };
 
     const struct mm_section pause = mm_pause(site);
     const bool listed = enlist(cache);
     mm_cache_init(cache, name);
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
-        mm_cache_add_node(cache, node, block + nodes_offset() + node * node_bytes);
+        mm_cache_add_node(cache, node, record + nodes_offset() + node * node_bytes);
     if (!listed)
-        mm_give_labelled(pause.cpu, mm_address_to_page(block));
+        give_record(pause.cpu, cache);
     mm_resume(pause);
     return listed ? cache : NULL;
 }
@@ -96,10 +107,9 @@ SYNC_FAST_PATH void *mm_cache_alloc(struct mm_cache *cache, unsigned flags)
         struct mm_cpu *const cpu = section.cpu;
         struct mm_cache_cpu *const local =
             part_of(cache, cpu, mm_kind_bytes(flags, MM_RECLAIMABLE));
-        const uint64_t key = cpu->key;
         void *object;
-        if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                        mm_try_pop_object(cpu, local, cache->header_offset, key, &object))) {
+        if (SYNC_LIKELY(sync_gate_try_enter(&cpu->sync) &&
+                        mm_try_pop_object(cpu, local, cache->header_offset, &object))) {
             mm_leave(section);
             return object;
         }
@@ -115,12 +125,12 @@ SYNC_NOINLINE static void free_named(struct mm_cache *cache, void *object, const
 }
 
 SYNC_INLINE bool try_push_named(const struct mm_cache *cache, const struct mm_cpu *cpu,
-                                uint64_t key, const struct mm_page *page, void *object)
+                                const struct mm_page *page, void *object)
 {
     const uint32_t state = sync_load(&page->state);
     return (state & ~MM_SLAB_RECLAIMABLE) == cache->usual_state &&
            mm_try_push_object(part_of(cache, cpu, mm_kind_bytes(state, MM_SLAB_RECLAIMABLE)),
-                              cache->header_offset, key, page, object);
+                              cache->header_offset, page, object);
 }
 
 SYNC_FAST_PATH void mm_cache_free(struct mm_cache *cache, void *object)
@@ -128,12 +138,11 @@ SYNC_FAST_PATH void mm_cache_free(struct mm_cache *cache, void *object)
     if (MM_FAST_PATHS) {
         const struct mm_section section = mm_stay_on_cpu(NULL);
         struct mm_cpu *const cpu = section.cpu;
-        const uint64_t key = cpu->key;
         const struct mm_page *page;
         if (SYNC_UNLIKELY(!mm_find_at_home(cpu, object, &page))) {
             mm_release_cpu(section);
-        } else if (SYNC_LIKELY(sync_gate_knock(&cpu->sync, key) &&
-                               try_push_named(cache, cpu, key, page, object))) {
+        } else if (SYNC_LIKELY(sync_gate_try_enter(&cpu->sync) &&
+                               try_push_named(cache, cpu, page, object))) {
             mm_leave(section);
             return;
         } else {
@@ -159,16 +168,14 @@ bool mm_cache_destroy(struct mm_cache *cache)
     if (cache == NULL)
         return true;
     struct mm_section pause = mm_pause(MM_CALL_SITE);
-    while (!mm_drain_cache(*link_to(cache))) {
-        mm_resume(pause);
-        pause = mm_pause(MM_CALL_SITE);
-    }
+    while (!mm_drain_cache(*link_to(cache)))
+        mm_next_pause(&pause);
     struct mm_cache_stats stats;
     mm_cache_measure(cache, &stats);
     if (stats.live_objects == 0) {
         *link_to(cache) = cache->next;
         mm_cache_generation++;
-        mm_give_labelled(pause.cpu, mm_address_to_page(cache));
+        give_record(pause.cpu, cache);
     }
     mm_resume(pause);
     if (stats.live_objects != 0)

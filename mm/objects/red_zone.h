@@ -42,7 +42,7 @@ _Noreturn void mm_object_is_free(const struct mm_cache *cache, const void *objec
 /* Panics unless a free object has the seal of the place that it is being taken from. */
 static inline void mm_verify_seal(const struct mm_cache *cache, const void *object, uint64_t key)
 {
-    if (SYNC_UNLIKELY(mm_read_header(cache, object) != mm_seal(object, key)))
+    if (SYNC_UNLIKELY(mm_read_header(cache->header_offset, object) != mm_seal(object, key)))
         mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
 }
 

@@ -2,12 +2,15 @@
 
 #include "mm/objects/red_zone.h"
 
-/* A magazine holds at most this share of the CPU's memory, so that all of them stay below a sixth.
+/*
+ * The free objects of one cache that a CPU or a depot may hold. They keep their slabs alive, so on
+ * all but small machines the limit grows more slowly than the CPU's share of the memory.
  */
-#define MM_MAGAZINE_SHARE       512
-#define MM_MAGAZINE_BYTES_MAX   ((size_t)1 << 20) /* more would not stay in the processor's cache */
-#define MM_MAGAZINE_OBJECTS_MAX 8192 /* growing copies half of them, with interrupts off */
-#define MM_MAGAZINE_OBJECTS_MIN 2
+#define MM_STOCK_SHARE       512 /* so that all size classes together stay below a fifteenth */
+#define MM_STOCK_SLOW_SHARE  4096
+#define MM_STOCK_BASE_BYTES  ((size_t)256 << 10)
+#define MM_STOCK_MOST_BYTES  ((size_t)1 << 20) /* more would not stay in the processor's cache */
+#define MM_STOCK_MIN_OBJECTS 2
 
 /* One live object keeps a whole slab, so slabs are only as long as it takes to share their cost. */
 #define MM_SLAB_OBJECTS   16
@@ -31,6 +34,13 @@ static void lay_out_slot(struct mm_cache *cache)
     cache->magic = (uint32_t)(((uint64_t)1 << 32) / cache->stride + 1);
 }
 
+static size_t stock_bytes(void)
+{
+    const size_t share = mm_machine.cpu_pages * MM_PAGE_SIZE;
+    const size_t slowly = MM_STOCK_BASE_BYTES + share / MM_STOCK_SLOW_SHARE;
+    return min_size(min_size(share / MM_STOCK_SHARE, slowly), MM_STOCK_MOST_BYTES);
+}
+
 static size_t slab_waste(const struct mm_cache *cache, size_t pages)
 {
     return pages * MM_PAGE_SIZE - mm_slab_objects(cache, pages) * cache->stride;
@@ -50,7 +60,7 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
         }
         return (uint32_t)best;
     }
-    const size_t batch = min_size(cache->magazine_max / 4, MM_SLAB_OBJECTS);
+    const size_t batch = min_size(stock_bytes() / cache->stride / 4, MM_SLAB_OBJECTS);
     while (best < MM_SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < batch ||
                                         slab_waste(cache, best) > best * MM_PAGE_SIZE / 16))
         best *= 2;
@@ -59,32 +69,38 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
 
 void mm_cache_set_limits(struct mm_cache *cache)
 {
-    const size_t bytes =
-        min_size(mm_machine.cpu_pages * MM_PAGE_SIZE / MM_MAGAZINE_SHARE, MM_MAGAZINE_BYTES_MAX);
-    const size_t objects = min_size(bytes / cache->stride, MM_MAGAZINE_OBJECTS_MAX);
-    cache->magazine_max = (uint32_t)max_size(objects, MM_MAGAZINE_OBJECTS_MIN);
+    const size_t bytes = stock_bytes();
+    cache->stock_max = (uint32_t)max_size(bytes / cache->stride, MM_STOCK_MIN_OBJECTS);
+    /* Scattered objects keep a slab alive each, and those slabs should stay within the limit too.
+     */
+    const size_t slabs = bytes / (cache->slab_pages * MM_PAGE_SIZE);
+    cache->stock_min =
+        (uint32_t)min_size(max_size(slabs, MM_STOCK_MIN_OBJECTS), MM_LEAST_ALLOWANCE);
 }
 
 void mm_cache_init(struct mm_cache *cache, const char *name)
 {
     sync_format(cache->name, sizeof(cache->name), "%s", name);
     lay_out_slot(cache);
-    mm_cache_set_limits(cache);
     cache->slab_pages = choose_slab_pages(cache);
-    cache->usual_state = cache->identity | cache->slab_pages << MM_USE_BITS;
+    mm_cache_set_limits(cache);
+    cache->usual_state = cache->identity | cache->slab_pages << MM_DETAIL_SHIFT;
 
     const size_t end = mm_slab_objects(cache, cache->slab_pages) * cache->stride;
     const struct mm_cache_cpu local = {.magic = cache->magic,
                                        .bound = (uint32_t)(end * cache->magic)};
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        *mm_cache_cpu(cache, mm_cpu_of(id), false) = *mm_cache_cpu(cache, mm_cpu_of(id), true) =
-            local;
+    for (unsigned id = 0; id < sync_cpu_count(); id++) {
+        *mm_cache_cpu(cache, mm_cpu_of(id), false) = local;
+        *mm_cache_cpu(cache, mm_cpu_of(id), true) = local;
+        cache->slab_cpus[id] = (struct mm_slab_cpu){0};
+    }
 }
 
 void mm_cache_add_node(struct mm_cache *cache, unsigned node, void *memory)
 {
-    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.shape.zones_per_node));
+    __builtin_memset(memory, 0, mm_cache_node_bytes(mm_machine.settings.zones_per_node));
     cache->nodes[node] = memory;
+    cache->nodes[node]->depot_lock = (struct sync_lock)SYNC_LOCK_INIT(cache->name, SYNC_RANK_DEPOT);
     cache->nodes[node]->lock = (struct sync_lock)SYNC_LOCK_INIT(cache->name, SYNC_RANK_CACHE);
 }
 
@@ -105,15 +121,15 @@ struct mm_cache **mm_named_link(uint32_t identity)
     return link;
 }
 
-const struct mm_magazine *mm_cache_magazine(const struct mm_cache *cache, unsigned index)
+const struct mm_stock *mm_cache_stock(const struct mm_cache *cache, unsigned index)
 {
     const unsigned place = index / MM_SLAB_KINDS, kind = index % MM_SLAB_KINDS,
                    cpus = sync_cpu_count();
     if (place < cpus)
-        return &mm_cache_cpu(cache, mm_cpu_of(place), kind != 0)->magazine;
+        return mm_close_magazine(mm_cache_cpu(cache, mm_cpu_of(place), kind != 0));
     if (place - cpus >= mm_machine.memory_nodes)
         return NULL;
-    return &cache->nodes[mm_cpu_of(0)->node_order[place - cpus]]->depots[kind].magazine;
+    return &cache->nodes[mm_cpu_of(0)->node_order[place - cpus]]->depots[kind].stock;
 }
 
 static void visit_quarantined(const struct mm_cache *cache, mm_object_visitor *visit, void *arg)
@@ -123,20 +139,19 @@ static void visit_quarantined(const struct mm_cache *cache, mm_object_visitor *v
         for (size_t i = 0; i < mm_quarantine_count(cpu->freed_objects); i++) {
             void *const object = mm_quarantined_at(cpu->freed_objects, i)->memory;
             if (mm_slab_identity(mm_address_to_page(object)) == cache->identity)
-                visit(object, cpu->key, arg);
+                visit(object, mm_cpu_key(cpu), arg);
         }
     }
 }
 
 void mm_visit_cached_objects(const struct mm_cache *cache, mm_object_visitor *visit, void *arg)
 {
-    const struct mm_magazine *magazine;
-    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++) {
-        const unsigned place = index / MM_SLAB_KINDS;
-        const uint64_t key =
-            place < sync_cpu_count() ? mm_cpu_of(place)->key : mm_key_of(MM_PLACE_DEPOT);
-        for (size_t depth = mm_magazine_count(magazine); depth != 0; depth--)
-            visit(*(magazine->top - depth), key, arg);
+    const struct mm_stock *stock;
+    for (unsigned index = 0; (stock = mm_cache_stock(cache, index)) != NULL; index++) {
+        for (const struct mm_page *page = stock->top; page != NULL; page = page->cached.next) {
+            for (size_t slot = 0; slot < page->cached.items; slot++)
+                visit(page->cached.slots[slot], mm_magazine_key(page), arg);
+        }
     }
     visit_quarantined(cache, visit, arg);
 }
@@ -156,37 +171,33 @@ void mm_cache_measure(const struct mm_cache *cache, struct mm_cache_stats *stats
     };
     __builtin_memcpy(stats->name, cache->name, sizeof(stats->name));
 
-    const struct mm_cache_totals totals = mm_cache_totals(cache);
+    const struct mm_slab_cpu totals = mm_cache_totals(cache);
     stats->slabs = totals.slabs;
     stats->pages = totals.pages;
     stats->total_objects = totals.objects;
-    const struct mm_magazine *magazine;
-    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++)
-        stats->cached_objects += mm_magazine_count(magazine);
+    const struct mm_stock *stock;
+    for (unsigned index = 0; (stock = mm_cache_stock(cache, index)) != NULL; index++)
+        stats->cached_objects += mm_stock_items(stock);
     visit_quarantined(cache, count_object, &stats->cached_objects);
     for (unsigned node = 0; node < MM_MAX_NODES; node++) {
-        if (cache->nodes[node] != NULL) {
-            stats->lock.acquired += cache->nodes[node]->lock.acquired;
-            stats->lock.contended += cache->nodes[node]->lock.contended;
+        const struct mm_cache_node *const part = cache->nodes[node];
+        if (part != NULL) {
+            stats->lock.acquired += part->lock.acquired + part->depot_lock.acquired;
+            stats->lock.contended += part->lock.contended + part->depot_lock.contended;
         }
     }
     stats->live_objects = totals.out - stats->cached_objects;
     stats->waste_bytes = stats->pages * MM_PAGE_SIZE - stats->live_objects * cache->size;
 }
 
-struct mm_cache_totals mm_cache_totals(const struct mm_cache *cache)
+struct mm_slab_cpu mm_cache_totals(const struct mm_cache *cache)
 {
-    struct mm_cache_totals sum = {0};
+    struct mm_slab_cpu sum = {0};
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
-        const struct mm_cache_cpu *const local = mm_cache_cpu(cache, mm_cpu_of(id), false);
-        sum.slabs += local->slabs;
-        sum.pages += local->pages;
-        sum.out += local->out;
+        sum.slabs += cache->slab_cpus[id].slabs;
+        sum.pages += cache->slab_cpus[id].pages;
+        sum.objects += cache->slab_cpus[id].objects;
+        sum.out += cache->slab_cpus[id].out;
     }
-    /* A slab has the usual length or the least, so the pages tell how many there are of each. */
-    const size_t least = mm_slab_fewest_pages(cache), longer_by = cache->slab_pages - least;
-    const size_t usual = longer_by != 0 ? (sum.pages - sum.slabs * least) / longer_by : 0;
-    sum.objects = usual * mm_slab_objects(cache, cache->slab_pages) +
-                  (sum.slabs - usual) * mm_slab_objects(cache, least);
     return sum;
 }

@@ -9,7 +9,6 @@ void mm_seals_init(uint64_t secret)
         secret = (secret + 1) * 0x9e3779b97f4a7c15U;
         secret ^= secret >> 29;
     }
-    mm_secret = (secret & ~MM_SECRET_FIXED_MASK) | MM_SECRET_FIXED_BITS;
-    for (unsigned id = 0; id < sync_cpu_count(); id++)
-        mm_cpu_of(id)->key = mm_key_of(MM_PLACE_CPU_0 + id);
+    /* An object's address ends in 000, so the lower half of a seal is never 0, as data often is. */
+    mm_secret = secret | 1;
 }

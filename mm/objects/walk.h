@@ -7,7 +7,7 @@
 struct mm_walk {
     size_t bank_index, next_page; /* start from zeros */
 
-    /* The current stop: a whole slab, a large or internal block, or else a single page. */
+    /* The current stop: a slab, a packed, LARGE or WON run, or else a single page. */
     const struct mm_bank *bank;
     struct mm_run run;
     unsigned use;
@@ -25,10 +25,10 @@ static inline bool mm_walk_next(struct mm_walk *walk)
     struct mm_page *const page = &walk->bank->pages[walk->next_page];
     walk->use = mm_page_use(page);
 
-    size_t pages = 1;
+    size_t pages = mm_packed_pages(sync_load(&page->state));
     if (walk->use >= MM_USE_NAMED)
         pages = mm_slab_pages(page);
-    else if (walk->use == MM_USE_LARGE || walk->use == MM_USE_INTERNAL)
+    else if (walk->use == MM_USE_LARGE || walk->use == MM_USE_WON)
         pages = page->large.pages;
     /* A damaged length must not stall the walk or take it out of the bank. */
     walk->run =

@@ -14,12 +14,12 @@ static uint64_t count_gains(void)
     return sum;
 }
 
-static void renew_budget(struct mm_section *section, bool paused, const void *site)
+static void renew_budget(struct mm_section *section, bool paused)
 {
     if (paused)
         section->cpu->work_left = MM_STEP_WORK;
     else
-        mm_next_step(section, site);
+        mm_next_step(section);
 }
 
 SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool paused,
@@ -34,14 +34,14 @@ SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool p
         /* While memory is not short, a run keeps the alignment that a buddy would have had. */
         struct mm_request sought = *request;
         if (!request->frugal)
-            sought.fit.align = mm_buddy_align(request);
-        renew_budget(section, paused, request->site);
+            sought.shape.align = mm_buddy_align(request);
+        renew_budget(section, paused);
         if ((request->terms.only_tries && steps == MM_TRY_STEPS) ||
             !mm_search_step(&search, &sought))
             break;
         if (search.found.bank != NULL) {
             sought = mm_request_at(request, search.found);
-            renew_budget(section, paused, request->site);
+            renew_budget(section, paused);
             result = attempt(section->cpu, &sought);
             gains =
                 0; /* if another CPU was quicker, the search passes over the rest of that block */

@@ -1,264 +1,243 @@
 #include "mm/pages/bins.h"
 
-/* Divisors: 8 means an eighth of the CPU's share of the memory. */
-#define MM_ALL_BINS_SHARE  8    /* with four CPUs in 128 MiB, a 2 MiB page still fits */
-#define MM_SHORT_BIN_SHARE 128  /* short runs are scattered, and each holds on to a block */
-#define MM_HANDFUL_SHARE   1024 /* in traces, larger batches left fewer 2 MiB blocks free */
-#define MM_TINY_SHARE      32   /* for single pages on a tiny machine; runs get an eighth */
+/*
+ * What a CPU may cache is in proportion to its share of the memory: 8 means an eighth of that. Runs
+ * of up to 8 pages get less, because each of them may keep another block from emptying.
+ */
+#define MM_ALL_BINS_SHARE    8   /* with four CPUs in 128 MiB, a 2 MiB page still fits */
+#define MM_SHORT_BIN_SHARE   256 /* in recorded traces, more left fewer blocks free */
+#define MM_SHORT_BATCH_SHARE 384 /* likewise */
+#define MM_LONG_BATCH_SHARE  64  /* a file cache of 64-page runs then takes ten at a time */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
-#define MM_MOST_BATCH_PAGES 4096 /* each 2 MiB of a batch has its bits to change */
-#define MM_RUN_WORK         5    /* for linking or unlinking one; see mm_spend */
+#define MM_MOST_BATCH_PAGES 4096 /* each block of a batch has its free map to change */
 #define MM_RUNS_LOOKED      4    /* in each bin, by mm_bins_release */
+#define MM_RUN_WORK         5    /* for linking or unlinking one; see mm_spend */
 
-static size_t length_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
+static size_t length_of(const struct mm_cpu *cpu, const struct mm_stock *bin)
 {
     return mm_length_at((unsigned)(bin - cpu->bins) / MM_HINTS);
 }
 
 static size_t bin_share(size_t divisor)
 {
-    return mm_machine.shape.textbook ? 0 : mm_machine.cpu_pages / divisor;
+    return mm_machine.settings.textbook ? 0 : mm_machine.cpu_pages / divisor;
 }
 
-/* The pages that a bin may hold without showing that it needs them. */
-static size_t handful(size_t n)
-{
-    return max_size(bin_share(MM_HANDFUL_SHARE),
-                    min_size(MM_LEAST_ALLOWANCE, bin_share(MM_TINY_SHARE) / (n == 1 ? 1 : 8)));
-}
-
-/* A large machine allows more, so that a CPU that only frees takes fewer locks. */
-static size_t least_pages(size_t n)
-{
-    const size_t wanted =
-        max_size(MM_LEAST_ALLOWANCE * n, min_size(handful(n) / 2, 2 * n * MM_BATCH_MAX));
-    return n <= MM_EXACT_LENGTHS ? min_size(wanted, handful(n)) : 0;
-}
-
-static size_t most_pages(size_t n)
-{
-    const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BIN_SHARE : MM_ALL_BINS_SHARE);
-    return share >= n ? min_size(share, MM_MOST_RUNS * n) : 0;
-}
-
+/* On a tiny machine a batch is a quarter of what all bins may hold. */
 size_t mm_longest_batch(size_t n)
 {
-    return max_size(min_size(MM_BATCH_MAX * n, min_size(2 * handful(n), MM_MOST_BATCH_PAGES)), n);
+    if (n > MM_EXACT_LENGTHS && !is_power_of_two(n))
+        return 0;
+    const size_t least = min_size((size_t)2 * MM_LEAST_ALLOWANCE, bin_share(4 * MM_ALL_BINS_SHARE));
+    const size_t pages = min_size(
+        max_size(bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BATCH_SHARE : MM_LONG_BATCH_SHARE),
+                 least),
+        MM_MOST_BATCH_PAGES);
+    return min_size(pages, MM_BATCH_MAX * n);
 }
 
-size_t mm_bin_batch(const struct mm_bin *bin, size_t n)
+static size_t least_allowance(size_t n)
 {
-    return max_size(mm_stock_batch(&bin->stock, mm_longest_batch(n)), n);
+    return mm_longest_batch(n) / 2;
 }
 
-static void lower_allowance(struct mm_cpu *cpu, struct mm_bin *bin, size_t pages)
+static size_t most_allowance(size_t n)
 {
-    const size_t before = bin->stock.allowance;
-    mm_stock_lower(&bin->stock, pages, least_pages(length_of(cpu, bin)));
-    cpu->allowed_pages -= min_size(before - bin->stock.allowance, cpu->allowed_pages);
+    const size_t share = bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BIN_SHARE : MM_ALL_BINS_SHARE);
+    return max_size(share >= n ? min_size(share, MM_MOST_RUNS * n) : 0, mm_longest_batch(n));
 }
 
-void mm_bins_fit(struct mm_cpu *cpu)
+size_t mm_bin_batch(const struct mm_stock *bin, size_t n)
 {
-    for (struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
-        const size_t least = least_pages(length_of(cpu, bin));
-        mm_stock_raise(&bin->stock, least, least);
-    }
+    const size_t allowance = max_size(bin->allowance, least_allowance(n));
+    return max_size(min_size(allowance / 2, mm_longest_batch(n)) / n, 1);
 }
 
-static struct mm_page *unlink_top(const struct mm_cpu *cpu, struct mm_bin *bin)
+static void lower_allowance(struct mm_cpu *cpu, struct mm_stock *bin, size_t pages, size_t least)
 {
-    struct mm_page *const first = bin->top;
-    if (SYNC_UNLIKELY(first->cached_by != cpu->number))
+    cpu->allowed_pages -= bin->allowance;
+    mm_stock_lower(bin, pages, least);
+    cpu->allowed_pages += bin->allowance;
+}
+
+static void erase_signature(uint8_t number, struct mm_page *first)
+{
+    if (SYNC_UNLIKELY(first->cached_by != number))
         mm_page_misuse("free", first);
     first->cached_by = 0;
-    bin->top = first->single.next;
-    return first;
 }
 
-struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n)
+void mm_bin_pop(const struct mm_cpu *cpu, struct mm_stock *bin)
 {
-    const size_t pages = mm_bin_pages(bin);
-    MM_ASSERT(pages >= n && pages >= bin->stock.idle);
-    if (SYNC_UNLIKELY(pages - n < bin->stock.idle))
-        bin->stock.idle = mm_stock_woken(&bin->stock, n);
-    sync_store64(&bin->pages, pages - n);
-    return unlink_top(cpu, bin);
+    erase_signature(cpu->number, bin->top);
+    mm_stock_pop(bin);
+    mm_stock_wake(bin);
 }
 
 /* Neighbours tend to be freed together, and one long stretch costs a zone no more than a run. */
-static struct mm_run unlink_neighbours(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
-                                       size_t most)
+static struct mm_run pop_neighbours(const struct mm_cpu *cpu, struct mm_stock *bin, size_t most)
 {
-    struct mm_run run = {.pages = mm_cached_length(bin->top, n)};
-    run.first = unlink_top(cpu, bin);
-    for (struct mm_page *next; run.pages < most && (next = bin->top) != NULL;) {
-        const size_t pages = mm_cached_length(next, n);
-        if (next->zone != run.first->zone ||
-            (next != run.first + run.pages && next + pages != run.first))
+    struct mm_page *next = bin->top, *first = next, *end = next;
+    const uint8_t number = cpu->number, zone = next->zone;
+    do {
+        struct mm_page *const next_end = next + next->cached.items;
+        if (next == end)
+            end = next_end;
+        else if (next_end == first)
+            first = next;
+        else
             break;
-        unlink_top(cpu, bin);
-        run = (struct mm_run){next < run.first ? next : run.first, run.pages + pages};
-    }
-    return run;
+        erase_signature(number, next);
+        next = next->cached.next;
+    } while (next != NULL && next->zone == zone && end < first + most);
+    bin->top = next;
+    mm_count(&bin->items, (size_t)(first - end));
+    return (struct mm_run){first, (size_t)(end - first)};
 }
 
 /* Gives back at least one run, and about `wanted` pages as the budget allows. Returns how many. */
-SYNC_NOINLINE static size_t flush_bin(struct mm_cpu *cpu, struct mm_bin *bin, size_t wanted)
+SYNC_NOINLINE SYNC_FLATTEN static size_t flush_bin(struct mm_cpu *cpu, struct mm_stock *bin,
+                                                   size_t wanted)
 {
-    const size_t n = length_of(cpu, bin);
-    struct mm_span stretches[MM_STRETCHES];
-    size_t count = 0, given = 0;
-    wanted = min_size(wanted, mm_longest_batch(n));
-    for (bool more = true; more;) {
-        struct mm_zone *const zone = mm_zone_of(bin->top);
-        const struct mm_run run = unlink_neighbours(cpu, bin, n, wanted - given);
-        stretches[count] = mm_span_of(run.first, run.pages);
-        given += run.pages;
-        more = mm_spend(mm_zone_work(zone, stretches[count++]) + run.pages / n * MM_RUN_WORK) &&
-               given < wanted && bin->top != NULL;
-        if (!more || count == MM_STRETCHES || bin->top->zone != zone->id) {
-            mm_zone_give(zone, stretches, count);
-            count = 0;
+    struct mm_zone *locked = NULL;
+    size_t given = 0;
+    wanted = min_size(wanted, mm_longest_batch(length_of(cpu, bin)));
+    do {
+        const struct mm_run run = pop_neighbours(cpu, bin, wanted - given);
+        if (mm_zone_of(run.first) != locked) {
+            if (locked != NULL)
+                sync_unlock(&locked->lock);
+            locked = mm_zone_of(run.first);
+            sync_lock(&locked->lock);
         }
-    }
-    MM_ASSERT((bin->top == NULL) == (mm_bin_pages(bin) == given));
-    sync_store64(&bin->pages, mm_bin_pages(bin) - given);
-    bin->stock.idle = (uint32_t)min_size(bin->stock.idle, mm_bin_pages(bin));
+        mm_zone_put(locked, mm_span_of(run.first, run.pages));
+        given += run.pages;
+        mm_spend(MM_RUN_WORK * min_size(run.pages, MM_BATCH_MAX));
+    } while (given < wanted && bin->top != NULL && mm_has_budget());
+    sync_unlock(&locked->lock);
+    MM_ASSERT((bin->top == NULL) == (mm_stock_items(bin) == 0));
+    bin->idle = (uint32_t)mm_stock_due(bin, true);
     mm_count(&cpu->given_pages, given);
     cpu->pages.flushes++;
     return given;
 }
 
-/* In mm_cpu.overflowed. Only the bins of short runs have one. */
-static uint32_t bit_of(const struct mm_cpu *cpu, const struct mm_bin *bin)
+struct mm_page *mm_bin_top(struct mm_cpu *cpu, struct mm_stock *bin, size_t n)
 {
-    return (bin - cpu->bins) / MM_HINTS < MM_EXACT_LENGTHS ? 1U << (bin - cpu->bins) : 0;
-}
-
-SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_bin *bin)
-{
-    const size_t n = length_of(cpu, bin);
-    lower_allowance(cpu, bin, flush_bin(cpu, bin, mm_bin_batch(bin, n)) / 2);
-    if ((cpu->overflowed & bit_of(cpu, bin)) != 0)
-        bin->stock.idle = MM_STALE;
-    cpu->overflowed |= bit_of(cpu, bin);
-}
-
-void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run)
-{
-    run.first->cached_by = cpu->number;
-    run.first->single.pages = run.pages;
-    mm_bin_link(bin, run.first, mm_bin_pages(bin) + run.pages);
-    if (SYNC_UNLIKELY(mm_bin_pages(bin) > bin->stock.allowance))
-        overflow(cpu, bin);
-}
-
-SYNC_NOINLINE void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin)
-{
-    while (bin->top != NULL && mm_has_budget())
-        flush_bin(cpu, bin, SIZE_MAX);
-    bin->stock.idle = 0;
+    if (SYNC_UNLIKELY(bin->idle == MM_FLOODED)) {
+        while (bin->top != NULL && mm_has_budget())
+            flush_bin(cpu, bin, SIZE_MAX);
+        bin->idle = 0;
+    }
+    return bin->top != NULL && bin->top->cached.items == n ? bin->top : NULL;
 }
 
 /* The allowances share one limit. Other bins give some up in turn, so unused ones lose theirs. */
-SYNC_NOINLINE static void take_allowance_from_others(struct mm_cpu *cpu, const struct mm_bin *needy)
+SYNC_NOINLINE static void take_from_other_bins(struct mm_cpu *cpu, const struct mm_stock *needy)
 {
     const size_t limit = bin_share(MM_ALL_BINS_SHARE);
     while (cpu->allowed_pages > limit && mm_spend(MM_RUN_WORK)) {
-        struct mm_bin *const bin = &cpu->bins[cpu->hand++ % MM_BINS];
-        if (bin == needy || bin->stock.allowance == 0)
+        struct mm_stock *const bin = &cpu->bins[cpu->hand++ % MM_BINS];
+        const size_t allowance = bin->allowance, excess = cpu->allowed_pages - limit;
+        if (bin == needy || allowance == 0)
             continue;
-        const size_t excess = cpu->allowed_pages - limit;
-        const size_t unused =
-            bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
-        const bool is_short = unused < excess && bin->top != NULL;
-        lower_allowance(cpu, bin,
-                        is_short ? unused + flush_bin(cpu, bin, excess - unused)
-                                 : max_size(excess, unused / 2));
+        size_t unused = allowance - min_size(allowance, mm_stock_items(bin));
+        if (unused < excess && bin->top != NULL)
+            unused += flush_bin(cpu, bin, excess - unused);
+        lower_allowance(cpu, bin, max_size(min_size(excess, unused), unused / 2), 0);
     }
 }
 
-void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
+static void raise_allowance(struct mm_cpu *cpu, struct mm_stock *bin, size_t pages, size_t most)
+{
+    cpu->allowed_pages -= bin->allowance;
+    mm_stock_raise(bin, pages, most);
+    cpu->allowed_pages += bin->allowance;
+    if (cpu->allowed_pages > bin_share(MM_ALL_BINS_SHARE))
+        take_from_other_bins(cpu, bin);
+}
+
+SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_stock *bin, size_t n)
+{
+    const size_t least = least_allowance(n);
+    raise_allowance(cpu, bin, least, least);
+    if (mm_stock_items(bin) <= bin->allowance)
+        return;
+    const bool flooded = bin->allowance <= 2 * least;
+    const size_t given = flush_bin(cpu, bin, flooded ? SIZE_MAX : mm_stock_batch(bin, 2 * least));
+    lower_allowance(cpu, bin, given / 2, least);
+    if (flooded)
+        bin->idle = MM_FLOODED;
+}
+
+bool mm_bin_push(struct mm_cpu *cpu, struct mm_stock *bin, struct mm_run run)
+{
+    if (bin->allowance < run.pages && least_allowance(run.pages) < run.pages)
+        return false;
+    run.first->cached_by = cpu->number;
+    mm_stock_push(bin, run.first, run.pages);
+    if (SYNC_UNLIKELY(mm_stock_items(bin) > bin->allowance))
+        overflow(cpu, bin, run.pages);
+    return true;
+}
+
+void mm_bin_refill(struct mm_cpu *cpu, struct mm_stock *bin, size_t n,
                    const struct mm_fetched *fetched)
 {
-    if (bin->top != NULL && (mm_cached_length(bin->top, n) != n ||
-                             (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
+    /* A run on top that is of no use to such requests would hide the others. */
+    if (bin->top != NULL &&
+        (bin->top->cached.items != n || (is_power_of_two(n) && mm_page_to_pfn(bin->top) % n != 0)))
         flush_bin(cpu, bin, 1);
-    size_t pages = mm_bin_pages(bin), total = 0;
+    struct mm_page *top = bin->top;
+    const uint8_t number = cpu->number;
+    size_t total = 0;
     /* Backwards, so that the zone's first choice is on top. */
     for (size_t i = fetched->count; i-- != 0;) {
-        const struct mm_run stretch = mm_run_of(fetched->stretches[i]);
+        const struct mm_run stretch = fetched->stretches[i];
         const struct mm_page *const last = i == 0 ? stretch.first + n : stretch.first;
-        for (struct mm_page *run = stretch.first + stretch.pages; run != last;) {
+        for (struct mm_page *run = stretch.first + stretch.pages; run != last; top = run) {
             run -= n;
-            run->cached_by = cpu->number;
-            run->single.pages = n;
-            mm_bin_link(bin, run, pages += n);
+            run->cached_by = number;
+            run->cached.items = n;
+            run->cached.next = top;
         }
         total += stretch.pages;
     }
+    bin->top = top;
+    mm_count(&bin->items, total - n);
     cpu->pages.refills += total > n;
-    cpu->overflowed &= ~bit_of(cpu, bin);
-    const size_t before = bin->stock.allowance;
-    mm_stock_raise(&bin->stock, total, most_pages(n));
-    cpu->allowed_pages += bin->stock.allowance - before;
-    if (cpu->allowed_pages > bin_share(MM_ALL_BINS_SHARE))
-        take_allowance_from_others(cpu, bin);
+    raise_allowance(cpu, bin, total, most_allowance(n));
 }
 
-bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim)
+bool mm_bin_sweep(struct mm_cpu *cpu, struct mm_stock *bin, bool trim)
 {
-    struct mm_bin *const bin = &cpu->bins[index];
-    while (bin->top != NULL && (!trim || bin->stock.idle != 0)) {
+    for (size_t due; (due = mm_stock_due(bin, trim)) != 0;) {
         if (!mm_has_budget())
             return false;
-        const size_t idle = min_size(bin->stock.idle, mm_bin_pages(bin)); /* it may be MM_STALE */
-        const size_t given = flush_bin(cpu, bin, trim ? idle : SIZE_MAX);
-        bin->stock.idle = (uint32_t)(idle - min_size(idle, given));
-        lower_allowance(cpu, bin, given);
+        const size_t given = flush_bin(cpu, bin, due);
+        bin->idle = (uint32_t)min_size(bin->idle, due - min_size(due, given));
+        lower_allowance(cpu, bin, given, 0);
     }
-    bin->stock.idle = (uint32_t)mm_bin_pages(bin);
+    bin->idle = (uint32_t)mm_stock_items(bin);
     return true;
 }
 
 bool mm_bins_release(struct mm_cpu *cpu, const struct mm_page *first)
 {
-    for (struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
+    for (struct mm_stock *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
         struct mm_page **link = &bin->top;
         for (unsigned i = 1; i < MM_RUNS_LOOKED && *link != NULL && *link != first; i++)
-            link = &(*link)->single.next;
+            link = &(*link)->cached.next;
+        mm_spend(MM_RUN_WORK);
         if (*link == NULL || *link != first)
             continue;
         struct mm_page *const run = *link;
-        *link = run->single.next;
-        mm_bin_link(bin, run, mm_bin_pages(bin));
+        *link = run->cached.next;
+        run->cached.next = bin->top;
+        bin->top = run;
         flush_bin(cpu, bin, 1);
         return true;
     }
     return false;
-}
-
-/* It counts the pages, so that it ends on damaged links too. */
-void mm_bins_visit(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg)
-{
-    for (const struct mm_bin *bin = cpu->bins; bin != cpu->bins + MM_BINS; bin++) {
-        struct mm_page *first = bin->top;
-        for (size_t left = mm_bin_pages(bin), pages; left != 0; left -= pages) {
-            if (mm_bank_of_page(&mm_banks, first) == NULL ||
-                (pages = mm_cached_length(first, length_of(cpu, bin))) - 1 >= left)
-                break;
-            visit((struct mm_run){first, pages}, arg);
-            first = first->single.next;
-        }
-    }
-}
-
-size_t mm_bins_count(const struct mm_cpu *cpu)
-{
-    size_t pages = 0;
-    for (unsigned index = 0; index < MM_BINS; index++)
-        pages += mm_bin_pages(&cpu->bins[index]);
-    return pages;
 }

@@ -1,12 +1,11 @@
 /*
  * Per-CPU page caches. For each mobility a CPU has a bin of free runs for each length up to 8
- * pages, and then four bins to each doubling, up to 4 MiB. A bin is a stack that is linked through
- * the runs' first descriptors, and follows the rule in mm/frames/stock.h. It holds memory of the
- * CPU's nearest node only.
+ * pages, and then four bins to each doubling, up to 4 MiB. A bin is a stock (mm/frames/stock.h)
+ * whose entries are the runs' first pages. It holds memory of the CPU's nearest node only.
  *
- * The fast path frees a page without an atomic operation, so two CPUs that free one page at once
- * may both list it. Each therefore signs mm_page.cached_by first and reads the state second. Only
- * the last signature stands, and the other CPU panics when it comes to its copy.
+ * A hit frees a single page without an atomic operation, so two CPUs that free one page at once may
+ * both list it. Each therefore signs mm_page.cached_by first and reads the state second. Only the
+ * last signature stands, and the other CPU panics when it comes to its copy.
  *
  * All of this runs inside the CPU's gate, or while it is paused.
  */
@@ -35,66 +34,38 @@ SYNC_INLINE size_t mm_length_at(unsigned index)
 }
 
 /* NULL if there is no bin for n pages. */
-SYNC_INLINE struct mm_bin *mm_bin_for(struct mm_cpu *cpu, size_t n, unsigned mobility)
+SYNC_INLINE struct mm_stock *mm_bin_for(struct mm_cpu *cpu, size_t n, unsigned mobility)
 {
     return n - 1 < MM_LONGEST_BIN ? &cpu->bins[mm_length_index(n) * MM_HINTS + mobility] : NULL;
 }
 
-/* The length of a cached run, whose bin is the one for n pages. */
-SYNC_INLINE size_t mm_cached_length(const struct mm_page *first, size_t n)
-{
-    return n <= MM_EXACT_LENGTHS ? n : first->single.pages;
-}
-
-SYNC_INLINE size_t mm_bin_pages(const struct mm_bin *bin)
-{
-    return sync_load64(&bin->pages);
-}
-
-/* The run is signed already. */
-SYNC_INLINE void mm_bin_link(struct mm_bin *bin, struct mm_page *first, size_t pages_after)
-{
-    first->single.next = bin->top;
-    bin->top = first;
-    sync_store64(&bin->pages, pages_after);
-}
-
-/* In pages, for runs of n. */
+/* The most pages that a bin of runs of n pages fetches or gives back at once. */
 size_t mm_longest_batch(size_t n);
-size_t mm_bin_batch(const struct mm_bin *bin, size_t n);
 
-/* For a bin that is not empty. */
-struct mm_page *mm_bin_pop(const struct mm_cpu *cpu, struct mm_bin *bin, size_t n);
-
-/* The run may go straight on to its zone. */
-void mm_bin_push(struct mm_cpu *cpu, struct mm_bin *bin, struct mm_run run);
+/* The runs that the bin should fetch now. */
+size_t mm_bin_batch(const struct mm_stock *bin, size_t n);
 
 /*
- * What a flood of frees leaves in a bin comes from all over memory, and each page that is handed
- * out again keeps a 2 MiB block from emptying. So when a bin of runs of up to 8 pages overflows
- * twice with no refill between, its stock.idle is set to MM_STALE. The fast paths then miss, and
- * the next request calls mm_bin_freshen, which gives the bin's pages back to their zones.
+ * The run on top, if it has n pages and may be handed out; else NULL. What a flood of frees leaves
+ * in a bin may not. It comes from all over memory, and each page that is used again keeps a block
+ * from emptying. So a bin that overflows with its least allowance sets `idle` to MM_FLOODED, which
+ * makes the hits miss, and this call then gives its pages back to the zones.
  */
-#define MM_STALE UINT32_MAX
-void mm_bin_freshen(struct mm_cpu *cpu, struct mm_bin *bin);
+#define MM_FLOODED UINT32_MAX
+struct mm_page *mm_bin_top(struct mm_cpu *cpu, struct mm_stock *bin, size_t n);
+void mm_bin_pop(const struct mm_cpu *cpu, struct mm_stock *bin);
 
-/* The bin had to fetch those stretches, for runs of n pages. It keeps all runs but the first. A run
- * on top that is of no use to such requests goes back, so that it does not hide the others. */
-void mm_bin_refill(struct mm_cpu *cpu, struct mm_bin *bin, size_t n,
+/* False if the bin has not earned room for such a run. It may also go straight on to its zone. */
+bool mm_bin_push(struct mm_cpu *cpu, struct mm_stock *bin, struct mm_run run);
+
+/* The bin had to fetch those stretches, for runs of n pages. It keeps all runs but the first. */
+void mm_bin_refill(struct mm_cpu *cpu, struct mm_stock *bin, size_t n,
                    const struct mm_fetched *fetched);
 
 /* Gives back the bin's idle pages if `trim`, and else all. False: the budget is gone. */
-bool mm_bin_sweep(struct mm_cpu *cpu, unsigned index, bool trim);
+bool mm_bin_sweep(struct mm_cpu *cpu, struct mm_stock *bin, bool trim);
 
 /* Gives back the run that starts at `first`, if the CPU has lately cached it. */
 bool mm_bins_release(struct mm_cpu *cpu, const struct mm_page *first);
-
-void mm_bins_visit(const struct mm_cpu *cpu, mm_run_visitor *visit, void *arg);
-
-/* Safe at any time, as an estimate. */
-size_t mm_bins_count(const struct mm_cpu *cpu);
-
-/* In a pause: fits the bins to a machine that has grown. */
-void mm_bins_fit(struct mm_cpu *cpu);
 
 #endif

@@ -1,33 +1,41 @@
 /* The public calls that allocate and free pages. */
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 #include "mm/pages/supply.h"
 
 #define MM_BATCH_STEP 256 /* pages for each stay inside the gate */
-#define MM_FREE_STEP  32  /* likewise, of pages that are freed one by one */
 
 #define MM_HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
-/* The hits, for a normal build and inside the gate. Each returns false if it needs a slower path.
- */
+/* The hits, for a normal build and inside the gate. False: the call needs a slower path. */
 
-SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *page, unsigned mobility)
+SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *first, size_t n, unsigned hint)
 {
-    if (SYNC_UNLIKELY(page->cached_by != number))
+    if (SYNC_UNLIKELY(first->cached_by != number))
         return false;
-    page->cached_by = 0;
-    mm_mark_single(page, MM_USE_PAGE + mobility);
+    first->cached_by = 0;
+    mm_mark_held(first, mm_packed_state(hint, n));
     return true;
 }
 
-SYNC_INLINE bool try_pop_page(struct mm_cpu *cpu, unsigned mobility, struct mm_page **page)
+/* For a run that a caller outside the largest bank wants aligned, this is not the last chance. */
+SYNC_INLINE bool is_aligned(const struct mm_page *first, size_t align)
 {
-    struct mm_bin *const bin = &cpu->bins[mobility];
-    const size_t pages = mm_bin_pages(bin);
-    *page = bin->top;
-    if (SYNC_UNLIKELY(pages <= bin->stock.idle) || !hand_out(cpu->number, *page, mobility))
+    const uint64_t pfn = mm_bank_pfn(&mm_banks.largest, first);
+    return align == 1 || (mm_bank_has_pfn(&mm_banks.largest, pfn) && (pfn & (align - 1)) == 0);
+}
+
+SYNC_INLINE bool try_pop_run(struct mm_cpu *cpu, struct mm_shape shape, unsigned hint,
+                             struct mm_page **first)
+{
+    const size_t n = shape.pages;
+    struct mm_stock *const bin = mm_bin_for(cpu, n, mm_mobility_for(shape, hint));
+    const size_t pages = mm_stock_items(bin);
+    *first = bin->top;
+    if (SYNC_UNLIKELY(pages <= bin->idle + n - 1 || (n != 1 && (*first)->cached.items != n) ||
+                      !is_aligned(*first, shape.align) || !hand_out(cpu->number, *first, n, hint)))
         return false;
-    bin->top = (*page)->single.next;
-    sync_store64(&bin->pages, pages - 1);
+    bin->top = (*first)->cached.next;
+    sync_store64(&bin->items, pages - n);
     cpu->pages.hits++;
     return true;
 }
@@ -40,11 +48,14 @@ SYNC_INLINE bool is_at_home(const struct mm_cpu *cpu, const struct mm_page *page
 
 SYNC_INLINE bool push_signed(struct mm_cpu *cpu, struct mm_page *page, unsigned mobility)
 {
-    struct mm_bin *const bin = &cpu->bins[mobility];
-    const size_t pages = mm_bin_pages(bin);
-    if (SYNC_UNLIKELY(page->zone >= cpu->cached_zones || pages >= bin->stock.allowance))
+    struct mm_stock *const bin = &cpu->bins[mobility];
+    const size_t pages = mm_stock_items(bin);
+    if (SYNC_UNLIKELY(page->zone >= cpu->cached_zones || pages >= bin->allowance))
         return false;
-    mm_bin_link(bin, page, pages + 1);
+    page->cached.next = bin->top;
+    page->cached.items = 1;
+    bin->top = page;
+    sync_store64(&bin->items, pages + 1);
     sync_store(&page->state, MM_USE_NONE);
     return true;
 }
@@ -68,99 +79,70 @@ static struct mm_page *zero_if_asked(struct mm_page *first, size_t n, unsigned f
 
 static struct mm_page *serve_pages(struct mm_request *request, unsigned flags)
 {
-    const struct mm_fit fit = request->fit;
+    const struct mm_shape shape = request->shape;
     request->terms = mm_terms_of(flags, false);
-    if (fit.pages == 0 || fit.pages > UINT32_MAX || !is_power_of_two(fit.align))
+    if (shape.pages > MM_BLOCK_PAGES) /* such a run is never moved, and fills its blocks alone */
+        request->terms.mobility = MM_MOBILITY_UNMOVABLE;
+    if (shape.pages == 0 || shape.pages > UINT32_MAX || !is_power_of_two(shape.align))
         return NULL;
-    return zero_if_asked(mm_serve(mm_take_held, request), fit.pages, flags);
+    return zero_if_asked(mm_serve(mm_take_held, request), shape.pages, flags);
 }
 
-SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, size_t align, unsigned flags,
+SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, size_t align,
                                                    const void *site)
 {
     struct mm_request request = mm_request_for(n, MM_NO_TERMS, site);
-    request.fit.align = align;
+    request.shape.align = align;
     return serve_pages(&request, flags);
 }
 
-/* It calls nothing, and so saves no registers. Other banks' runs are hits on the slower path. */
-SYNC_INLINE bool try_pop_run(struct mm_cpu *cpu, const struct mm_request *request,
-                             struct mm_page **run)
+/* For 1 to 512 pages and a valid hint. It calls nothing on a hit, and so saves no registers. */
+SYNC_INLINE struct mm_page *alloc_short(size_t n, size_t align, unsigned hint, unsigned flags)
 {
-    const size_t n = request->fit.pages;
-    struct mm_bin *const bin =
-        mm_bin_for(cpu, n, mm_mobility_for(request->fit, request->terms.mobility));
-    if (SYNC_UNLIKELY(bin == NULL || mm_bin_pages(bin) < bin->stock.idle + n))
-        return false;
-    struct mm_page *const first = *run = bin->top;
-    const struct mm_span span = mm_span_in(&mm_banks.largest, (struct mm_run){first, n});
-    if (SYNC_UNLIKELY(!mm_bank_has_pfn(span.bank, span.pfn) || first->cached_by != cpu->number ||
-                      mm_cached_length(first, n) != n ||
-                      (span.pfn & (request->fit.align - 1)) != 0))
-        return false;
-    first->cached_by = 0;
-    bin->top = first->single.next;
-    sync_store64(&bin->pages, mm_bin_pages(bin) - n);
-    cpu->pages.hits++;
-    mm_mark_held(span, request);
-    return true;
+    const struct mm_section section = mm_stay_on_cpu(NULL);
+    struct mm_page *first;
+    if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
+                    try_pop_run(section.cpu, (struct mm_shape){n, align, 0}, hint, &first))) {
+        mm_leave(section);
+        return first;
+    }
+    mm_back_out(section);
+    return alloc_on_miss(n, flags, align, NULL);
 }
 
-SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, size_t align, unsigned flags,
+SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, unsigned flags, size_t align,
                                                             const void *site)
 {
     if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
-                                     is_power_of_two(align))) {
-        const struct mm_request request = {.fit = {n, align, 0},
-                                           .terms.mobility = (uint8_t)mm_hint_of(flags)};
-        const struct mm_section section = mm_stay_on_cpu(NULL);
-        struct mm_page *first;
-        if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
-                        try_pop_run(section.cpu, &request, &first))) {
-            mm_leave(section);
-            return first;
-        }
-        mm_back_out(section);
-    }
-    return alloc_on_miss(n, align, flags, site);
+                                     n - 1 < MM_BLOCK_PAGES && is_power_of_two(align)))
+        return alloc_short(n, align, mm_hint_of(flags), flags);
+    return alloc_on_miss(n, flags, align, site);
 }
 
-SYNC_INLINE struct mm_page *alloc_single(unsigned mobility, unsigned flags)
-{
-    const struct mm_section section = mm_stay_on_cpu(NULL);
-    struct mm_page *page;
-    if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) &&
-                    try_pop_page(section.cpu, mobility, &page))) {
-        mm_leave(section);
-        return page;
-    }
-    mm_back_out(section);
-    return alloc_on_miss(1, 1, flags, NULL);
-}
-
+/* The common cases are written out, so that the compiler makes a short copy of the hit for each. */
 SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
 {
     if (MM_FAST_PATHS && SYNC_LIKELY(n == 1)) {
         if (SYNC_LIKELY(flags == 0))
-            return alloc_single(MM_MOBILITY_UNMOVABLE, 0);
+            return alloc_short(1, 1, MM_MOBILITY_UNMOVABLE, 0);
         if (SYNC_LIKELY(flags == MM_MOVABLE))
-            return alloc_single(MM_MOBILITY_MOVABLE, MM_MOVABLE);
+            return alloc_short(1, 1, MM_MOBILITY_MOVABLE, MM_MOVABLE);
         if (SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
-            return alloc_single(mm_hint_of(flags), flags);
+            return alloc_short(1, 1, mm_hint_of(flags), flags);
     }
-    return alloc_run(n, 1, flags, MM_CALL_SITE);
+    return alloc_run(n, flags, 1, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags)
 {
     return MM_FAST_PATHS && align == 1 ? mm_alloc_pages(n, flags)
-                                       : alloc_run(n, align, flags, MM_CALL_SITE);
+                                       : alloc_run(n, flags, align, MM_CALL_SITE);
 }
 
 struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, unsigned flags)
 {
     struct mm_request request = mm_request_for(n, MM_NO_TERMS, MM_CALL_SITE);
-    request.fit.align = align;
+    request.shape.align = align;
     request.end_pfn = end_pfn;
     return serve_pages(&request, flags);
 }
@@ -169,8 +151,8 @@ struct mm_page *mm_alloc_pages_below(size_t n, size_t align, uint64_t end_pfn, u
 static bool has_lasting_user(struct mm_span span, unsigned flags)
 {
     for (; span.pfn < span.end; span.pfn++) {
-        const unsigned use = mm_page_use(mm_bank_page(span.bank, span.pfn));
-        if (mm_use_is_outside_zones(use) || (!(flags & MM_INSIST) && mm_use_is_counted(use)))
+        const uint32_t state = sync_load(&mm_bank_page(span.bank, span.pfn)->state);
+        if (mm_use_is_outside_zones(state) || (!(flags & MM_INSIST) && mm_is_held(state)))
             return true;
     }
     return false;
@@ -193,16 +175,16 @@ static size_t pop_pages(struct mm_page **pages, size_t most, unsigned mobility)
 {
     const struct mm_section section = mm_enter(NULL);
     struct mm_cpu *const cpu = section.cpu;
-    struct mm_bin *const bin = &cpu->bins[mobility];
+    struct mm_stock *const bin = &cpu->bins[mobility];
     const uint8_t number = cpu->number;
     struct mm_page *top = bin->top, **next = pages;
     struct mm_page *const *const end =
-        pages + min_size(most, mm_bin_pages(bin) - min_size(mm_bin_pages(bin), bin->stock.idle));
-    for (; next != end && hand_out(number, top, mobility); top = top->single.next)
+        pages + min_size(most, mm_stock_items(bin) - min_size(mm_stock_items(bin), bin->idle));
+    for (; next != end && hand_out(number, top, 1, mobility); top = top->cached.next)
         *next++ = top;
     const size_t count = (size_t)(next - pages);
     bin->top = top;
-    sync_store64(&bin->pages, mm_bin_pages(bin) - count);
+    sync_store64(&bin->items, mm_stock_items(bin) - count);
     cpu->pages.hits += count;
     mm_leave(section);
     return count;
@@ -221,7 +203,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
             if (popped == step)
                 continue;
         }
-        struct mm_page *const page = alloc_on_miss(1, 1, unzeroed, MM_CALL_SITE);
+        struct mm_page *const page = alloc_on_miss(1, unzeroed, 1, MM_CALL_SITE);
         if (page == NULL)
             break;
         pages[done++] = page;
@@ -233,44 +215,59 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
 
 /* Freeing */
 
-/* For frames that are not one plain allocation, and so may each need work of their own. */
-SYNC_NOINLINE static struct mm_section free_in_steps(struct mm_section section, struct mm_span span,
-                                                     const void *site)
-{
-    for (; span.end - span.pfn > MM_FREE_STEP; span.pfn += MM_FREE_STEP) {
-        mm_free_held(section.cpu, (struct mm_span){span.bank, span.pfn, span.pfn + MM_FREE_STEP});
-        mm_next_step(&section, site);
-    }
-    mm_free_held(section.cpu, span);
-    return section;
-}
-
 SYNC_NOINLINE SYNC_FLATTEN static void free_pages(struct mm_page *first, size_t n, const void *site)
 {
     if (n == 0)
         return;
     struct mm_section section = mm_enter(site);
-    const struct mm_bank *const bank = mm_bank_of(first);
-    const uint64_t pfn = mm_bank_pfn(bank, first);
-    if (n > mm_bank_end(bank) - pfn)
+    const struct mm_span span = mm_span_of(first, n);
+    if (n > mm_bank_end(span.bank) - span.pfn)
         sync_panic("mm: bad free of %zu pages at %p (pfn 0x%llx): they run past the end of memory, "
                    "or into another node",
-                   n, mm_page_address(first), (unsigned long long)pfn);
-    const struct mm_span span = {bank, pfn, pfn + n};
-    if (SYNC_LIKELY(mm_try_unmark(span)))
-        mm_retire_pages(section.cpu, span);
-    else
-        section = free_in_steps(section, span, site);
-    if (n == 1 && mm_zone_of(first)->node == section.cpu->node_order[0])
-        mm_move_home(section.cpu, bank);
+                   n, mm_page_address(first), (unsigned long long)span.pfn);
+    mm_free_held(&section, span, false);
+    if (!is_at_home(section.cpu, first) && mm_zone_of(first)->node == section.cpu->node_order[0])
+        mm_move_home(section.cpu, span.bank);
     mm_leave(section);
 }
 
-/* It picks the bin with branches, and not as bins[state - MM_USE_PAGE], so that the processor can
- * guess the bin and run on while it waits for the descriptor to be loaded. */
-SYNC_INLINE bool free_single(struct mm_cpu *cpu, struct mm_page *page, uint32_t state)
+/* A swap takes the run from its holder, since a bad free on another CPU may be unpacking it. */
+SYNC_INLINE bool try_push_run(struct mm_cpu *cpu, struct mm_page *first, size_t n)
 {
-    if (state == MM_USE_PAGE)
+    const uint32_t state = sync_load(&first->state), hint = state - mm_packed_state(0, n);
+    if (SYNC_UNLIKELY(hint >= MM_HINTS))
+        return false;
+    struct mm_stock *const bin =
+        mm_bin_for(cpu, n, mm_mobility_for((struct mm_shape){n, 1, 0}, hint));
+    if (SYNC_UNLIKELY(first->zone >= cpu->cached_zones ||
+                      mm_stock_items(bin) + n > bin->allowance ||
+                      sync_compare_swap(&first->state, state, MM_USE_NONE) != state))
+        return false;
+    first->cached_by = cpu->number;
+    mm_stock_push(bin, first, n);
+    return true;
+}
+
+SYNC_NOINLINE SYNC_FLATTEN static void free_run(struct mm_page *first, size_t n, const void *site)
+{
+    if (MM_FAST_PATHS && SYNC_LIKELY(n - 2 < MM_BLOCK_PAGES - 1)) {
+        const struct mm_section section = mm_stay_on_cpu(NULL);
+        if (SYNC_LIKELY(sync_gate_try_enter(&section.cpu->sync) && is_at_home(section.cpu, first) &&
+                        try_push_run(section.cpu, first, n))) {
+            mm_leave(section);
+            return;
+        }
+        mm_back_out(section);
+    }
+    free_pages(first, n, site);
+}
+
+/* It picks the bin with branches, and not by indexing, so that the processor can guess the bin and
+ * run on while it waits for the descriptor to be loaded. */
+SYNC_INLINE bool try_push_page(struct mm_cpu *cpu, struct mm_page *page)
+{
+    const uint32_t state = sync_load(&page->state);
+    if (state == MM_USE_UNMOVABLE)
         return push_signed(cpu, page, MM_MOBILITY_UNMOVABLE);
     if (state == MM_USE_MOVABLE)
         return push_signed(cpu, page, MM_MOBILITY_MOVABLE);
@@ -282,13 +279,13 @@ SYNC_FAST_PATH void mm_free_pages(struct mm_page *first, size_t n)
     if (MM_FAST_PATHS && SYNC_LIKELY(n == 1)) {
         const struct mm_section section = mm_stay_on_cpu(NULL);
         if (SYNC_LIKELY(try_sign_and_enter(section.cpu, first) &&
-                        free_single(section.cpu, first, sync_load(&first->state)))) {
+                        try_push_page(section.cpu, first))) {
             mm_leave(section);
             return;
         }
         mm_back_out(section);
     }
-    free_pages(first, n, MM_CALL_SITE);
+    free_run(first, n, MM_CALL_SITE);
 }
 
 /* Returns the state that the page had. See mm/pages/bins.h for the order of the two accesses. */
@@ -303,13 +300,13 @@ SYNC_INLINE uint32_t sign(uint8_t number, struct mm_page *page)
 static size_t push_alike(struct mm_cpu *cpu, struct mm_page *const *pages, size_t most,
                          uint32_t state)
 {
-    struct mm_bin *const bin = &cpu->bins[state - MM_USE_PAGE];
+    struct mm_stock *const bin = &cpu->bins[state - MM_USE_UNMOVABLE];
     /* Copies, which the stores to descriptors cannot be taken to change. */
     const uintptr_t home = (uintptr_t)cpu->home_pages;
     const size_t home_bytes = sync_load64(&cpu->home_count) * sizeof(struct mm_page);
     const uint8_t number = cpu->number;
     const uint16_t zones = cpu->cached_zones;
-    const size_t room = bin->stock.allowance - min_size(bin->stock.allowance, mm_bin_pages(bin));
+    const size_t room = bin->allowance - min_size(bin->allowance, mm_stock_items(bin));
     struct mm_page *top = bin->top;
     struct mm_page *const *next = pages;
     for (struct mm_page *const *const end = pages + min_size(most, room); next != end; next++) {
@@ -318,11 +315,12 @@ static size_t push_alike(struct mm_cpu *cpu, struct mm_page *const *pages, size_
             page->zone >= zones)
             break;
         sync_store(&page->state, MM_USE_NONE);
-        page->single.next = top;
+        page->cached.next = top;
+        page->cached.items = 1;
         top = page;
     }
     bin->top = top;
-    sync_store64(&bin->pages, mm_bin_pages(bin) + (size_t)(next - pages));
+    sync_store64(&bin->items, mm_stock_items(bin) + (size_t)(next - pages));
     return (size_t)(next - pages);
 }
 
@@ -332,7 +330,7 @@ static size_t push_pages(struct mm_page *const *pages, size_t most)
     const uint32_t state =
         is_at_home(section.cpu, pages[0]) ? sync_load(&pages[0]->state) : MM_USE_NONE;
     const size_t count =
-        state - MM_USE_PAGE < MM_HINTS ? push_alike(section.cpu, pages, most, state) : 0;
+        state - MM_USE_UNMOVABLE < MM_HINTS ? push_alike(section.cpu, pages, most, state) : 0;
     mm_leave(section);
     return count;
 }

@@ -4,13 +4,14 @@
  * emptied, and next into the fullest. Each cursor only moves on, so the time is linear in the
  * memory. Two compactions at once overwrite each other's ratings, which are only hints.
  */
+#include "mm/pages/attempt.h"
 #include "mm/pages/drain.h"
 #include "mm/pages/hooks.h"
 #include "mm/pages/move.h"
 
 /* mm_huge.rating: the pages in use, the node, and a flag. It is 0 for a full or free block. */
 #define MM_USED_MASK  0x3ffU
-#define MM_PINNED     MM_HUGE_PAGES /* in place of the pages in use */
+#define MM_PINNED     MM_BLOCK_PAGES /* in place of the pages in use */
 #define MM_NODE_SHIFT 10
 #define MM_SETTLED    0x80000000U /* it has taken pages or refused to give one, and is not emptied */
 
@@ -37,16 +38,17 @@ struct compaction {
 static uint32_t rate_block(struct mm_span block, bool moves_runs, const void *site)
 {
     struct mm_section section = mm_enter(site);
-    const uint64_t first_free = mm_next_frame(block, MM_MAP_FREE, true);
-    const size_t free = mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
+    const uint64_t first_free = mm_next_frame(block, true);
+    const size_t free = mm_block_free_pages(mm_block_at(block.bank, block.pfn));
     uint32_t rating = 0;
-    if (first_free != block.end && free != MM_HUGE_PAGES) {
+    if (first_free != block.end && free != MM_BLOCK_PAGES) {
         rating =
-            block.end - block.pfn == MM_HUGE_PAGES ? MM_HUGE_PAGES - (uint32_t)free : MM_PINNED;
-        for (uint64_t pfn = block.pfn; pfn < block.end && rating != MM_PINNED; pfn++) {
-            if (!mm_spend(MM_OBSTACLE_WORK))
-                mm_next_step(&section, site);
-            if (mm_obstacle_at(block.bank, pfn, moves_runs) >= MM_OBSTACLE_CACHED)
+            block.end - block.pfn == MM_BLOCK_PAGES ? MM_BLOCK_PAGES - (uint32_t)free : MM_PINNED;
+        for (struct mm_span next = block; next.pfn < block.end && rating != MM_PINNED;
+             next = (struct mm_span){block.bank, next.end, block.end}) {
+            if (!mm_has_budget())
+                mm_next_step(&section);
+            if (mm_next_obstacle(&next, moves_runs) >= MM_OBSTACLE_CACHED)
                 rating = MM_PINNED;
         }
         rating |= mm_zone_of(mm_bank_page(block.bank, first_free))->node << MM_NODE_SHIFT;
@@ -57,7 +59,7 @@ static uint32_t rate_block(struct mm_span block, bool moves_runs, const void *si
 
 static struct sync_u32 *rating_of(struct mm_span block)
 {
-    return &mm_huge_of(block.bank, block.pfn)->rating;
+    return &mm_block_at(block.bank, block.pfn)->rating;
 }
 
 /* 0 unless the block is a rated one of the compaction's node. */
@@ -71,39 +73,34 @@ static void settle(struct mm_span block)
     sync_store(rating_of(block), sync_load(rating_of(block)) | MM_SETTLED);
 }
 
-static struct mm_page *take_in_block(struct mm_span block, struct mm_fit fit, const void *site)
+static struct mm_page *take_in_block(struct mm_span block, struct mm_shape shape, const void *site)
 {
-    struct mm_page *to = NULL;
-    const struct mm_section section = mm_enter(site);
-    for (struct mm_span part = block; to == NULL && part.pfn < block.end; part.pfn = part.end) {
-        part.end = block.end;
-        struct mm_zone *const zone = mm_cut_at_zone(&part);
-        struct mm_request request = mm_request_for(fit.pages, MM_NO_TERMS, site);
-        request.terms.mobility = MM_MOBILITY_MOVABLE;
-        const uint64_t pfn = mm_zone_find_room(zone, part, fit);
-        request = mm_request_at(&request, (struct mm_span){block.bank, pfn, pfn + fit.pages});
-        to = pfn != part.end ? mm_take_held(section.cpu, &request) : NULL;
-    }
-    mm_leave(section);
-    return to;
+    const uint64_t pfn = mm_find_room(block, shape);
+    if (pfn == block.end)
+        return NULL;
+    struct mm_request request = mm_request_for(shape.pages, MM_NO_TERMS, site);
+    request.terms.mobility = MM_MOBILITY_MOVABLE;
+    request = mm_request_at(&request, (struct mm_span){block.bank, pfn, pfn + shape.pages});
+    return mm_try(mm_take_held, &request);
 }
 
-static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_fit fit, void *arg)
+static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_shape shape,
+                                        void *arg)
 {
     (void)from;
     struct compaction *const compaction = arg;
-    struct cursor *const target = &compaction->targets[floor_log2(2 * fit.pages - 1)];
+    struct cursor *const target = &compaction->targets[floor_log2(2 * shape.pages - 1)];
     for (; target->level != UINT32_MAX; *target = (struct cursor){0, target->level - 1}) {
         for (struct mm_span block = {.end = target->pfn}; mm_next_block(&block);) {
             const uint32_t used = used_pages(compaction, sync_load(rating_of(block)));
             if (used == 0 || used / MM_GRADE_PAGES != target->level ||
-                !mm_may_have_room(mm_huge_of(block.bank, block.pfn), fit))
+                mm_block_free_pages(mm_block_at(block.bank, block.pfn)) < shape.pages)
                 continue;
-            struct mm_page *const to = take_in_block(block, fit, compaction->site);
+            struct mm_page *const to = take_in_block(block, shape, compaction->site);
             if (to != NULL) {
                 target->pfn = block.pfn;
                 settle(block);
-                compaction->room -= min_size(compaction->room, fit.pages);
+                compaction->room -= min_size(compaction->room, shape.pages);
                 return to;
             }
         }
@@ -136,7 +133,7 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
         compaction->targets[order].level = MM_PINNED / MM_GRADE_PAGES;
     for (struct mm_span block = {0}; mm_next_block(&block);) {
         if (used_pages(compaction, sync_load(rating_of(block))) != 0)
-            compaction->room += mm_huge_free_pages(mm_huge_of(block.bank, block.pfn));
+            compaction->room += mm_block_free_pages(mm_block_at(block.bank, block.pfn));
     }
     struct mm_move move = {.moves_runs = moves_runs,
                            .place = place_in_fullest,
@@ -144,11 +141,11 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
                            .site = compaction->site};
     size_t emptied = 0;
     /* With less room than a block, counting the source's own, pages would move in vain. */
-    while (emptied < wanted && compaction->room >= MM_HUGE_PAGES &&
+    while (emptied < wanted && compaction->room >= MM_BLOCK_PAGES &&
            next_source(compaction, &move.window)) {
         const uint32_t rating = sync_load(rating_of(move.window));
-        const size_t free = MM_HUGE_PAGES - compaction->source.level;
-        if (move.window.end - move.window.pfn != MM_HUGE_PAGES)
+        const size_t free = MM_BLOCK_PAGES - compaction->source.level;
+        if (move.window.end - move.window.pfn != MM_BLOCK_PAGES)
             continue;
         sync_store(rating_of(move.window), 0);
         if (mm_empty_window(&move) != MM_EMPTIED) {
@@ -156,7 +153,7 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
             continue;
         }
         const struct mm_section section = mm_enter(compaction->site);
-        mm_release_won(move.won);
+        mm_release_won(section.cpu, &move);
         mm_leave(section);
         compaction->room -= min_size(compaction->room, free);
         emptied++;

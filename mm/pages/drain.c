@@ -8,8 +8,8 @@ static bool sweep_bins(struct mm_cpu *cpu, struct mm_sweep *sweep)
 {
     if (!sweep->trim || sweep->bin == 0)
         mm_drain_page_quarantine(cpu);
-    while (sweep->bin < MM_BINS &&
-           (cpu->bins[sweep->bin].top == NULL || mm_bin_sweep(cpu, sweep->bin, sweep->trim)))
+    while (sweep->bin < MM_BINS && (cpu->bins[sweep->bin].top == NULL ||
+                                    mm_bin_sweep(cpu, &cpu->bins[sweep->bin], sweep->trim)))
         sweep->bin++;
     mm_spend(MM_BINS * MM_BIN_WORK);
     return sweep->bin == MM_BINS;
@@ -27,7 +27,7 @@ static bool sweep_step(struct mm_cpu *cpu, struct mm_sweep *sweep)
     return sweep->parts == 0;
 }
 
-static uint64_t count_given(const struct mm_cpu *cpu, bool objects_too)
+uint64_t mm_count_given(const struct mm_cpu *cpu, bool objects_too)
 {
     return sync_load64(&cpu->given_pages) + (objects_too ? sync_load64(&cpu->given_objects) : 0);
 }
@@ -38,9 +38,9 @@ static size_t sweep_own(struct mm_sweep sweep, const void *site)
     size_t given = 0;
     for (bool done = false; !done;) {
         const struct mm_section section = mm_enter(site);
-        given -= count_given(section.cpu, !sweep.trim);
+        given -= mm_count_given(section.cpu, !sweep.trim);
         done = sweep_step(section.cpu, &sweep);
-        given += count_given(section.cpu, !sweep.trim);
+        given += mm_count_given(section.cpu, !sweep.trim);
         mm_leave(section);
     }
     return given;
@@ -65,9 +65,9 @@ static bool pause_and_drain(unsigned id, const void *site)
         const struct mm_section section = mm_stay_on_cpu(site);
         sync_pause_cpu(id);
         section.cpu->work_left = MM_PAUSE_WORK;
-        const uint64_t before = count_given(cpu, true);
+        const uint64_t before = mm_count_given(cpu, true);
         done = sweep_step(cpu, &sweep);
-        found |= count_given(cpu, true) != before;
+        found |= mm_count_given(cpu, true) != before;
         sync_resume_cpu(id);
         mm_release_cpu(section);
     }
@@ -77,23 +77,34 @@ static bool pause_and_drain(unsigned id, const void *site)
 bool mm_drain_other(unsigned id, const void *site)
 {
     const struct mm_cpu *const cpu = mm_cpu_of(id);
-    return (sync_load(&cpu->magazines) != 0 || mm_count_cached_pages(cpu) != 0) &&
+    return (sync_load(&cpu->open_magazines) != 0 || mm_quarantine_items(cpu->freed_objects) != 0 ||
+            mm_count_cached_pages(cpu) != 0) &&
            pause_and_drain(id, site);
+}
+
+bool mm_drain_cache(struct mm_cache *cache)
+{
+    bool done = true;
+    for (unsigned id = 0; done && id < sync_cpu_count(); id++) {
+        struct mm_sweep sweep = {MM_SWEEP_MAGAZINES | (id == 0 ? MM_SWEEP_DEPOTS : 0U),
+                                 .only = cache};
+        done = sweep_step(mm_cpu_of(id), &sweep);
+    }
+    return done;
 }
 
 /*
  * One lap over all CPUs, which takes another pause whenever the budget is gone, if `may_resume`.
  * Returns whether it took only one.
  */
-static bool drain_all(struct mm_section *pause, unsigned parts, bool may_resume, const void *site)
+static bool drain_all(struct mm_section *pause, unsigned parts, bool may_resume)
 {
     bool unbroken = true;
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         struct mm_sweep sweep = {.parts = parts & ~(id != 0 ? MM_SWEEP_DEPOTS : 0U)};
         while (!sweep_step(mm_cpu_of(id), &sweep)) {
             if (may_resume) {
-                mm_resume(*pause);
-                *pause = mm_pause(site);
+                mm_next_pause(pause);
                 unbroken = false;
             }
             pause->cpu->work_left = MM_PAUSE_WORK;
@@ -106,10 +117,9 @@ static bool drain_all(struct mm_section *pause, unsigned parts, bool may_resume,
 struct mm_section mm_pause_drained(unsigned parts, const void *site)
 {
     struct mm_section pause = mm_pause(site);
-    if (!drain_all(&pause, parts, true, site)) {
-        mm_resume(pause);
-        pause = mm_pause(site);
-        drain_all(&pause, parts, false, site);
+    if (!drain_all(&pause, parts, true)) {
+        mm_next_pause(&pause);
+        drain_all(&pause, parts, false);
     }
     pause.cpu->work_left = MM_PAUSE_WORK;
     return pause;

@@ -18,11 +18,12 @@ enum {
 struct mm_sweep {
     unsigned parts;
     bool trim;
+    struct mm_cache *only; /* if set, it passes over the other caches */
 
     /* Where it has got to. Start from zeros. */
     unsigned bin;
     struct mm_cache *cache;
-    unsigned shelf;      /* which of that cache's magazines and depots */
+    unsigned stock;      /* which of that cache's stocks */
     uint32_t identity;   /* likewise, to find its place again */
     uint64_t generation; /* of the list of caches, which may change between steps */
 };
@@ -30,11 +31,17 @@ struct mm_sweep {
 /* The part of a sweep that the layer above does; mm_init sets it. False: the budget is gone. */
 extern bool (*mm_sweep_objects)(struct mm_cpu *cpu, struct mm_sweep *sweep);
 
+/* It grows with each page that the CPU gives to a zone, and each object that it gives to a slab. */
+uint64_t mm_count_given(const struct mm_cpu *cpu, bool objects_too);
+
 /* From outside the gate. The first two return whether they found anything. */
 bool mm_drain_own(unsigned parts, const void *site);
 
 /* It pauses that CPU alone, and only if it seems to cache something. */
 bool mm_drain_other(unsigned id, const void *site);
+
+/* During a pause: one cache's free objects go back to their slabs. False: the budget is gone. */
+bool mm_drain_cache(struct mm_cache *cache);
 
 /* Begins a pause in which those parts of all CPUs cache nothing. */
 struct mm_section mm_pause_drained(unsigned parts, const void *site);

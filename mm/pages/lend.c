@@ -3,11 +3,10 @@
 
 static const char *why_not_free(struct mm_span span)
 {
-    for (uint64_t pfn = span.pfn; pfn < span.end; pfn += MM_HUGE_PAGES) {
-        if (mm_huge_free_pages(mm_huge_of(span.bank, pfn)) == MM_HUGE_PAGES)
+    for (uint64_t pfn = span.pfn; pfn < span.end; pfn += MM_BLOCK_PAGES) {
+        if (mm_block_free_pages(mm_block_at(span.bank, pfn)) == MM_BLOCK_PAGES)
             continue;
-        const uint64_t used =
-            mm_next_frame((struct mm_span){span.bank, pfn, span.end}, MM_MAP_FREE, false);
+        const uint64_t used = mm_next_frame((struct mm_span){span.bank, pfn, span.end}, false);
         return mm_use_is_outside_zones(mm_page_use(mm_bank_page(span.bank, used)))
                    ? "the range holds reserved frames, or a hole"
                    : "the range is not free: some of its frames are allocated";
@@ -18,9 +17,9 @@ static const char *why_not_free(struct mm_span span)
 /* A hinted block has one lock, so a block that zones share goes to the one of its first frame. */
 static struct mm_zone *unite(struct mm_span block)
 {
-    struct mm_huge *const huge = mm_huge_of(block.bank, block.pfn);
+    struct mm_block *const record = mm_block_at(block.bank, block.pfn);
     struct mm_zone *const heir = mm_zone_of(mm_run_of(block).first);
-    if (huge->zone != MM_MIXED_ZONES)
+    if (record->zone != MM_MIXED_ZONES)
         return heir;
     for (uint64_t pfn = block.pfn; pfn < block.end; pfn++) {
         struct mm_page *const page = mm_bank_page(block.bank, pfn);
@@ -31,8 +30,8 @@ static struct mm_zone *unite(struct mm_span block)
         page->zone = (uint8_t)heir->id;
     }
     heir->end_pfn = max_size(heir->end_pfn, block.end);
-    heir->huge_blocks++;
-    huge->zone = (uint16_t)heir->id;
+    heir->whole_blocks++;
+    record->zone = (uint16_t)heir->id;
     return heir;
 }
 
@@ -42,7 +41,7 @@ const char *mm_keep_movable(uint64_t first_pfn, size_t n)
         return "mm_init has not been called";
     if (n == 0)
         return "the range is empty";
-    if (first_pfn % MM_HUGE_PAGES != 0 || n % MM_HUGE_PAGES != 0)
+    if (first_pfn % MM_BLOCK_PAGES != 0 || n % MM_BLOCK_PAGES != 0)
         return "the range is not made of whole, aligned 2 MiB blocks";
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, first_pfn);
     if (bank == NULL || n > mm_bank_end(bank) - first_pfn)
@@ -51,9 +50,9 @@ const char *mm_keep_movable(uint64_t first_pfn, size_t n)
     const struct mm_span span = {bank, first_pfn, first_pfn + n};
     const struct mm_section pause = mm_pause_drained(MM_SWEEP_ALL, MM_CALL_SITE);
     const char *const error = why_not_free(span);
-    for (uint64_t pfn = span.pfn; error == NULL && pfn < span.end; pfn += MM_HUGE_PAGES) {
-        const struct mm_span block = {bank, pfn, pfn + MM_HUGE_PAGES};
-        if (mm_kind_at(bank, pfn) == MM_BLOCK_LENT)
+    for (uint64_t pfn = span.pfn; error == NULL && pfn < span.end; pfn += MM_BLOCK_PAGES) {
+        const struct mm_span block = {bank, pfn, pfn + MM_BLOCK_PAGES};
+        if (mm_kind_at(bank, pfn) == MM_KIND_LENT)
             continue;
         mm_zones_take(block);
         mm_zone_lend(unite(block), block);

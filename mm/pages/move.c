@@ -4,58 +4,81 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/poison.h"
 
-#define MM_PIECE_WORK 30  /* see mm_spend */
-#define MM_STRIDE     256 /* abandoned frames that one step takes in */
+/* See mm_spend. */
+#define MM_OBSTACLE_WORK 60
+#define MM_PAGE_WORK     6
 
-enum mm_obstacle mm_obstacle_at(const struct mm_bank *bank, uint64_t pfn, bool moves_runs)
+/* Whether the mover may be offered a page with this state. One with references or flags never is.
+ */
+static bool is_movable(uint32_t state, bool moves_runs)
 {
-    if (mm_frame_has(bank, MM_MAP_FREE, pfn))
-        return MM_OBSTACLE_NONE;
-    const uint32_t state = sync_load(&mm_bank_page(bank, pfn)->state); /* with its references */
-    if (state == MM_USE_MOVABLE || state == MM_USE_STAYED)
-        return MM_OBSTACLE_MOVABLE;
-    if (state == MM_USE_RUN || state == MM_USE_TAIL ||
-        (state == MM_USE_NONE && mm_is_tail(bank, pfn)))
-        return moves_runs ? MM_OBSTACLE_MOVABLE : MM_OBSTACLE_PINNED;
-    /* The state is not read again, or a run that is being cut would look pinned. */
-    return state == MM_USE_NONE && !mm_has_held_bit(bank, pfn) ? MM_OBSTACLE_CACHED
-                                                               : MM_OBSTACLE_PINNED;
+    if (mm_state_use(state) == MM_USE_MOVABLE)
+        return moves_runs || mm_packed_pages(state) == 1;
+    return state == MM_USE_SINGLE || (moves_runs && (state == MM_USE_HEAD || state == MM_USE_TAIL));
 }
 
-static void set_states(struct mm_span span, enum mm_use use)
+enum mm_obstacle mm_next_obstacle(struct mm_span *span, bool moves_runs)
 {
-    const struct mm_run run = mm_run_of(span);
-    for (size_t i = 0; i < run.pages; i++)
-        sync_store(&run.first[i].state, use);
-    mm_spend(2 * run.pages);
+    const struct mm_bank *const bank = span->bank;
+    const uint64_t first = span->pfn, end = mm_cut_at_block(*span).end;
+    mm_spend(MM_OBSTACLE_WORK);
+    span->end = mm_next_frame((struct mm_span){bank, first, end}, false);
+    if (span->end != first)
+        return MM_OBSTACLE_NONE;
+
+    const struct mm_span run = mm_packed_run_at(bank, first);
+    const uint32_t state =
+        sync_load(&mm_bank_page(bank, run.bank != NULL ? run.pfn : first)->state);
+    span->end = run.bank != NULL ? min_size(run.end, end) : first + 1;
+    if (state != MM_USE_NONE)
+        return is_movable(state, moves_runs) ? MM_OBSTACLE_MOVABLE : MM_OBSTACLE_PINNED;
+
+    const uint64_t next_free = mm_next_frame((struct mm_span){bank, span->end, end}, true);
+    while (span->end < next_free && mm_page_use(mm_bank_page(bank, span->end)) == MM_USE_NONE &&
+           mm_spend(MM_PAGE_WORK))
+        span->end++;
+    return MM_OBSTACLE_CACHED;
+}
+
+/* Whether no page has an extra reference, and each has exactly these flags. */
+static bool is_ready(struct mm_run piece, uint32_t flags)
+{
+    bool ready = true;
+    /* Pairs with the swap by which each other holder dropped its reference. */
+    for (size_t i = 0; i < piece.pages; i++)
+        ready &= is_movable(sync_load_acquire(&piece.first[i].state) ^ flags, true);
+    mm_spend(MM_PAGE_WORK * piece.pages);
+    return ready;
 }
 
 /* During a pause: takes in the free frames or the piece at mine->end, if nothing is in the way. */
 static enum mm_obstacle isolate_next(const struct mm_move *move, struct mm_span *mine)
 {
-    struct mm_span next =
-        mm_cut_at_block((struct mm_span){mine->bank, mine->end, move->window.end});
-    enum mm_obstacle obstacle = mm_obstacle_at(next.bank, next.pfn, move->moves_runs);
+    struct mm_span next = {mine->bank, mine->end, move->window.end};
+    const enum mm_obstacle obstacle = mm_next_obstacle(&next, move->moves_runs);
     if (obstacle == MM_OBSTACLE_NONE) {
-        next.end = mm_next_frame(next, MM_MAP_FREE, false);
-        if (mm_node_available_pages(mm_zone_of(mm_run_of(next).first)->node, move->terms, true) <
-            next.end - next.pfn)
+        const struct mm_run run = mm_run_of(next);
+        if (mm_node_available_pages(mm_zone_of(run.first)->node, move->terms, true) < run.pages)
             return MM_OBSTACLE_PINNED; /* they are the reserve */
         mm_zones_take(next);
-        mm_debug_pages_taken(mm_run_of(next));
-        set_states(next, MM_USE_ABANDONED);
+        mm_debug_pages_taken(run);
+        mm_set_states(run, MM_USE_ABANDONED);
+        mm_spend(run.pages);
     } else if (obstacle == MM_OBSTACLE_MOVABLE) {
-        next = mm_piece_around(next.bank, next.pfn);
-        /* The first page may lie before the window, and belong to another move. */
-        if (mm_page_use(mm_run_of(next).first) == MM_USE_MOVING || mm_piece_is_shared(next))
+        mm_unpack(next.bank, next.pfn);
+        next.end = mm_piece_end(next.bank, next.pfn);
+        while (mm_page_use(mm_bank_page(next.bank, next.pfn)) == MM_USE_TAIL)
+            next.pfn--;
+        const struct mm_run piece = mm_run_of(next);
+        if (!is_ready(piece, 0))
             return MM_OBSTACLE_PINNED;
-        mm_change_use(mm_run_of(next).first, MM_USE_MOVING);
+        for (struct mm_page *page = piece.first; page != piece.first + piece.pages; page++)
+            sync_store(&page->state, sync_load(&page->state) | MM_MOVING);
     } else {
         return obstacle;
     }
     MM_ASSERT(next.pfn == mine->end || mine->pfn == mine->end); /* only the first may jut out */
     *mine = (struct mm_span){next.bank, min_size(mine->pfn, next.pfn), next.end};
-    mm_spend(MM_PIECE_WORK);
     return MM_OBSTACLE_NONE;
 }
 
@@ -77,146 +100,114 @@ static bool isolate(const struct mm_move *move, struct mm_span *mine)
     return obstacle != MM_OBSTACLE_PINNED;
 }
 
-/* Under mm_runs_lock: the abandoned frames or the MOVING piece that `rest` starts with. */
-static struct mm_span leading_piece(struct mm_span rest, bool *abandoned)
+/* Drops the reference that went to the new place. Whoever took another meanwhile keeps the old
+ * page, which is FIXED so that it is not offered again. */
+static void give_up_original(struct mm_page *page)
 {
-    const struct mm_page *const first = mm_run_of(rest).first;
-    size_t count = 0;
-    while (count < min_size(MM_STRIDE, rest.end - rest.pfn) &&
-           mm_page_use(first + count) == MM_USE_ABANDONED)
-        count++;
-    *abandoned = count != 0;
-    MM_ASSERT(count != 0 || mm_page_use(first) == MM_USE_MOVING);
-    return count != 0 ? (struct mm_span){rest.bank, rest.pfn, rest.pfn + count}
-                      : mm_piece_around(rest.bank, rest.pfn);
-}
-
-static void win(struct mm_span abandoned)
-{
-    set_states(abandoned, MM_USE_NONE);
-    mm_toggle_held(abandoned);
-}
-
-void mm_release_won(struct mm_span won)
-{
-    if (won.pfn == won.end)
-        return;
-    if (!mm_try_unmark(won)) /* a second free of a frame that was won */
-        mm_page_misuse("free", mm_run_of(won).first);
-    mm_debug_pages_given(mm_run_of(won));
-    mm_zones_give(won);
-}
-
-static bool is_intact(struct mm_span piece)
-{
-    return mm_page_use(mm_run_of(piece).first) == MM_USE_MOVING &&
-           mm_piece_around(piece.bank, piece.pfn).end == piece.end;
+    for (uint32_t state = sync_load(&page->state), found;; state = found) {
+        if (!mm_is_counted(state))
+            mm_page_misuse("move", page);
+        const uint32_t kept = state - MM_ONE_REFERENCE - mm_state_use(state) + MM_USE_FIXED;
+        found =
+            sync_compare_swap(&page->state, state, mm_is_shared(state) ? kept : MM_USE_ABANDONED);
+        if (found == state)
+            return;
+    }
 }
 
 /*
- * Under mm_runs_lock: drops the references that went over to the new place. False if somebody took
- * another since the piece was offered, and so keeps an old page.
+ * Finds the piece a new place and calls the mover, for which it leaves the section. MM_EMPTIED
+ * means "go on": the piece has moved, or it or its new place has changed, and what is left of it
+ * will be offered again.
  */
-static bool give_up_original(struct mm_span piece)
-{
-    if (is_intact(piece) && !mm_piece_is_shared(piece)) {
-        mm_unmark_piece(piece, MM_USE_ABANDONED);
-        return true;
-    }
-    bool all = true;
-    for (uint64_t pfn = piece.end; pfn-- != piece.pfn;) {
-        struct mm_page *const page = mm_bank_page(piece.bank, pfn);
-        mm_cut_run(piece.bank, pfn);
-        if (mm_page_use(page) != MM_USE_MOVING)
-            mm_page_misuse("move", page);
-        if (mm_drop_extra_reference(page))
-            all = false;
-        else
-            mm_unmark_piece((struct mm_span){piece.bank, pfn, pfn + 1}, MM_USE_ABANDONED);
-    }
-    return all;
-}
-
-/* Finds the piece a new place and calls the mover. MM_EMPTIED means "go on": the piece has moved,
- * or it or its new place changed meanwhile, and what is left will be offered again. */
-static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece, bool *left_behind)
+static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece,
+                              struct mm_section *section)
 {
     const struct mm_run from = mm_run_of(piece);
     const bool aligned = is_power_of_two(from.pages) && piece.pfn % from.pages == 0;
+    mm_leave(*section);
     struct mm_page *const to = move->place(
-        from.first, (struct mm_fit){from.pages, aligned ? from.pages : 1, 0}, move->arg);
+        from.first, (struct mm_shape){from.pages, aligned ? from.pages : 1, 0}, move->arg);
+    *section = mm_enter(move->site);
     if (to == NULL)
         return MM_NO_ROOM;
-    struct mm_section section = mm_enter(move->site);
     mm_debug_page_moves(from.first, to, from.pages);
-    sync_store_release64(&to->single.owner, sync_load_acquire64(&from.first->single.owner));
+    sync_store_release64(&to->owner, sync_load_acquire64(&from.first->owner));
     /* Another move that has taken in the new place may have copied its owner word already. */
-    const bool usable = mm_page_use(to) != MM_USE_MOVING;
-    mm_leave(section);
+    const bool usable = (sync_load(&to->state) & MM_MOVING) == 0;
+    mm_leave(*section);
 
     const bool moved = usable && mm_call_move(from.first, to, from.pages, move->site);
 
-    section = mm_enter(move->site);
-    sync_lock(&mm_runs_lock);
-    *left_behind = moved && !give_up_original(piece);
-    const bool stays = moved ? *left_behind : usable && is_intact(piece);
-    sync_unlock(&mm_runs_lock);
+    *section = mm_enter(move->site);
     if (!moved) {
-        section.cpu->draining = true; /* back to the gap that it came from */
-        mm_free_held(section.cpu, mm_span_of(to, from.pages));
-        section.cpu->draining = false;
+        mm_free_held(section, mm_span_of(to, from.pages), true);
+        return usable ? MM_REFUSED : MM_EMPTIED;
     }
-    mm_leave(section);
-    return stays ? MM_REFUSED : MM_EMPTIED;
+    for (size_t i = from.pages; i-- != 0;)
+        give_up_original(from.first + i);
+    mm_spend(MM_PAGE_WORK * from.pages);
+    return MM_EMPTIED;
 }
 
-/* Ends a move that failed. Pages below `moved_end` have a copy, and must not be offered again. */
-static void give_back(const struct mm_move *move, struct mm_span rest, uint64_t moved_end)
+/* For the piece that starts at `pfn`. It is no refusal if its holder has freed some of it. */
+static enum mm_emptying move_piece(const struct mm_move *move, uint64_t pfn,
+                                   struct mm_section *section)
 {
-    struct mm_section section = mm_enter(move->site);
-    mm_release_won(move->won);
-    for (struct mm_span piece; rest.pfn < rest.end; rest.pfn = piece.end) {
-        if (!mm_spend(MM_PIECE_WORK))
-            mm_next_step(&section, move->site);
-        bool abandoned;
-        sync_lock(&mm_runs_lock);
-        piece = leading_piece(rest, &abandoned);
-        if (abandoned)
-            win(piece);
-        else
-            mm_change_use(mm_run_of(piece).first, piece.pfn < moved_end        ? MM_USE_FIXED
-                                                  : piece.end - piece.pfn == 1 ? MM_USE_STAYED
-                                                                               : MM_USE_RUN);
-        sync_unlock(&mm_runs_lock);
-        if (abandoned)
-            mm_release_won(piece);
-    }
-    mm_leave(section);
+    const struct mm_bank *const bank = move->won.bank;
+    const struct mm_span piece = {bank, pfn, mm_piece_end(bank, pfn)};
+    const enum mm_emptying outcome =
+        is_ready(mm_run_of(piece), MM_MOVING) ? offer(move, piece, section) : MM_REFUSED;
+    if (outcome != MM_REFUSED)
+        return outcome;
+    mm_next_step(section);
+    return mm_page_use(mm_run_of(piece).first) != MM_USE_ABANDONED &&
+                   mm_piece_end(bank, pfn) == piece.end
+               ? MM_REFUSED
+               : MM_EMPTIED;
+}
+
+/* For the ABANDONED frame at won->end. */
+static void win_frame(struct mm_span *won)
+{
+    sync_store(&mm_bank_page(won->bank, won->end)->state,
+               won->pfn == won->end ? MM_USE_WON : MM_USE_NONE);
+    won->end++;
+    mm_run_of(*won).first->large.pages = won->end - won->pfn;
+}
+
+void mm_release_won(struct mm_cpu *cpu, const struct mm_move *move)
+{
+    if (move->won.pfn == move->won.end)
+        return;
+    sync_store(&mm_run_of(move->won).first->state, MM_USE_NONE);
+    mm_return_pages(cpu, move->won);
 }
 
 enum mm_emptying mm_empty_window(struct mm_move *move)
 {
-    struct mm_span rest = {move->window.bank, move->window.pfn, move->window.pfn};
-    enum mm_emptying outcome = isolate(move, &rest) ? MM_EMPTIED : MM_REFUSED;
-    move->won = (struct mm_span){rest.bank, rest.pfn, rest.pfn};
-    struct mm_span piece = {0};
-    bool left_behind = false;
-    while (outcome == MM_EMPTIED && rest.pfn < rest.end) {
-        bool abandoned;
-        const struct mm_section section = mm_enter(move->site);
-        sync_lock(&mm_runs_lock);
-        piece = leading_piece(rest, &abandoned);
-        const bool shared = !abandoned && mm_piece_is_shared(piece);
-        if (abandoned)
-            win(piece);
-        sync_unlock(&mm_runs_lock);
-        mm_leave(section);
-        if (abandoned)
-            move->won.end = rest.pfn = piece.end;
-        else
-            outcome = shared ? MM_REFUSED : offer(move, piece, &left_behind);
+    struct mm_span mine = {move->window.bank, move->window.pfn, move->window.pfn};
+    enum mm_emptying outcome = isolate(move, &mine) ? MM_EMPTIED : MM_REFUSED;
+    struct mm_span *const won = &move->won;
+    *won = (struct mm_span){mine.bank, mine.pfn, mine.pfn};
+    struct mm_section section = mm_enter(move->site);
+    while (won->end < mine.end) {
+        if (!mm_spend(MM_PAGE_WORK))
+            mm_next_step(&section);
+        struct mm_page *const page = mm_bank_page(won->bank, won->end);
+        const uint32_t state = sync_load_acquire(&page->state); /* pairs with a free's swap */
+        MM_ASSERT(state == MM_USE_ABANDONED || (state & MM_MOVING) != 0);
+        if (state == MM_USE_ABANDONED) {
+            win_frame(won);
+        } else if (outcome == MM_EMPTIED) {
+            outcome = move_piece(move, won->end, &section);
+        } else if (sync_compare_swap(&page->state, state, state - MM_MOVING) == state) {
+            mm_release_won(section.cpu, move); /* the move has failed, and this page stays */
+            won->pfn = ++won->end;
+        }
     }
     if (outcome != MM_EMPTIED)
-        give_back(move, rest, left_behind ? piece.end : 0);
+        mm_release_won(section.cpu, move);
+    mm_leave(section);
     return outcome;
 }

@@ -1,31 +1,12 @@
 /* The public calls for a page's references and its owner word. */
 #include "mm/pages/supply.h"
-#include "sync/print.h"
-
-/* Inside the gate: the page's state. A page of a run gets one of its own if `keeps`. */
-static uint32_t held_state(const struct mm_page *page, bool keeps)
-{
-    const struct mm_bank *const bank = mm_bank_of(page);
-    const uint64_t pfn = mm_bank_pfn(bank, page);
-    /* Pairs with the swap in mm_page_put, for a caller who learns that it is the last holder. */
-    uint32_t state = sync_load_acquire(&page->state);
-    if (state != MM_USE_NONE)
-        return state;
-    sync_lock(&mm_runs_lock);
-    if (keeps)
-        mm_single_out(bank, pfn);
-    state = sync_load_acquire(&page->state);
-    if (state == MM_USE_NONE && !mm_seems_cached(bank, pfn))
-        state = MM_USE_FIXED;
-    sync_unlock(&mm_runs_lock);
-    return state;
-}
 
 void mm_page_get(struct mm_page *page)
 {
     const struct mm_section section = mm_enter(MM_CALL_SITE);
-    for (uint32_t state = held_state(page, true), found;; state = found) {
-        if (!mm_use_is_counted(mm_state_use(state)))
+    const struct mm_span frame = mm_span_of(page, 1);
+    for (uint32_t state = mm_unpack(frame.bank, frame.pfn), found;; state = found) {
+        if (!mm_is_counted(state))
             mm_page_misuse("mm_page_get", page);
         if (state + MM_ONE_REFERENCE < state)
             sync_panic("mm: page %p has too many references", mm_page_address(page));
@@ -38,10 +19,12 @@ void mm_page_get(struct mm_page *page)
 bool mm_page_put(struct mm_page *page)
 {
     const struct mm_span frame = mm_span_of(page, 1);
-    if (mm_drop_extra_reference(page))
-        return false;
-    const struct mm_section section = mm_enter(MM_CALL_SITE);
-    mm_free_held(section.cpu, frame);
+    for (uint32_t state = sync_load(&page->state), found; mm_is_shared(state); state = found) {
+        if ((found = sync_compare_swap(&page->state, state, state - MM_ONE_REFERENCE)) == state)
+            return false;
+    }
+    struct mm_section section = mm_enter(MM_CALL_SITE);
+    mm_free_held(&section, frame, false);
     mm_leave(section);
     return true;
 }
@@ -49,9 +32,17 @@ bool mm_page_put(struct mm_page *page)
 unsigned mm_page_refs(const struct mm_page *page)
 {
     const struct mm_section section = mm_enter(MM_CALL_SITE);
-    const uint32_t state = held_state(page, false);
+    const struct mm_span frame = mm_span_of(page, 1);
+    bool is_packed = false;
+    if (sync_load(&page->state) == MM_USE_NONE) {
+        sync_lock(&mm_unpacking_lock);
+        is_packed = mm_packed_run_at(frame.bank, frame.pfn).bank != NULL;
+        sync_unlock(&mm_unpacking_lock);
+    }
+    /* Pairs with the swap in mm_page_put, for a caller who learns that it is the last holder. */
+    const uint32_t state = sync_load_acquire(&page->state);
     mm_leave(section);
-    return mm_use_is_counted(mm_state_use(state)) ? 1 + state / MM_ONE_REFERENCE : 0;
+    return mm_is_counted(state) ? 1 + state / MM_ONE_REFERENCE : is_packed || mm_is_held(state);
 }
 
 /* The mover may ask about a page that its holder has just freed. */
@@ -59,8 +50,9 @@ static void verify_owned(const struct mm_page *page, bool may_be_abandoned, cons
                          const void *site)
 {
     (void)mm_bank_of(page);
-    const unsigned use = mm_page_use(page);
-    if (!mm_use_is_counted(use) && !(may_be_abandoned && use == MM_USE_ABANDONED)) {
+    const uint32_t state = sync_load(&page->state);
+    if (!mm_is_counted(state) && mm_packed_pages(state) != 1 &&
+        mm_state_use(state) != MM_USE_MOVABLE && !(may_be_abandoned && state == MM_USE_ABANDONED)) {
         (void)mm_stay_on_cpu(site);
         mm_page_misuse(action, page);
     }
@@ -69,11 +61,11 @@ static void verify_owned(const struct mm_page *page, bool may_be_abandoned, cons
 void mm_page_set_owner(struct mm_page *page, uintptr_t owner)
 {
     verify_owned(page, false, "mm_page_set_owner", MM_CALL_SITE);
-    sync_store_release64(&page->single.owner, owner);
+    sync_store_release64(&page->owner, owner);
 }
 
 uintptr_t mm_page_owner(const struct mm_page *page)
 {
     verify_owned(page, true, "mm_page_owner", MM_CALL_SITE);
-    return sync_load_acquire64(&page->single.owner); /* pairs with mm_page_set_owner */
+    return sync_load_acquire64(&page->owner); /* pairs with mm_page_set_owner */
 }

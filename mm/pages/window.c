@@ -29,28 +29,31 @@ struct window_search {
 
 static void restart_at(struct window_search *search, const struct mm_bank *bank, uint64_t pfn)
 {
-    pfn = mm_first_start(search->request->fit, pfn);
+    pfn = mm_first_start(search->request->shape, pfn);
     search->clear = (struct mm_span){bank, pfn, pfn};
     search->cost = 0;
 }
 
-/* A claim has no other window to turn to, so it takes a cached frame for one that will be drained.
- */
+/* A claim has no other window to turn to, so it counts on a drain to free what is cached. */
 static void rate_frames(struct window_search *search, uint64_t end)
 {
+    const struct mm_request *const request = search->request;
     struct mm_span *const clear = &search->clear;
     while (clear->end < end && search->wanted != 0) {
-        if (!mm_spend(MM_OBSTACLE_WORK))
-            mm_next_step(&search->section, search->request->site);
-        const enum mm_obstacle obstacle =
-            mm_obstacle_at(clear->bank, clear->end++, search->moves_runs);
-        search->cost += obstacle == MM_OBSTACLE_MOVABLE;
-        const bool pinned =
-            obstacle >= (search->request->claim ? MM_OBSTACLE_PINNED : MM_OBSTACLE_CACHED);
-        if (!pinned && clear->end - clear->pfn < search->request->fit.pages)
+        if (!mm_has_budget())
+            mm_next_step(&search->section);
+        struct mm_span next = {clear->bank, clear->end, end};
+        const enum mm_obstacle obstacle = mm_next_obstacle(&next, search->moves_runs);
+        if (obstacle >= (request->claim ? MM_OBSTACLE_PINNED : MM_OBSTACLE_CACHED)) {
+            restart_at(search, next.bank, next.end);
             continue;
-        search->wanted -= !pinned;
-        if (!pinned && (search->best.bank == NULL || search->cost < search->best_cost)) {
+        }
+        clear->end = min_size(next.end, clear->pfn + request->shape.pages);
+        search->cost += obstacle == MM_OBSTACLE_MOVABLE ? clear->end - next.pfn : 0;
+        if (clear->end - clear->pfn < request->shape.pages)
+            continue;
+        search->wanted--;
+        if (search->best.bank == NULL || search->cost < search->best_cost) {
             search->best = *clear;
             search->best_cost = search->cost;
         }
@@ -75,21 +78,21 @@ SYNC_NOINLINE static struct mm_span find_window(const struct mm_request *request
             rate_frames(&search, reached = scan.part.end);
         }
         if (!mm_has_budget())
-            mm_next_step(&search.section, request->site);
+            mm_next_step(&search.section);
     }
     mm_leave(search.section);
     return search.best;
 }
 
 /* Pages stay on their node, unless a claim needs them gone. */
-static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_fit fit, void *arg)
+static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_shape shape, void *arg)
 {
     const struct mm_request *const cause = arg;
-    struct mm_request request = mm_request_for(fit.pages, MM_NO_TERMS, cause->site);
+    struct mm_request request = mm_request_for(shape.pages, MM_NO_TERMS, cause->site);
     request.terms.node = (uint16_t)mm_zone_of(from)->node;
     request.terms.mobility = MM_MOBILITY_MOVABLE;
     request.terms.takes_reserve = cause->terms.takes_reserve;
-    request.fit = fit;
+    request.shape = shape;
     request.frugal = true;
     struct mm_page *const to = mm_try(mm_take_held, &request);
     request.terms.node = MM_ANYWHERE;
@@ -103,7 +106,7 @@ static void *attempt_in_window(mm_attempt *attempt, const struct mm_request *req
 {
     const struct mm_request narrowed = mm_request_at(request, move->window);
     const struct mm_section pause = mm_pause(request->site);
-    mm_release_won(move->won);
+    mm_release_won(pause.cpu, move);
     void *const result = attempt(pause.cpu, &narrowed);
     mm_resume(pause);
     return result;
@@ -115,7 +118,7 @@ void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bo
     if (request->terms.only_tries || !hooks.moves)
         return NULL;
     struct mm_request sought = *request;
-    sought.fit.align = mm_buddy_align(request);
+    sought.shape.align = mm_buddy_align(request);
     struct mm_move move = {.terms = request->terms,
                            .moves_runs = hooks.moves_runs,
                            .place = place_anywhere,
@@ -124,7 +127,7 @@ void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bo
     uint64_t tried[MM_WINDOWS_TRIED];
     for (unsigned count = 0; count < MM_WINDOWS_TRIED; tried[count++] = move.window.pfn) {
         move.window = find_window(&sought, hooks.moves_runs);
-        if (move.window.bank == NULL && sought.fit.align != request->fit.align) {
+        if (move.window.bank == NULL && sought.shape.align != request->shape.align) {
             sought = *request;
             move.window = find_window(&sought, hooks.moves_runs);
         }

@@ -121,7 +121,7 @@ static size_t add_tables(const struct addition *addition, bool dry)
     if (addition->new_banks != 0)
         add_banks(addition, &arena);
     if (mm_machine.node_zones[node] == NULL)
-        mm_create_node(&arena, &mm_machine.shape, node);
+        mm_create_node(&arena, &mm_machine.settings, node);
     return mm_pages_for(arena.next - start);
 }
 
@@ -149,7 +149,7 @@ static void publish(struct addition *addition)
 }
 
 /* It begins and ends in a pause. */
-static void deal_pieces(struct addition *addition, struct mm_section *pause, const void *site)
+static void deal_pieces(struct addition *addition, struct mm_section *pause)
 {
     const unsigned node = addition->frames.node;
     mm_order_fallbacks(); /* for a new node */
@@ -159,14 +159,12 @@ static void deal_pieces(struct addition *addition, struct mm_section *pause, con
         if (span.pfn == addition->tables.first && piece.usable.end > span.pfn)
             span.pfn = addition->tables.end;
         for (; span.pfn < piece.usable.end; span.pfn = span.end) {
-            if (!mm_has_budget()) {
-                mm_resume(*pause);
-                *pause = mm_pause(site);
-            }
+            if (!mm_has_budget())
+                mm_next_pause(pause);
             span.end =
-                min_size(align_down(span.pfn + MM_DEAL_FRAMES, MM_HUGE_PAGES), piece.usable.end);
-            mm_deal(node, span, mm_node_pages(node) + addition->pages, MM_HUGE_PAGES);
-            mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (MM_DEAL_FRAMES - MM_HUGE_PAGES));
+                min_size(align_down(span.pfn + MM_DEAL_FRAMES, MM_BLOCK_PAGES), piece.usable.end);
+            mm_deal(node, span, mm_node_pages(node) + addition->pages, MM_BLOCK_PAGES);
+            mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (MM_DEAL_FRAMES - MM_BLOCK_PAGES));
             addition->pages -= span.end - span.pfn;
         }
     }
@@ -205,7 +203,7 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     }
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         publish(&addition);
-        deal_pieces(&addition, &pause, site);
+        deal_pieces(&addition, &pause);
     }
     struct addition **link = &pending;
     while (*link != &addition)

@@ -12,24 +12,24 @@ void *mm_carve(struct mm_arena *arena, size_t bytes)
     return (void *)start;
 }
 
-static uint64_t low_end(const struct mm_shape *shape)
+static uint64_t low_end(const struct mm_settings *settings)
 {
-    return shape->textbook ? 0 : MM_LOW_END_PFN;
+    return settings->textbook ? 0 : MM_LOW_END_PFN;
 }
 
-void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsigned node)
+void mm_create_node(struct mm_arena *arena, const struct mm_settings *settings, unsigned node)
 {
-    const unsigned count = 2 * shape->zones_per_node;
-    const size_t part_bytes = mm_cache_node_bytes(shape->zones_per_node);
+    const unsigned count = 2 * settings->zones_per_node;
+    const size_t part_bytes = mm_cache_node_bytes(settings->zones_per_node);
     struct mm_zone *const zones = mm_carve(arena, count * sizeof(*zones));
     char *const parts = mm_carve(arena, MM_SIZE_CLASSES * part_bytes);
     if (arena->dry)
         return;
     const unsigned first_id = mm_zone_count();
     for (unsigned i = 0; i < count; i++) {
-        const unsigned rank = i < shape->zones_per_node ? i : i - shape->zones_per_node;
-        mm_zone_init(&zones[i], (uint8_t)(first_id + i), shape->shares[rank].policy, &mm_banks,
-                     shape->textbook);
+        const unsigned rank = i < settings->zones_per_node ? i : i - settings->zones_per_node;
+        mm_zone_init(&zones[i], (uint8_t)(first_id + i), settings->shares[rank].policy, &mm_banks,
+                     settings->textbook);
         zones[i].node = node;
         zones[i].rank = rank;
         zones[i].number = first_id / 2 + rank;
@@ -45,13 +45,13 @@ void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsign
 /* On both sides of 4 GiB. */
 static size_t pages_of_rank(const struct mm_zone *zones, unsigned rank)
 {
-    return zones[rank].total_pages + zones[mm_machine.shape.zones_per_node + rank].total_pages;
+    return zones[rank].total_pages + zones[mm_machine.settings.zones_per_node + rank].total_pages;
 }
 
 size_t mm_node_pages(unsigned node)
 {
     size_t pages = 0;
-    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
+    for (unsigned rank = 0; rank < mm_machine.settings.zones_per_node; rank++)
         pages += pages_of_rank(mm_machine.node_zones[node], rank);
     return pages;
 }
@@ -59,7 +59,7 @@ size_t mm_node_pages(unsigned node)
 /* What a zone lacks of its share. Shares are summed before they are rounded, so none is lost. */
 static size_t shortfall(const struct mm_zone *zones, unsigned rank, size_t node_pages)
 {
-    const struct mm_zone_share *const shares = mm_machine.shape.shares;
+    const struct mm_zone_share *const shares = mm_machine.settings.shares;
     size_t before = 0;
     for (unsigned i = 0; i < rank; i++)
         before += shares[i].percent;
@@ -70,15 +70,15 @@ static size_t shortfall(const struct mm_zone *zones, unsigned rank, size_t node_
 
 void mm_deal(unsigned node, struct mm_span span, size_t node_pages, size_t grain)
 {
-    const struct mm_shape *const shape = &mm_machine.shape;
+    const struct mm_settings *const settings = &mm_machine.settings;
     struct mm_zone *const zones = mm_machine.node_zones[node];
-    for (unsigned rank = 0; rank < shape->zones_per_node && span.pfn < span.end; rank++) {
+    for (unsigned rank = 0; rank < settings->zones_per_node && span.pfn < span.end; rank++) {
         const size_t wanted = shortfall(zones, rank, node_pages);
         const uint64_t end =
             wanted != 0 ? min_size(align_up(span.pfn + wanted, grain), span.end) : span.pfn;
-        const uint64_t border = min_size(max_size(span.pfn, low_end(shape)), end);
+        const uint64_t border = min_size(max_size(span.pfn, low_end(settings)), end);
         if (span.pfn < border)
-            mm_zone_add(&zones[shape->zones_per_node + rank],
+            mm_zone_add(&zones[settings->zones_per_node + rank],
                         (struct mm_span){span.bank, span.pfn, border});
         if (border < end)
             mm_zone_add(&zones[rank], (struct mm_span){span.bank, border, end});
@@ -141,15 +141,14 @@ void mm_order_fallbacks(void)
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         struct mm_cpu *const cpu = mm_cpu_of(id);
         order_nodes(cpu);
-        mm_bins_fit(cpu);
         sync_store64(&cpu->home_count, 0); /* that bank's node may no longer be the nearest */
 
         const struct mm_zone *const zones = mm_machine.node_zones[cpu->node_order[0]];
         size_t high_pages = 0;
-        for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
+        for (unsigned rank = 0; rank < mm_machine.settings.zones_per_node; rank++)
             high_pages += zones[rank].total_pages;
         cpu->cached_zones =
-            (uint16_t)(zones->id + mm_machine.shape.zones_per_node * (high_pages != 0 ? 1 : 2));
+            (uint16_t)(zones->id + mm_machine.settings.zones_per_node * (high_pages != 0 ? 1 : 2));
     }
     for (struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
         mm_cache_set_limits(cache);

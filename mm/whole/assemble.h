@@ -13,7 +13,7 @@ struct mm_arena {
 void *mm_carve(struct mm_arena *arena, size_t bytes);
 
 /* Creates a node's zones and its parts of the size classes. */
-void mm_create_node(struct mm_arena *arena, const struct mm_shape *shape, unsigned node);
+void mm_create_node(struct mm_arena *arena, const struct mm_settings *settings, unsigned node);
 
 /*
  * Deals frames out to a node's zones, which fill up in order to their shares of `node_pages`. A

@@ -18,7 +18,7 @@ static const struct mm_zone_share default_zones[] = {
 
 /* What a first look at the banks finds. */
 struct survey {
-    struct mm_shape shape;
+    struct mm_settings settings;
     size_t banks;
     size_t node_pages[MM_MAX_NODES]; /* less the descriptors */
     struct mm_extent tables;         /* at first, the room that there is for them */
@@ -78,11 +78,11 @@ static bool next_of_bank(const struct mm_config *config, const struct mm_bank_pl
 
 static const char *take_survey(const struct mm_config *config, struct survey *survey)
 {
-    struct mm_shape *const shape = &survey->shape;
-    *shape = (struct mm_shape){.zones_per_node = config->zone_count,
-                               .cpus = config->cpus,
-                               .textbook = config->no_page_caches};
-    __builtin_memcpy(shape->shares, config->zones, config->zone_count * sizeof(*config->zones));
+    struct mm_settings *const settings = &survey->settings;
+    *settings = (struct mm_settings){.zones_per_node = config->zone_count,
+                                     .cpus = config->cpus,
+                                     .textbook = config->no_page_caches};
+    __builtin_memcpy(settings->shares, config->zones, config->zone_count * sizeof(*config->zones));
 
     struct mm_bank_plan plan;
     for (size_t banks = 0, extents = 0; mm_next_bank(config, &banks, &plan); survey->banks++) {
@@ -122,7 +122,7 @@ static void build_banks(const struct mm_config *config, struct mm_arena *arena, 
 static void build_cpus(const struct mm_config *config, struct mm_arena *arena)
 {
     const size_t bytes = HARTWOOD_DEBUG ? 2 * sizeof(struct mm_quarantine) : 0;
-    const size_t class_bytes = MM_CLASS_SLOTS * sizeof(struct mm_cache_cpu);
+    const size_t class_bytes = mm_class_index(MM_SIZE_CLASSES, false) * sizeof(struct mm_cache_cpu);
     char *const classes = mm_carve(arena, config->cpus * class_bytes);
     for (unsigned id = 0; id < config->cpus; id++) {
         struct mm_quarantine *const quarantines = mm_carve(arena, bytes);
@@ -146,11 +146,13 @@ static size_t build_tables(const struct mm_config *config, const struct survey *
     build_banks(config, &arena, survey->banks);
     build_cpus(config, &arena);
     struct mm_cache *const classes = mm_carve(&arena, MM_SIZE_CLASSES * sizeof(*classes));
+    struct mm_slab_cpu *const slab_cpus =
+        mm_carve(&arena, sizeof(*slab_cpus) * MM_SIZE_CLASSES * config->cpus);
     if (!dry)
-        mm_size_classes_init(classes);
+        mm_size_classes_init(classes, slab_cpus);
     for (unsigned node = 0; node < MM_MAX_NODES; node++) {
         if (survey->node_pages[node] != 0)
-            mm_create_node(&arena, &survey->shape, node);
+            mm_create_node(&arena, &survey->settings, node);
     }
     return mm_pages_for(arena.next - start);
 }
@@ -175,15 +177,15 @@ static void fill_zones(const struct mm_config *config, const struct survey *surv
     }
 }
 
-static void forget_everything(const struct mm_config *config, const struct mm_shape *shape)
+static void forget_everything(const struct mm_config *config, const struct mm_settings *settings)
 {
     sync_cpus_init(config->cpu_areas, config->cpus);
     sync_pause_reset();
     __builtin_memset(&mm_machine, 0, sizeof(mm_machine));
-    mm_machine.shape = *shape;
+    mm_machine.settings = *settings;
     mm_machine.metadata_bytes = config->cpus * sizeof(struct hartwood_cpu_area);
     mm_banks = (struct mm_banks){.direct_map_offset = config->direct_map_offset};
-    mm_runs_lock = (struct sync_lock)SYNC_LOCK_INIT("runs", SYNC_RANK_CACHE);
+    mm_unpacking_lock = (struct sync_lock)SYNC_LOCK_INIT("unpacking", SYNC_RANK_CACHE);
     mm_sweep_objects = mm_sweep_caches;
     mm_cache_generation++;
     mm_forget_hooks();
@@ -203,7 +205,7 @@ static const char *build(const struct mm_config *config)
         return "there is too little memory: no range has room for the allocator's metadata";
     survey.tables.end = survey.tables.first + table_pages;
 
-    forget_everything(config, &survey.shape);
+    forget_everything(config, &survey.settings);
     /* The size classes fit themselves to the machine before the zones have any pages. */
     for (unsigned node = 0; node < MM_MAX_NODES; node++)
         mm_machine.cpu_pages += survey.node_pages[node] / config->cpus;

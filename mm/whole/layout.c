@@ -52,14 +52,14 @@ static size_t descriptor_bytes(struct mm_extent span)
     return align_up(length(span) * sizeof(struct mm_page), SYNC_CACHE_LINE);
 }
 
-static size_t huge_count(struct mm_extent span)
+static size_t block_count(struct mm_extent span)
 {
-    return (span.end - 1) / MM_HUGE_PAGES - span.first / MM_HUGE_PAGES + 1;
+    return (span.end - 1) / MM_BLOCK_PAGES - span.first / MM_BLOCK_PAGES + 1;
 }
 
-static size_t huge_bytes(struct mm_extent span)
+static size_t block_bytes(struct mm_extent span)
 {
-    return huge_count(span) * sizeof(struct mm_huge);
+    return block_count(span) * sizeof(struct mm_block);
 }
 
 static size_t history_bytes(struct mm_extent span)
@@ -69,7 +69,7 @@ static size_t history_bytes(struct mm_extent span)
 
 static size_t metadata_pages(struct mm_extent span)
 {
-    return mm_pages_for(descriptor_bytes(span) + huge_bytes(span) + history_bytes(span));
+    return mm_pages_for(descriptor_bytes(span) + block_bytes(span) + history_bytes(span));
 }
 
 struct mm_bank_plan mm_plan_bank(struct mm_extent extent)
@@ -109,13 +109,13 @@ struct mm_bank mm_bank_of_plan(const struct mm_bank_plan *plan)
 {
     const struct mm_extent span = plan->span;
     char *const memory = mm_pfn_address(&mm_banks, plan->largest.first);
-    char *const huge = memory + descriptor_bytes(span);
+    char *const blocks = memory + descriptor_bytes(span);
     return (struct mm_bank){
         .first_pfn = span.first,
         .count = length(span),
         .pages = (struct mm_page *)memory,
-        .huge = (struct mm_huge *)huge,
-        .history = (struct mm_page_history *)(huge + huge_bytes(span)),
+        .blocks = (struct mm_block *)blocks,
+        .history = (struct mm_page_history *)(blocks + block_bytes(span)),
     };
 }
 
@@ -124,9 +124,9 @@ void mm_prepare_bank(const struct mm_bank_plan *plan)
     const struct mm_bank bank = mm_bank_of_plan(plan);
     for (size_t i = 0; i < bank.count; i++)
         bank.pages[i] = (struct mm_page){.state = {MM_USE_HOLE}};
-    __builtin_memset(bank.huge, 0, huge_bytes(plan->span) + history_bytes(plan->span));
-    for (size_t i = 0; i < huge_count(plan->span); i++)
-        bank.huge[i].zone = MM_MIXED_ZONES;
+    __builtin_memset(bank.blocks, 0, block_bytes(plan->span) + history_bytes(plan->span));
+    for (size_t i = 0; i < block_count(plan->span); i++)
+        bank.blocks[i].zone = MM_MIXED_ZONES;
     mm_reserve(
         (struct mm_span){&bank, plan->largest.first, plan->largest.first + plan->metadata_pages});
 }

@@ -22,7 +22,8 @@ struct leaks {
     size_t sites;
 };
 
-static void note(struct leaks *leaks, const void *site, const char *kind, size_t bytes)
+static void note(struct leaks *leaks, const void *site, const char *kind, size_t count,
+                 size_t bytes)
 {
     struct leak *leak = leaks->entry;
     while (leak != leaks->entry + leaks->sites && (leak->site != site || leak->kind != kind))
@@ -31,7 +32,7 @@ static void note(struct leaks *leaks, const void *site, const char *kind, size_t
         *leak = (struct leak){.site = site, .kind = kind};
         leaks->sites++;
     }
-    leak->count++;
+    leak->count += count;
     leak->bytes += bytes;
 }
 
@@ -43,7 +44,7 @@ static void note_slab(struct leaks *leaks, struct mm_run slab)
         const struct mm_object_history history =
             mm_object_history(cache, first + i * cache->stride);
         if (history.size.value != 0)
-            note(leaks, history.allocated.site, cache->name, history.size.value);
+            note(leaks, history.allocated.site, cache->name, 1, history.size.value);
     }
 }
 
@@ -55,17 +56,15 @@ static void collect(struct leaks *leaks)
         if (walk.use >= MM_USE_NAMED)
             note_slab(leaks, walk.run);
         else if (walk.use == MM_USE_LARGE)
-            note(leaks, site, large_kind, page->large.bytes);
-        else if (mm_use_is_counted(walk.use) ||
-                 (walk.use == MM_USE_NONE &&
-                  !mm_seems_cached(walk.bank, mm_bank_pfn(walk.bank, page))))
-            note(leaks, site, pages_kind, MM_PAGE_SIZE);
+            note(leaks, site, large_kind, 1, page->large.bytes);
+        else if (mm_is_held(sync_load(&page->state)))
+            note(leaks, site, pages_kind, walk.run.pages, walk.run.pages * MM_PAGE_SIZE);
     }
     const struct mm_cache *named = mm_caches[MM_SIZE_CLASSES - 1].next;
     for (; named != NULL; named = named->next) {
-        const struct mm_page *const block = mm_address_to_page(named);
-        note(leaks, mm_page_history(block)->allocated.site, cache_kind,
-             block->large.pages * MM_PAGE_SIZE);
+        const struct mm_page *const first = mm_address_to_page(named);
+        note(leaks, mm_page_history(first)->allocated.site, cache_kind, 1,
+             mm_named_cache_pages() * MM_PAGE_SIZE);
     }
 }
 

@@ -16,24 +16,6 @@ static struct mm_lock_stats lock_stats(const struct sync_lock *lock)
     return (struct mm_lock_stats){.acquired = lock->acquired, .contended = lock->contended};
 }
 
-static struct mm_run block_at(const void *address)
-{
-    struct mm_page *const first = mm_address_to_page(address);
-    return (struct mm_run){first, first->large.pages};
-}
-
-/* The pages that a cache uses besides its slabs. */
-static void visit_internal_blocks(const struct mm_cache *cache, mm_run_visitor *visit, void *arg)
-{
-    const struct mm_magazine *magazine;
-    for (unsigned index = 0; (magazine = mm_cache_magazine(cache, index)) != NULL; index++) {
-        if (magazine->top != NULL)
-            visit(block_at(magazine->floor - magazine->stock.idle), arg);
-    }
-    if (mm_state_use(cache->identity) == MM_USE_NAMED)
-        visit(block_at(cache), arg);
-}
-
 void mm_get_stats(struct mm_stats *stats)
 {
     const struct mm_section pause = mm_pause(NULL);
@@ -48,6 +30,7 @@ void mm_get_stats(struct mm_stats *stats)
     for (unsigned id = 0; id < sync_cpu_count(); id++) {
         const struct mm_cpu *const cpu = mm_cpu_of(id);
         stats->cached_pages += mm_count_cached_pages(cpu);
+        stats->slab_pages += cpu->slab_pages;
         stats->reclaims += cpu->reclaims;
         stats->moved_pages += cpu->moved_pages;
         stats->refused_moves += cpu->refused_moves;
@@ -55,26 +38,22 @@ void mm_get_stats(struct mm_stats *stats)
         stats->reserve_uses += cpu->reserve_uses;
         stats->failures += cpu->failures;
     }
-    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
-        visit_internal_blocks(cache, mm_sum_pages, &stats->slab_pages);
-        stats->slab_pages += mm_cache_totals(cache).pages;
-    }
     mm_resume(pause);
 }
 
 static void add_free_blocks(struct mm_zone_stats *stats, const struct mm_zone *zone)
 {
     for (unsigned order = 0; order < MM_ORDERS; order++)
-        stats->blocks[order] += zone->pool.blocks[order];
+        stats->blocks[order] += zone->pool.chunks[order];
     stats->largest_block = max_size(stats->largest_block, zone->policy->largest(&zone->pool));
-    for (size_t length = 1; length <= MM_HUGE_PAGES; length++) {
+    for (size_t length = 1; length < SYNC_COUNT_OF(zone->blocks.stretches); length++) {
         if (zone->blocks.stretches[length] != 0) {
             stats->blocks[mm_order_of(length)] += zone->blocks.stretches[length];
             stats->largest_block = max_size(stats->largest_block, length);
         }
     }
-    stats->huge_blocks[MM_MOBILITY_NONE] += zone->pool.whole_huge;
-    stats->huge_blocks[MM_MOBILITY_UNMOVABLE] += zone->huge_blocks - zone->pool.whole_huge;
+    stats->huge_blocks[MM_MOBILITY_NONE] += zone->pool.whole_blocks;
+    stats->huge_blocks[MM_MOBILITY_UNMOVABLE] += zone->whole_blocks - zone->pool.whole_blocks;
     for (unsigned kind = 0; kind < MM_BLOCK_KINDS; kind++) {
         const struct mm_block_set *const set = &zone->blocks.of[kind];
         stats->huge_blocks[MM_MOBILITY_UNMOVABLE] -= set->count;
@@ -91,7 +70,7 @@ struct zone_tally {
 static void count_if_in_zone(struct mm_run run, void *arg)
 {
     const struct zone_tally *const tally = arg;
-    *tally->pages += mm_zone_of(run.first)->number == tally->number ? run.pages : 0;
+    *tally->pages += (mm_zone_of(run.first)->number == tally->number) * run.pages;
 }
 
 /* Adds the high or the low part of what callers know as one zone. */
@@ -105,14 +84,14 @@ static void add_zone(struct mm_zone_stats *stats, const struct mm_zone *zone)
         stats->total_pages == 0 ? zone->first_pfn : min_size(stats->first_pfn, zone->first_pfn);
     stats->end_pfn = max_size(stats->end_pfn, zone->end_pfn);
     stats->total_pages += zone->total_pages;
-    stats->free_pages += sync_load64(&zone->free_pages);
+    stats->free_pages += mm_zone_free_pages(zone);
     stats->lock.acquired += zone->lock.acquired;
     stats->lock.contended += zone->lock.contended;
     stats->requests += zone->requests;
     add_free_blocks(stats, zone);
 }
 
-bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
+SYNC_FLATTEN bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
 {
     if (zone >= mm_zone_count() / 2)
         return false;
@@ -127,7 +106,7 @@ bool mm_get_zone_stats(unsigned zone, struct mm_zone_stats *stats)
                              &(struct zone_tally){zone, &stats->cached_pages});
     mm_resume(pause);
 
-    const size_t in_huge_blocks = stats->huge_blocks[MM_MOBILITY_NONE] * MM_HUGE_PAGES;
+    const size_t in_huge_blocks = stats->huge_blocks[MM_MOBILITY_NONE] * MM_BLOCK_PAGES;
     if (stats->free_pages != 0)
         stats->fragmentation =
             (unsigned)((stats->free_pages - in_huge_blocks) * 1000 / stats->free_pages);
@@ -147,7 +126,7 @@ unsigned mm_frame_zone(uint64_t pfn)
 enum mm_mobility mm_block_mobility(uint64_t pfn)
 {
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
-    if (bank == NULL || mm_huge_free_pages(mm_huge_of(bank, pfn)) == MM_HUGE_PAGES)
+    if (bank == NULL || mm_block_free_pages(mm_block_at(bank, pfn)) == MM_BLOCK_PAGES)
         return MM_MOBILITY_NONE;
     return (enum mm_mobility)mm_kind_mobility(mm_kind_at(bank, pfn));
 }
@@ -182,7 +161,7 @@ bool mm_get_cpu_stats(unsigned cpu, struct mm_cpu_stats *stats)
     for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next) {
         for (unsigned kind = 0; kind < MM_SLAB_KINDS; kind++)
             stats->objects.cached +=
-                mm_magazine_count(mm_cache_magazine(cache, MM_SLAB_KINDS * cpu + kind));
+                mm_stock_items(mm_cache_stock(cache, MM_SLAB_KINDS * cpu + kind));
     }
     mm_resume(pause);
     return true;
@@ -211,21 +190,19 @@ bool mm_get_cache_stats(unsigned index, struct mm_cache_stats *stats)
     return found;
 }
 
-struct canvas {
+struct state_map {
     uint64_t first_pfn, end_pfn;
     uint8_t *states;
-    enum mm_page_state paint;
 };
 
-static void paint_run(struct mm_run run, void *arg)
+static void mark_cached(struct mm_run run, void *arg)
 {
-    const struct canvas *const canvas = arg;
+    const struct state_map *const map = arg;
     const uint64_t pfn = mm_page_to_pfn(run.first);
-    const uint64_t start = max_size(pfn, canvas->first_pfn);
-    const uint64_t end = min_size(pfn + run.pages, canvas->end_pfn);
+    const uint64_t start = max_size(pfn, map->first_pfn);
+    const uint64_t end = min_size(pfn + run.pages, map->end_pfn);
     if (start < end)
-        __builtin_memset(canvas->states + (start - canvas->first_pfn), (int)canvas->paint,
-                         end - start);
+        __builtin_memset(map->states + (start - map->first_pfn), MM_PAGE_CACHED, end - start);
 }
 
 /* As far as the bank tells: a cached page looks like one inside an allocated run. */
@@ -234,25 +211,21 @@ static enum mm_page_state described_state(uint64_t pfn)
     const struct mm_bank *const bank = mm_bank_of_pfn(&mm_banks, pfn);
     if (bank == NULL)
         return MM_PAGE_HOLE;
-    if (mm_frame_has(bank, MM_MAP_FREE, pfn))
+    if (mm_frame_is_free(bank, pfn))
         return MM_PAGE_FREE;
     const unsigned use = mm_page_use(mm_bank_page(bank, pfn));
     if (mm_use_is_outside_zones(use))
         return MM_PAGE_RESERVED;
-    return use >= MM_USE_NAMED ? MM_PAGE_SLAB : MM_PAGE_ALLOCATED;
+    return use >= MM_USE_INTERNAL ? MM_PAGE_SLAB : MM_PAGE_ALLOCATED;
 }
 
 void mm_get_page_states(uint64_t first_pfn, size_t n, uint8_t *states)
 {
-    struct canvas canvas = {.first_pfn = first_pfn, .end_pfn = first_pfn + n, .states = states};
+    struct state_map map = {.first_pfn = first_pfn, .end_pfn = first_pfn + n, .states = states};
     const struct mm_section pause = mm_pause(NULL);
     for (size_t i = 0; i < n; i++)
         states[i] = (uint8_t)described_state(first_pfn + i);
-    canvas.paint = MM_PAGE_SLAB;
-    for (const struct mm_cache *cache = mm_caches; cache != NULL; cache = cache->next)
-        visit_internal_blocks(cache, paint_run, &canvas);
-    canvas.paint = MM_PAGE_CACHED;
     for (unsigned id = 0; id < sync_cpu_count(); id++)
-        mm_visit_cached_runs(mm_cpu_of(id), paint_run, &canvas);
+        mm_visit_cached_runs(mm_cpu_of(id), mark_cached, &map);
     mm_resume(pause);
 }

@@ -1,11 +1,11 @@
-/* Best-fit: the smallest free block that is large enough, and the lowest-addressed among equals. */
+/* Best-fit: the smallest chunk that is large enough, and the lowest-addressed among equals. */
 #include "mm/zones/fit.h"
 
-static bool is_smaller(const struct mm_page *block, const struct mm_page *other)
+static bool is_smaller(const struct mm_page *chunk, const struct mm_page *other)
 {
-    if (block->fit.pages != other->fit.pages)
-        return block->fit.pages < other->fit.pages;
-    return mm_fit_is_lower(block, other);
+    if (chunk->fit.pages != other->fit.pages)
+        return chunk->fit.pages < other->fit.pages;
+    return mm_fit_is_lower(chunk, other);
 }
 
 const struct mm_policy mm_best_fit = {

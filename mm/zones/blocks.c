@@ -1,218 +1,212 @@
 #include "mm/zones/blocks.h"
 
-#include "mm/frames/cpu.h"
+#define MM_BLOCKS_TRIED 4 /* of a list, before a request goes on to the next */
 
-#define MM_BLOCKS_TRIED  4  /* of a list, before a request goes on to the next */
-#define MM_SEARCH_WORK   40 /* for a look at one block's bitmap; see mm_spend */
-#define MM_DOUBLING_WORK 20 /* more, for each doubling of the length that is looked for */
-#define MM_GLANCE_WORK   16 /* for one that its record rules out */
-#define MM_LIST_WORK     8  /* for a turn to the next list */
+/* See mm_spend. */
+#define MM_ROOM_WORK     40 /* for a look at one block's free map */
+#define MM_DOUBLING_WORK 30 /* more, for each doubling of the length that is looked for */
+#define MM_CHANGE_WORK   30 /* for taking or giving a short stretch of it */
 
-static struct mm_block_set *set_of(struct mm_blocks *blocks, const struct mm_huge *huge)
+static struct mm_block_set *set_of(struct mm_blocks *blocks, const struct mm_block *block)
 {
-    return &blocks->of[sync_load(&huge->kind)];
+    return &blocks->of[sync_load(&block->kind)];
 }
 
-static unsigned list_for(const struct mm_huge *huge)
+static unsigned list_by_eighths(size_t free)
 {
-    const size_t free = mm_huge_free_pages(huge);
-    if (free == 0)
-        return MM_FULL_LIST;
-    return huge->filler != NULL ? MM_FILLING_LIST
-                                : (unsigned)(free - 1) / (MM_HUGE_PAGES / MM_EIGHTHS);
+    return free != 0 ? (unsigned)(free - 1) / (MM_BLOCK_PAGES / MM_EIGHTHS) : MM_FULL_LIST;
 }
 
-static void link_block(struct mm_block_set *set, struct mm_huge *huge)
+/* The list for a block with so many free pages. A CPU goes on filling its block until it is full.
+ */
+static unsigned due_list(const struct mm_block *block, size_t free)
 {
-    huge->list = (uint16_t)list_for(huge);
-    struct mm_huge *const head = set->lists[huge->list];
-    huge->next = head != NULL ? head : huge;
-    huge->previous = head != NULL ? head->previous : huge;
-    huge->next->previous = huge->previous->next = set->lists[huge->list] = huge;
+    return block->list > MM_FULL_LIST && free != 0 ? block->list : list_by_eighths(free);
 }
 
-static void unlink_block(struct mm_block_set *set, const struct mm_huge *huge)
+static unsigned own_list(void)
 {
-    huge->next->previous = huge->previous;
-    huge->previous->next = huge->next;
-    if (set->lists[huge->list] == huge)
-        set->lists[huge->list] = huge->next != huge ? huge->next : NULL;
+    return MM_FULL_LIST + 1 + mm_this_cpu()->sync.id % MM_FILLERS;
 }
 
-/* `filler` is a slot of mm_block_set.filling, or NULL. */
-static void set_filler(struct mm_block_set *set, struct mm_huge *huge, struct mm_huge **filler)
+static void link_block(struct mm_block_set *set, struct mm_block *block, unsigned list)
 {
-    unlink_block(set, huge);
-    if (huge->filler != NULL)
-        *huge->filler = NULL;
-    huge->filler = filler;
-    if (filler != NULL)
-        *filler = huge;
-    link_block(set, huge);
+    struct mm_block *const head = set->lists[list];
+    block->list = (uint16_t)list;
+    block->next = head != NULL ? head : block;
+    block->previous = head != NULL ? head->previous : block;
+    block->next->previous = block->previous->next = set->lists[list] = block;
+    sync_store(&set->listed, sync_load(&set->listed) | 1U << list);
+    set->count++;
 }
 
-/* The block joins its set (change is 1) or leaves it (-1). */
-static void count_block(struct mm_block_set *set, const struct mm_huge *huge, size_t change)
+static void unlink_block(struct mm_block_set *set, const struct mm_block *block)
 {
-    const size_t free = mm_huge_free_pages(huge);
-    set->count += change;
-    set->empty += free == MM_HUGE_PAGES ? change : 0;
-    sync_store64(&set->free_pages, sync_load64(&set->free_pages) + change * free);
+    block->next->previous = block->previous;
+    block->previous->next = block->next;
+    if (set->lists[block->list] == block)
+        set->lists[block->list] = block->next != block ? block->next : NULL;
+    if (block->next == block)
+        sync_store(&set->listed, sync_load(&set->listed) & ~(1U << block->list));
+    set->count--;
 }
 
-static void set_kind(struct mm_blocks *blocks, struct mm_huge *huge, enum mm_block_kind kind)
+static void relink_block(struct mm_block_set *set, struct mm_block *block, unsigned list)
 {
-    if (sync_load(&huge->kind) != MM_BLOCK_POLICY) {
-        set_filler(set_of(blocks, huge), huge, NULL);
-        unlink_block(set_of(blocks, huge), huge);
-        count_block(set_of(blocks, huge), huge, (size_t)-1);
+    unlink_block(set, block);
+    link_block(set, block, list);
+}
+
+static void begin_filling(struct mm_block_set *set, struct mm_block *block)
+{
+    struct mm_block *const old = set->lists[own_list()];
+    if (old != NULL)
+        relink_block(set, old, list_by_eighths(mm_block_free_pages(old)));
+    relink_block(set, block, own_list());
+}
+
+void mm_blocks_adopt(struct mm_blocks *blocks, struct mm_span span, enum mm_block_kind kind)
+{
+    struct mm_block *const block = mm_block_at(span.bank, span.pfn);
+    MM_ASSERT(mm_block_free_pages(block) == MM_BLOCK_PAGES && block->zone != MM_MIXED_ZONES);
+    block->first = mm_run_of(span).first;
+    sync_store(&block->kind, kind);
+    link_block(&blocks->of[kind], block, list_by_eighths(mm_block_free_pages(block)));
+    blocks->of[kind].empty++;
+    blocks->stretches[MM_WORD_FRAMES] += MM_BLOCK_WORDS;
+    if (kind != MM_KIND_LENT)
+        begin_filling(&blocks->of[kind], block);
+}
+
+/* Frames of one word. Freeing them joins the stretches on both sides, and taking them parts one. */
+static void change_word(struct mm_blocks *blocks, struct sync_u64 *word, unsigned first,
+                        unsigned count, bool free)
+{
+    const uint64_t old = sync_load64(word), bits = MM_ALL_BITS >> (MM_WORD_FRAMES - count) << first;
+    MM_ASSERT((old & bits) == (free ? 0 : bits));
+    sync_store64(word, old ^ bits);
+    const unsigned below = first - floor_log2((~old & (bits - 1) & ~bits) << 1 | 1);
+    const unsigned above = trailing_zeros(~(old >> (first + count - 1) >> 1));
+    const uint32_t change = free ? 1 : (uint32_t)-1;
+    blocks->stretches[below] -= change; /* nobody reads the count for length 0 */
+    blocks->stretches[above] -= change;
+    blocks->stretches[below + count + above] += change;
+}
+
+bool mm_blocks_set_free(struct mm_blocks *blocks, struct mm_block *block, uint64_t pfn, size_t n,
+                        bool free)
+{
+    struct mm_block_set *const set = set_of(blocks, block);
+    const size_t before = mm_block_free_pages(block), after = free ? before + n : before - n;
+    mm_spend(MM_CHANGE_WORK + n / 2);
+    do {
+        const unsigned first = pfn % MM_WORD_FRAMES;
+        const unsigned count = (unsigned)min_size(n, MM_WORD_FRAMES - first);
+        change_word(blocks, mm_map_word(block, pfn), first, count, free);
+        pfn += count;
+        n -= count;
+    } while (n != 0);
+    sync_store(&block->free_pages, (uint32_t)after);
+    if (due_list(block, after) != block->list)
+        relink_block(set, block, due_list(block, after));
+    if (SYNC_LIKELY((free ? after : before) != MM_BLOCK_PAGES))
+        return false;
+    if (!free || set == &blocks->of[MM_KIND_LENT]) {
+        set->empty += free ? 1 : (size_t)-1;
+        return false;
     }
-    sync_store(&huge->kind, kind);
-    if (kind != MM_BLOCK_POLICY) {
-        link_block(&blocks->of[kind], huge);
-        count_block(&blocks->of[kind], huge, 1);
-    }
+    unlink_block(set, block);
+    sync_store(&block->kind, MM_KIND_POLICY);
+    blocks->stretches[MM_WORD_FRAMES] -= MM_BLOCK_WORDS;
+    return true;
 }
 
-static struct mm_huge **own_filler(struct mm_block_set *set)
+/* The first run in the block, and up to `copies` - 1 more behind it. All zeros if there is none. */
+static struct mm_span room_in_block(const struct mm_block *block, struct mm_shape shape,
+                                    size_t copies)
 {
-    return &set->filling[mm_this_cpu()->sync.id % MM_FILLERS];
-}
-
-void mm_blocks_fill(struct mm_blocks *blocks, struct mm_huge *huge)
-{
-    struct mm_block_set *const set = set_of(blocks, huge);
-    if (*own_filler(set) != NULL)
-        set_filler(set, *own_filler(set), NULL);
-    set_filler(set, huge, own_filler(set));
-}
-
-void mm_blocks_adopt(struct mm_blocks *blocks, struct mm_span block, enum mm_block_kind kind)
-{
-    struct mm_huge *const huge = mm_huge_of(block.bank, block.pfn);
-    MM_ASSERT(mm_huge_free_pages(huge) == MM_HUGE_PAGES && huge->zone != MM_MIXED_ZONES);
-    huge->first = mm_run_of(block).first;
-    set_kind(blocks, huge, kind);
-    blocks->stretches[MM_HUGE_PAGES]++;
-}
-
-void mm_blocks_dismiss(struct mm_blocks *blocks, struct mm_huge *huge)
-{
-    set_kind(blocks, huge, MM_BLOCK_POLICY);
-    blocks->stretches[MM_HUGE_PAGES]--;
-}
-
-/* The span joins the free frames on both sides of it, or parts them. Nobody reads length 0. */
-static void count_stretches(struct mm_blocks *blocks, struct mm_span span, uint32_t change)
-{
-    const uint64_t start = align_down(span.pfn, MM_HUGE_PAGES), end = start + MM_HUGE_PAGES;
-    const size_t below =
-        mm_count_trailing((struct mm_span){span.bank, start, span.pfn}, MM_MAP_FREE);
-    const uint64_t stop =
-        mm_next_frame((struct mm_span){span.bank, span.end, end}, MM_MAP_FREE, false);
-    blocks->stretches[below] -= change;
-    blocks->stretches[stop - span.end] -= change;
-    blocks->stretches[below + stop - span.pfn] += change;
-}
-
-void mm_blocks_set_free(struct mm_blocks *blocks, struct mm_span span, bool free)
-{
-    struct mm_huge *const huge = mm_huge_of(span.bank, span.pfn);
-    struct mm_block_set *const set = set_of(blocks, huge);
-    count_block(set, huge, (size_t)-1);
-    count_stretches(blocks, span, free ? 1 : (uint32_t)-1);
-    mm_set_free(span, free);
-    count_block(set, huge, 1);
-    if (list_for(huge) != huge->list)
-        set_filler(set, huge, NULL); /* if it had one, it is full now */
-}
-
-SYNC_FLATTEN static struct mm_span room_in(const struct mm_huge *huge, struct mm_fit fit,
-                                           size_t copies)
-{
-    if (!mm_may_have_room(huge, fit)) {
-        mm_spend(MM_GLANCE_WORK);
+    struct mm_span room = mm_block_span(block);
+    mm_spend(MM_ROOM_WORK + MM_DOUBLING_WORK * floor_log2(min_size(shape.pages, MM_WORD_FRAMES)));
+    if (mm_block_free_pages(block) < shape.pages ||
+        (room.pfn = mm_find_room(room, shape)) == room.end)
         return (struct mm_span){0};
-    }
-    struct mm_span room = mm_block_span(huge);
-    mm_spend(MM_SEARCH_WORK + MM_DOUBLING_WORK * floor_log2(min_size(fit.pages, MM_WORD_FRAMES)));
-    room.pfn = mm_find_room(room, fit);
-    if (room.pfn == room.end)
-        return (struct mm_span){0};
-    room.end = min_size(room.end, room.pfn + copies * fit.pages);
-    if (copies > 1)
-        room.end =
-            room.pfn + (mm_next_frame(room, MM_MAP_FREE, false) - room.pfn) / fit.pages * fit.pages;
+    room.end = min_size(room.end, room.pfn + copies * shape.pages);
+    room.end = mm_next_frame(room, false);
+    room.end -= (uint32_t)(room.end - room.pfn) % (uint32_t)shape.pages;
     return room;
 }
 
 /* A block without room goes to the back, so the next request tries others. */
-static struct mm_span room_in_list(struct mm_huge **list, struct mm_fit fit, size_t copies)
+static struct mm_span room_in_list(struct mm_block **list, struct mm_shape shape, size_t copies)
 {
-    const struct mm_huge *const first = *list;
-    for (unsigned tried = 0; first != NULL && tried < MM_BLOCKS_TRIED; tried++) {
-        const struct mm_span room = room_in(*list, fit, copies);
-        if (room.bank != NULL)
+    const struct mm_block *const first = *list;
+    for (unsigned tried = 1;; tried++) {
+        const struct mm_span room = room_in_block(*list, shape, copies);
+        if (room.bank != NULL || (*list = (*list)->next) == first || tried == MM_BLOCKS_TRIED ||
+            !mm_has_budget())
             return room;
-        *list = (*list)->next;
-        if (*list == first || !mm_has_budget())
-            break;
+    }
+}
+
+uint32_t mm_blocks_on_offer(const struct mm_blocks *blocks, enum mm_block_kind kind,
+                            enum mm_choice choice)
+{
+    const uint32_t an_eighth_free = (1U << MM_EIGHTHS) - 2;
+    return sync_load(&blocks->of[kind].listed) &
+           (choice <= MM_FRESH ? an_eighth_free | 1U << own_list() : ~(1U << MM_FULL_LIST));
+}
+
+static unsigned best_list(uint32_t lists, enum mm_choice choice)
+{
+    const uint32_t eighths = lists & ((1U << MM_EIGHTHS) - 1);
+    if (choice <= MM_FRESH && lists != eighths)
+        return own_list();
+    return choice == MM_SEIZE && eighths != 0 ? floor_log2(eighths) : trailing_zeros(lists);
+}
+
+struct mm_span mm_blocks_take(struct mm_blocks *blocks, enum mm_block_kind kind,
+                              enum mm_choice choice, struct mm_shape shape, size_t copies)
+{
+    struct mm_block_set *const set = &blocks->of[kind];
+    /* A new block has room, and any block on offer has a page. Every other search gives up when the
+     * budget is gone, since search.c can still find the run. */
+    const bool is_sure = choice == MM_FRESH || (shape.pages == 1 && shape.align == 1);
+    for (uint32_t lists = mm_blocks_on_offer(blocks, kind, choice);
+         lists != 0 && (is_sure || mm_has_budget());) {
+        const unsigned list = best_list(lists, choice);
+        const struct mm_span room = room_in_list(&set->lists[list], shape, copies);
+        lists &= ~(1U << list);
+        if (room.bank == NULL)
+            continue;
+        struct mm_block *const block = set->lists[list];
+        if (choice <= MM_FRESH && list < MM_EIGHTHS)
+            begin_filling(set, block);
+        if (choice == MM_SEIZE) {
+            unlink_block(set, block);
+            sync_store(&block->kind, MM_KIND_SEIZED);
+            link_block(set_of(blocks, block), block, list_by_eighths(mm_block_free_pages(block)));
+        }
+        mm_blocks_set_free(blocks, block, room.pfn, room.end - room.pfn, false);
+        return room;
     }
     return (struct mm_span){0};
 }
 
-struct mm_span mm_blocks_choose(struct mm_blocks *blocks, enum mm_block_kind kind,
-                                enum mm_choice choice, struct mm_fit fit, size_t copies)
-{
-    struct mm_block_set *const set = &blocks->of[kind];
-    const struct mm_huge *const filling = *own_filler(set);
-    struct mm_span room = {0};
-    if (choice == MM_FILL && filling != NULL && (room = room_in(filling, fit, copies)).bank != NULL)
-        return room;
-
-    const unsigned first = choice == MM_FILL ? 1 : 0,
-                   end = choice == MM_FILL ? MM_EIGHTHS : MM_FULL_LIST;
-    /* Any listed block has room for one page. A longer run gives up here when the budget is gone,
-     * since search.c can still find it. */
-    const bool is_single = fit.pages == 1 && fit.align == 1;
-    for (unsigned i = first; room.bank == NULL && i < end && (is_single || mm_spend(MM_LIST_WORK));
-         i++) {
-        const unsigned list = choice == MM_SEIZE && i < MM_EIGHTHS ? MM_EIGHTHS - 1 - i : i;
-        room = room_in_list(&set->lists[list], fit, copies);
-    }
-    if (room.bank != NULL && choice == MM_SEIZE)
-        set_kind(blocks, mm_huge_of(room.bank, room.pfn), MM_BLOCK_SEIZED);
-    if (room.bank != NULL && choice == MM_FILL)
-        mm_blocks_fill(blocks, mm_huge_of(room.bank, room.pfn));
-    return room;
-}
-
-void mm_blocks_visit(const struct mm_blocks *blocks,
-                     void (*visit)(const struct mm_huge *huge, void *arg), void *arg)
-{
-    for (unsigned i = 0; i < MM_BLOCK_KINDS * MM_BLOCK_LISTS; i++) {
-        const struct mm_huge *const first =
-            blocks->of[i / MM_BLOCK_LISTS].lists[i % MM_BLOCK_LISTS];
-        for (const struct mm_huge *huge = first; huge != NULL;
-             huge = huge->next != first ? huge->next : NULL)
-            visit(huge, arg);
-    }
-}
-
+/* It stops at the first block that is wrong, so that the counts disagree. */
 static size_t free_in_list(const struct mm_block_set *set, unsigned list, unsigned kind,
                            unsigned zone, size_t *count)
 {
     size_t free = 0;
-    const struct mm_huge *huge = set->lists[list];
-    while (huge != NULL) {
-        if (huge->next->previous != huge || huge->list != list || list_for(huge) != list ||
-            sync_load(&huge->kind) != kind || huge->zone != zone ||
-            (huge->filler != NULL && *huge->filler != huge) ||
-            (mm_huge_free_pages(huge) == MM_HUGE_PAGES && kind != MM_BLOCK_LENT))
-            break; /* so the counts will disagree */
-        free += mm_huge_free_pages(huge);
+    for (const struct mm_block *block = set->lists[list]; block != NULL;
+         block = block->next != set->lists[list] ? block->next : NULL) {
+        if (block->next->previous != block || block->list != list ||
+            due_list(block, mm_block_free_pages(block)) != list ||
+            sync_load(&block->kind) != kind || block->zone != zone ||
+            (sync_load(&set->listed) >> list & 1) == 0 ||
+            (mm_block_free_pages(block) == MM_BLOCK_PAGES && kind != MM_KIND_LENT))
+            break;
+        free += mm_block_free_pages(block);
         ++*count;
-        huge = huge->next != set->lists[list] ? huge->next : NULL;
     }
     return free;
 }
@@ -221,15 +215,13 @@ const char *mm_blocks_check(const struct mm_blocks *blocks, unsigned zone)
 {
     size_t uncovered = 0;
     for (unsigned kind = 0; kind < MM_BLOCK_KINDS; kind++) {
-        const struct mm_block_set *const set = &blocks->of[kind];
-        size_t count = 0, free = 0;
+        size_t count = 0;
         for (unsigned list = 0; list < MM_BLOCK_LISTS; list++)
-            free += free_in_list(set, list, kind, zone, &count);
-        if (count != set->count || free != sync_load64(&set->free_pages))
+            uncovered += free_in_list(&blocks->of[kind], list, kind, zone, &count);
+        if (count != blocks->of[kind].count)
             return "a hinted block is on the wrong list, or is miscounted";
-        uncovered += free;
     }
-    for (size_t length = 1; length <= MM_HUGE_PAGES; length++)
+    for (size_t length = 1; length < SYNC_COUNT_OF(blocks->stretches); length++)
         uncovered -= length * blocks->stretches[length];
     return uncovered != 0 ? "the free stretches of its hinted blocks are miscounted" : NULL;
 }

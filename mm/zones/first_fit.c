@@ -1,4 +1,4 @@
-/* First-fit: the lowest-addressed free block that is large enough. */
+/* First-fit: the lowest-addressed chunk that is large enough. */
 #include "mm/zones/fit.h"
 
 const struct mm_policy mm_first_fit = {

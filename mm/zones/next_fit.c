@@ -1,6 +1,6 @@
 /*
  * Next-fit: as first-fit, but a search starts where the last run ended and then wraps around. The
- * block that has that place counts as the first, and is cut from its start as any other is.
+ * chunk that has that place counts as the first, and is cut from its start as any other is.
  */
 #include "mm/zones/fit.h"
 
@@ -10,7 +10,7 @@ static struct mm_run take_next(struct mm_pool *pool, size_t n, size_t align, siz
     if (run.pages == 0)
         run = mm_fit_take(pool, n, align, copies);
     /* Blocks that leave for hinted memory would drag the small runs all over the zone. */
-    if (run.pages != 0 && (pool->textbook || align < MM_HUGE_PAGES))
+    if (run.pages != 0 && (pool->textbook || align < MM_BLOCK_PAGES))
         pool->rover = (uintptr_t)(run.first + run.pages);
     return run;
 }

@@ -5,34 +5,32 @@ struct mm_machine mm_machine;
 /* The block's record spares a look at a descriptor, which for a huge page is a cache miss. */
 static unsigned zone_id_at(const struct mm_bank *bank, uint64_t pfn)
 {
-    const uint32_t id = mm_huge_of(bank, pfn)->zone;
+    const uint32_t id = mm_block_at(bank, pfn)->zone;
     return id != MM_MIXED_ZONES ? id : mm_bank_page(bank, pfn)->zone;
 }
 
-struct mm_zone *mm_cut_at_zone(struct mm_span *span)
+struct mm_zone *mm_next_part(struct mm_span *rest, struct mm_span *part)
 {
-    const uint32_t whole = mm_huge_of(span->bank, span->pfn)->zone;
-    if (SYNC_LIKELY(whole != MM_MIXED_ZONES && span->end <= mm_huge_end(span->pfn)))
-        return mm_machine.zones[whole];
-    const unsigned id = zone_id_at(span->bank, span->pfn);
-    uint64_t pfn = span->pfn;
-    while (pfn < span->end && zone_id_at(span->bank, pfn) == id) {
-        const uint64_t end = min_size(span->end, mm_huge_end(pfn));
-        const struct mm_page *page = mm_bank_page(span->bank, pfn);
-        if (mm_huge_of(span->bank, pfn)->zone == id)
+    *part = *rest;
+    if (rest->pfn >= rest->end)
+        return NULL;
+    const unsigned id = zone_id_at(rest->bank, rest->pfn);
+    uint64_t pfn = rest->pfn;
+    do {
+        const uint64_t end = min_size(rest->end, mm_block_end(pfn));
+        if (SYNC_LIKELY(mm_block_at(rest->bank, pfn)->zone == id))
             pfn = end;
-        while (pfn < end && page++->zone == id)
+        while (pfn < end && mm_bank_page(rest->bank, pfn)->zone == id)
             pfn++;
-    }
-    span->end = min_size(span->end, pfn);
+    } while (pfn < rest->end && zone_id_at(rest->bank, pfn) == id);
+    part->end = rest->pfn = pfn;
     return mm_machine.zones[id];
 }
 
 bool mm_span_is_allowed(struct mm_span span, struct mm_terms terms)
 {
-    for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
-        part.end = span.end;
-        const struct mm_zone *const zone = mm_cut_at_zone(&part);
+    struct mm_span part;
+    for (const struct mm_zone *zone; (zone = mm_next_part(&span, &part)) != NULL;) {
         if (!mm_zone_is_allowed(terms, zone))
             return false;
         terms.node = (uint16_t)zone->node;
@@ -40,23 +38,21 @@ bool mm_span_is_allowed(struct mm_span span, struct mm_terms terms)
     return true;
 }
 
-SYNC_NOINLINE void mm_zones_give(struct mm_span span)
+SYNC_NOINLINE SYNC_FLATTEN void mm_zones_give(struct mm_span span)
 {
-    for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
-        part.end = span.end;
-        struct mm_zone *const zone = mm_cut_at_zone(&part);
-        mm_spend(mm_zone_work(zone, part));
-        mm_zone_give(zone, &part, 1);
+    struct mm_span part;
+    for (struct mm_zone *zone; (zone = mm_next_part(&span, &part)) != NULL;) {
+        sync_lock(&zone->lock);
+        mm_zone_put(zone, part);
+        sync_unlock(&zone->lock);
     }
 }
 
 /* One lock at a time, so another CPU may win a later part; the earlier ones then go back. */
 bool mm_zones_take(struct mm_span span)
 {
-    for (struct mm_span part = span; part.pfn < span.end; part.pfn = part.end) {
-        part.end = span.end;
-        struct mm_zone *const zone = mm_cut_at_zone(&part);
-        mm_spend(mm_zone_work(zone, part));
+    struct mm_span rest = span, part;
+    for (struct mm_zone *zone; (zone = mm_next_part(&rest, &part)) != NULL;) {
         if (!mm_zone_take_span(zone, part)) {
             mm_zones_give((struct mm_span){span.bank, span.pfn, part.pfn});
             return false;
@@ -70,13 +66,13 @@ static size_t sum_free(const struct mm_zone *zones, unsigned count, bool lent_to
 {
     size_t pages = 0;
     for (unsigned i = 0; i < count; i++)
-        pages += sync_load64(lent_too ? &zones[i].free_pages : &zones[i].unlent_pages);
+        pages += lent_too ? mm_zone_free_pages(&zones[i]) : sync_load64(&zones[i].free_pages);
     return pages;
 }
 
 size_t mm_node_free_pages(unsigned node)
 {
-    return sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.zones_per_node, false);
+    return sum_free(mm_machine.node_zones[node], 2 * mm_machine.settings.zones_per_node, false);
 }
 
 static size_t reserve_for(struct mm_terms terms)
@@ -87,7 +83,7 @@ static size_t reserve_for(struct mm_terms terms)
 size_t mm_node_available_pages(unsigned node, struct mm_terms terms, bool lent_too)
 {
     const size_t free =
-        sum_free(mm_machine.node_zones[node], 2 * mm_machine.shape.zones_per_node, lent_too);
+        sum_free(mm_machine.node_zones[node], 2 * mm_machine.settings.zones_per_node, lent_too);
     return free - min_size(free, min_size(mm_node_free_pages(node), reserve_for(terms)));
 }
 
@@ -98,19 +94,19 @@ size_t mm_node_available_pages(unsigned node, struct mm_terms terms, bool lent_t
 static bool is_held_back(const struct mm_zone *low_zones)
 {
     size_t total = 0;
-    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++)
+    for (unsigned rank = 0; rank < mm_machine.settings.zones_per_node; rank++)
         total += low_zones[rank].total_pages;
     const struct mm_bank_table *const banks = mm_bank_table(&mm_banks);
     return mm_bank_end(banks->bank[banks->count - 1]) > MM_LOW_END_PFN &&
-           sum_free(low_zones, mm_machine.shape.zones_per_node, true) <= total / 2;
+           sum_free(low_zones, mm_machine.settings.zones_per_node, true) <= total / 2;
 }
 
 bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 {
     const struct mm_zone *const zones = mm_machine.node_zones[node];
-    const unsigned ranks = mm_machine.shape.zones_per_node;
-    return mm_node_available_pages(node, request->terms, false) >= request->fit.pages &&
-           (sum_free(zones, ranks, false) >= request->fit.pages || !is_held_back(zones + ranks));
+    const unsigned ranks = mm_machine.settings.zones_per_node;
+    return mm_node_available_pages(node, request->terms, false) >= request->shape.pages &&
+           (sum_free(zones, ranks, false) >= request->shape.pages || !is_held_back(zones + ranks));
 }
 
 /*
@@ -124,70 +120,69 @@ struct sources {
 
 static const struct sources sources_by_mobility[MM_HINTS] = {
     [MM_MOBILITY_UNMOVABLE] = {4,
-                               {{.kind = MM_BLOCK_POLICY},
-                                {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
-                                {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_SEIZE},
-                                {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
+                               {{.kind = MM_KIND_POLICY},
+                                {.kind = MM_KIND_SEIZED, .choice = MM_ANY_GAP},
+                                {.kind = MM_KIND_RECLAIMABLE, .choice = MM_SEIZE},
+                                {.kind = MM_KIND_MOVABLE, .choice = MM_SEIZE}}},
     [MM_MOBILITY_MOVABLE] = {7,
-                             {{.kind = MM_BLOCK_MOVABLE, .choice = MM_FILL},
-                              {.kind = MM_BLOCK_LENT, .choice = MM_ANY_GAP},
-                              {.kind = MM_BLOCK_MOVABLE, .fresh = true},
-                              {.kind = MM_BLOCK_MOVABLE, .choice = MM_ANY_GAP},
-                              {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
-                              {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_ANY_GAP},
-                              {.kind = MM_BLOCK_POLICY}}},
+                             {{.kind = MM_KIND_MOVABLE, .choice = MM_FILL},
+                              {.kind = MM_KIND_LENT, .choice = MM_ANY_GAP},
+                              {.kind = MM_KIND_MOVABLE, .choice = MM_FRESH},
+                              {.kind = MM_KIND_MOVABLE, .choice = MM_ANY_GAP},
+                              {.kind = MM_KIND_SEIZED, .choice = MM_ANY_GAP},
+                              {.kind = MM_KIND_RECLAIMABLE, .choice = MM_ANY_GAP},
+                              {.kind = MM_KIND_POLICY}}},
     [MM_MOBILITY_RECLAIMABLE] = {6,
-                                 {{.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_FILL},
-                                  {.kind = MM_BLOCK_RECLAIMABLE, .fresh = true},
-                                  {.kind = MM_BLOCK_RECLAIMABLE, .choice = MM_ANY_GAP},
-                                  {.kind = MM_BLOCK_SEIZED, .choice = MM_ANY_GAP},
-                                  {.kind = MM_BLOCK_POLICY},
-                                  {.kind = MM_BLOCK_MOVABLE, .choice = MM_SEIZE}}},
+                                 {{.kind = MM_KIND_RECLAIMABLE, .choice = MM_FILL},
+                                  {.kind = MM_KIND_RECLAIMABLE, .choice = MM_FRESH},
+                                  {.kind = MM_KIND_RECLAIMABLE, .choice = MM_ANY_GAP},
+                                  {.kind = MM_KIND_SEIZED, .choice = MM_ANY_GAP},
+                                  {.kind = MM_KIND_POLICY},
+                                  {.kind = MM_KIND_MOVABLE, .choice = MM_SEIZE}}},
 };
 
 /* For whole blocks, and for every run without page caches. */
 static const struct sources plain_sources = {
-    2, {{.kind = MM_BLOCK_POLICY}, {.kind = MM_BLOCK_LENT, .choice = MM_ANY_GAP}}};
+    2, {{.kind = MM_KIND_POLICY}, {.kind = MM_KIND_LENT, .choice = MM_ANY_GAP}}};
 
 /*
  * A run in a hinted block is aligned to its length, as in a buddy zone, if that is a power of two.
  * So is a run of 2 MiB while memory is not short, since it then spoils one block and not two.
  */
-static struct mm_fit fit_in(struct mm_source source, const struct mm_request *request)
+static struct mm_shape shape_in(struct mm_source source, const struct mm_request *request)
 {
     const bool is_huge =
-        request->fit.pages == MM_HUGE_PAGES && !request->frugal && !mm_machine.shape.textbook;
-    struct mm_fit fit = request->fit;
-    if (source.kind != MM_BLOCK_POLICY || is_huge)
-        fit.align = mm_buddy_align(request);
-    return fit;
+        request->shape.pages == MM_BLOCK_PAGES && !request->frugal && !mm_machine.settings.textbook;
+    struct mm_shape shape = request->shape;
+    if (source.kind != MM_KIND_POLICY || is_huge)
+        shape.align = mm_buddy_align(request);
+    return shape;
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
-static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t copies,
-                           bool only_lent, struct mm_fetched *fetched)
+SYNC_FLATTEN static bool take_from_side(struct mm_zone *zones, const struct mm_request *request,
+                                        size_t copies, bool only_lent, struct mm_fetched *fetched)
 {
     unsigned usable = 0; /* a bit for each zone of which any run would do */
-    for (unsigned rank = 0; rank < mm_machine.shape.zones_per_node; rank++) {
+    for (unsigned rank = 0; rank < mm_machine.settings.zones_per_node; rank++) {
         const struct mm_zone *const zone = &zones[rank];
-        if (sync_load64(&zone->free_pages) >= request->fit.pages &&
-            zone->end_pfn <= request->end_pfn && mm_zone_is_allowed(request->terms, zone))
+        if (mm_zone_free_pages(zone) >= request->shape.pages && zone->end_pfn <= request->end_pfn &&
+            mm_zone_is_allowed(request->terms, zone))
             usable |= 1U << rank;
     }
-    const bool plain = mm_machine.shape.textbook || request->fit.pages >= MM_HUGE_PAGES ||
-                       request->fit.align > MM_HUGE_PAGES;
+    const bool plain = mm_machine.settings.textbook || !mm_fits_in_block(request->shape);
     const struct sources *const sources =
         plain ? &plain_sources : &sources_by_mobility[request->terms.mobility];
     for (unsigned i = 0; usable != 0 && i < sources->count; i++) {
         const struct mm_source source = sources->source[i];
-        if (source.kind != MM_BLOCK_LENT
+        if (source.kind != MM_KIND_LENT
                 ? only_lent
-                : !mm_asks_movable(request) || request->fit.align > MM_HUGE_PAGES)
+                : !mm_asks_movable(request) || request->shape.align > MM_BLOCK_PAGES)
             continue;
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
             fetched->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
-                (fetched->count = mm_zone_take(&zones[rank], source, fit_in(source, request),
+                (fetched->count = mm_zone_take(&zones[rank], source, shape_in(source, request),
                                                copies, fetched->stretches)) != 0)
                 return true;
         }
@@ -201,13 +196,13 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
     bool only_lent = false;
     if (mm_machine.reserve_pages != 0) {
         /* A batch never dips into the reserve, whatever the terms. */
-        const size_t free = mm_node_free_pages(node), pages = request->fit.pages;
+        const size_t free = mm_node_free_pages(node), pages = request->shape.pages;
         const size_t above = free - min_size(free, mm_machine.reserve_pages);
         copies = max_size(min_size(copies, above / pages), 1);
         only_lent = free < reserve_for(request->terms) + pages;
     }
     struct mm_zone *const high = mm_machine.node_zones[node];
-    struct mm_zone *const low = high + mm_machine.shape.zones_per_node;
+    struct mm_zone *const low = high + mm_machine.settings.zones_per_node;
     /* A request that names a zone must not leave low pages in a bin for those that do not. */
     const size_t low_copies =
         request->terms.zone == MM_ANYWHERE || low->id < mm_this_cpu()->cached_zones ? copies : 1;
@@ -221,7 +216,7 @@ static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *
 {
     /* Round 0 leaves half of each node's low memory. A machine with one node needs only round 1. */
     const unsigned nodes = mm_machine.memory_nodes;
-    for (unsigned round = nodes == 1; request->fit.phase == 0 && round < 2; round++) {
+    for (unsigned round = nodes == 1; request->shape.phase == 0 && round < 2; round++) {
         for (unsigned i = 0; i < nodes; i++) {
             const unsigned node = cpu->node_order[i];
             if (mm_node_is_allowed(request->terms, node) &&
@@ -235,8 +230,8 @@ static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *
 static size_t count_lent(struct mm_span span)
 {
     size_t lent = 0;
-    for (; span.pfn < span.end; span.pfn = mm_huge_end(span.pfn))
-        lent += mm_kind_at(span.bank, span.pfn) == MM_BLOCK_LENT
+    for (; span.pfn < span.end; span.pfn = mm_block_end(span.pfn))
+        lent += mm_kind_at(span.bank, span.pfn) == MM_KIND_LENT
                     ? mm_cut_at_block(span).end - span.pfn
                     : 0;
     return lent;
@@ -248,15 +243,15 @@ SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request,
     const struct mm_span span = {mm_bank_of_pfn(&mm_banks, request->first_pfn), request->first_pfn,
                                  request->end_pfn};
     if (span.bank == NULL || span.end > mm_bank_end(span.bank) ||
-        mm_first_start(request->fit, span.pfn) != span.pfn ||
+        mm_first_start(request->shape, span.pfn) != span.pfn ||
         !mm_span_is_allowed(span, request->terms) ||
         (!mm_may_use_lent(request) && count_lent(span) != 0))
         return false;
     fetched->zone = mm_zone_of(mm_run_of(span).first);
     fetched->count = 1;
-    fetched->stretches[0] = span;
+    fetched->stretches[0] = mm_run_of(span);
     return mm_node_available_pages(fetched->zone->node, request->terms, mm_may_use_lent(request)) >=
-               request->fit.pages &&
+               request->shape.pages &&
            mm_zones_take(span);
 }
 
@@ -267,14 +262,15 @@ SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_requ
 {
     sync_fetch_add(&mm_machine.reserve_turns, 1);
     if (mm_node_free_pages(fetched->zone->node) >= mm_machine.reserve_pages ||
-        count_lent(fetched->stretches[0]) >= request->fit.pages)
+        count_lent(mm_span_of(fetched->stretches[0].first, request->shape.pages)) >=
+            request->shape.pages)
         return true;
     if (request->terms.takes_reserve) {
         cpu->reserve_uses++;
         return true;
     }
     for (size_t i = 0; i < fetched->count; i++)
-        mm_zones_give(fetched->stretches[i]);
+        mm_zones_give(mm_span_of(fetched->stretches[i].first, fetched->stretches[i].pages));
     return false;
 }
 

@@ -18,7 +18,7 @@
 #define MM_MAX_ZONES   (2 * MM_MAX_NODES * MM_MAX_ZONES_PER_NODE)
 
 /* The part of mm_config that added memory needs too. */
-struct mm_shape {
+struct mm_settings {
     struct mm_zone_share shares[MM_MAX_ZONES_PER_NODE];
     unsigned zones_per_node; /* how many there are of those */
     unsigned cpus;
@@ -26,7 +26,7 @@ struct mm_shape {
 };
 
 struct mm_machine {
-    struct mm_shape shape;
+    struct mm_settings settings;
     struct sync_u32 zone_count;               /* released after `zones`, for the estimate */
     struct mm_zone *zones[MM_MAX_ZONES];      /* by id */
     struct mm_zone *node_zones[MM_MAX_NODES]; /* the node's array, or NULL */
@@ -62,13 +62,13 @@ static inline bool mm_zone_is_allowed(struct mm_terms terms, const struct mm_zon
            mm_node_is_allowed(terms, zone->node);
 }
 
-/* The zone of the span's first frame. Cuts the span short where that zone ends. */
-struct mm_zone *mm_cut_at_zone(struct mm_span *span);
+/* Moves the leading frames of `rest` that share a zone to `part`. NULL if there are none left. */
+struct mm_zone *mm_next_part(struct mm_span *rest, struct mm_span *part);
 
 /* Whether the span lies on one node, in zones that the terms allow. */
 bool mm_span_is_allowed(struct mm_span span, struct mm_terms terms);
 
-/* As mm_zone_take_span and mm_zone_give, for frames of any zones. Both spend their work. */
+/* As mm_zone_take_span and mm_zone_put, for frames of any zones. Both spend their work. */
 bool mm_zones_take(struct mm_span span);
 void mm_zones_give(struct mm_span span);
 
@@ -85,7 +85,7 @@ bool mm_node_is_willing(unsigned node, const struct mm_request *request);
 struct mm_fetched {
     const struct mm_zone *zone; /* that of the first stretch */
     size_t count;
-    struct mm_span stretches[MM_STRETCHES];
+    struct mm_run stretches[MM_STRETCHES];
 };
 
 /* From the first zone that can place the run. False: none can, or only out of the reserve. */

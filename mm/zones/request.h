@@ -27,7 +27,7 @@ static inline bool mm_is_confined(struct mm_terms terms)
 struct mm_cache;
 
 struct mm_request {
-    struct mm_fit fit;           /* for an object in a slab, that of the shortest slab */
+    struct mm_shape shape;       /* for an object in a slab, that of the shortest slab */
     uint64_t first_pfn, end_pfn; /* all frames lie between these */
     struct mm_terms terms;
     bool claim;        /* from mm_claim_pages */
@@ -43,7 +43,7 @@ static inline struct mm_request mm_request_for(size_t pages, struct mm_terms ter
                                                const void *site)
 {
     return (struct mm_request){
-        .fit = {.pages = pages, .align = 1}, .end_pfn = UINT64_MAX, .terms = terms, .site = site};
+        .shape = {.pages = pages, .align = 1}, .end_pfn = UINT64_MAX, .terms = terms, .site = site};
 }
 
 /* The same request, for exactly these frames. */
@@ -59,26 +59,32 @@ static inline struct mm_request mm_request_at(const struct mm_request *request, 
 /* Its alignment, raised to its length as a buddy's would be, if that is a power of two. */
 static inline size_t mm_buddy_align(const struct mm_request *request)
 {
-    return is_power_of_two(request->fit.pages) && request->end_pfn == UINT64_MAX
-               ? max_size(request->fit.align, request->fit.pages)
-               : request->fit.align;
+    return is_power_of_two(request->shape.pages) && request->end_pfn == UINT64_MAX
+               ? max_size(request->shape.align, request->shape.pages)
+               : request->shape.align;
 }
 
 static inline bool mm_names_frames(const struct mm_request *request)
 {
-    return request->end_pfn - request->first_pfn == request->fit.pages;
+    return request->end_pfn - request->first_pfn == request->shape.pages;
 }
 
-/* The mobility under which a run is placed and cached. Runs of 2 MiB or more ignore the hint. */
-static inline unsigned mm_mobility_for(struct mm_fit fit, unsigned hint)
+/* Whether the run is short enough to lie in a hinted block. */
+static inline bool mm_fits_in_block(struct mm_shape shape)
 {
-    return fit.pages < MM_HUGE_PAGES && fit.align <= MM_HUGE_PAGES ? hint : MM_MOBILITY_UNMOVABLE;
+    return shape.pages < MM_BLOCK_PAGES && shape.align <= MM_BLOCK_PAGES;
+}
+
+/* The mobility under which a run is cached. */
+static inline unsigned mm_mobility_for(struct mm_shape shape, unsigned hint)
+{
+    return mm_fits_in_block(shape) ? hint : MM_MOBILITY_UNMOVABLE;
 }
 
 /* Whether the mover may be offered the run. */
 static inline bool mm_asks_movable(const struct mm_request *request)
 {
-    return request->terms.mobility == MM_MOBILITY_MOVABLE && request->fit.pages <= MM_HUGE_PAGES;
+    return request->terms.mobility == MM_MOBILITY_MOVABLE;
 }
 
 static inline bool mm_may_use_lent(const struct mm_request *request)

@@ -16,14 +16,14 @@ struct mm_zone {
     unsigned id, node;     /* id indexes mm_machine.zones, and is what mm_page.zone holds */
     unsigned number, rank; /* number is what MM_ZONE takes; rank is its place on its node */
     size_t total_pages;
-    size_t huge_blocks; /* the aligned 2 MiB blocks that lie wholly in it */
+    size_t whole_blocks; /* the blocks that lie wholly in it */
     uint64_t first_pfn, end_pfn;
 
-    /* Written under the lock. Requests read them as hints, away from the lock's line. */
-    _Alignas(SYNC_CACHE_LINE) struct sync_u64 free_pages;
-    struct sync_u64 unlent_pages; /* those of free_pages that any request may have */
-    struct sync_u64 gains;        /* counts the times that it got pages back */
-    struct sync_u32 orders;       /* the pool's */
+    /* Written under the lock. Requests read them without it, away from the lock's cache line. */
+    _Alignas(SYNC_CACHE_LINE) struct sync_u64 free_pages; /* those that are not lent */
+    struct sync_u64 lent_pages;                           /* the other free ones */
+    struct sync_u64 gains;                                /* the times that it got pages back */
+    struct sync_u32 orders;                               /* the pool's */
 
     _Alignas(SYNC_CACHE_LINE) struct sync_lock lock; /* it guards the rest */
     uint64_t requests;
@@ -31,11 +31,15 @@ struct mm_zone {
     struct mm_blocks blocks;
 };
 
+static inline size_t mm_zone_free_pages(const struct mm_zone *zone)
+{
+    return sync_load64(&zone->free_pages) + sync_load64(&zone->lent_pages);
+}
+
 /* Where in a zone a run may come from. */
 struct mm_source {
     uint8_t kind;   /* enum mm_block_kind */
-    uint8_t choice; /* enum mm_choice, unless the kind is MM_BLOCK_POLICY */
-    bool fresh;     /* the policy may give up a free 2 MiB block for it */
+    uint8_t choice; /* enum mm_choice, unless the kind is MM_KIND_POLICY */
 };
 
 /* A zone uses only descriptors, so one outside the live allocator needs just its own `banks`. */
@@ -49,18 +53,14 @@ void mm_zone_add(struct mm_zone *zone, struct mm_span span);
  * Takes up to `copies` runs, as stretches of one or more, and returns the number of stretches.
  * `taken` has room for MM_STRETCHES, or for `copies` if that is less.
  */
-size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_fit fit, size_t copies,
-                    struct mm_span *taken);
+size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_shape shape,
+                    size_t copies, struct mm_run *taken);
 
 /* Exactly these frames of the zone. False, with nothing taken, unless all are free. */
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span);
 
-/* As mm_find_room. */
-uint64_t mm_zone_find_room(struct mm_zone *zone, struct mm_span span, struct mm_fit fit);
-
-/* It spends nothing; callers pay mm_zone_work for each span, and so know when to stop. */
-void mm_zone_give(struct mm_zone *zone, const struct mm_span *spans, size_t count);
-size_t mm_zone_work(const struct mm_zone *zone, struct mm_span span);
+/* Frames of the zone are free again. The caller holds the lock, so that one hold serves a batch. */
+void mm_zone_put(struct mm_zone *zone, struct mm_span span);
 
 /* In a pause: a whole 2 MiB block of the zone, which was taken, is free again and lent. */
 void mm_zone_lend(struct mm_zone *zone, struct mm_span block);

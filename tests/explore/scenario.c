@@ -15,21 +15,12 @@ static jmp_buf after_panic;
 
 /*
  * A machine that is large enough to cache a few pages would make each schedule slow. So the bins
- * are sized as if each CPU's share of the memory were larger, and those of short runs start with as
- * much room as that of single pages.
+ * are sized as if each CPU's share of the memory were larger. The least allowance is half a batch.
  */
 static void size_caches(const struct scenario *scenario)
 {
-    while (mm_bin_for(mm_cpu_of(0), 1, 0)->stock.allowance < scenario->cached_pages) {
+    while (mm_longest_batch(1) / 2 < scenario->cached_pages)
         mm_machine.cpu_pages++;
-        for (unsigned cpu = 0; cpu < scenario->cpus; cpu++)
-            mm_bins_fit(mm_cpu_of(cpu));
-    }
-    const size_t pages = scenario->cached_pages;
-    for (unsigned cpu = 0; cpu < scenario->cpus; cpu++) {
-        for (size_t n = 2; n <= MM_EXACT_LENGTHS; n++)
-            mm_stock_raise(&mm_bin_for(mm_cpu_of(cpu), n, 0)->stock, pages, pages);
-    }
 }
 
 static void start_machine(const struct scenario *scenario)
@@ -78,7 +69,7 @@ static void audit(void)
     mm_drain();
     size_t missing = mm_machine.total_pages; /* mm_get_stats would take a tenth of the time */
     for (unsigned id = 0; id < mm_zone_count(); id++)
-        missing -= sync_load64(&mm_machine.zones[id]->free_pages);
+        missing -= mm_zone_free_pages(mm_machine.zones[id]);
     if (missing != 0)
         fail("all was freed and drained, but %zu of %zu pages are not back in their zones", missing,
              mm_machine.total_pages);

@@ -35,7 +35,7 @@ static void damage_free_page(void)
 {
     struct mm_page *const page = mm_alloc_pages(3, 0);
     mm_free_pages(page, 3);
-    sync_store(&page[1].state, MM_USE_PAGE);
+    sync_store(&page[1].state, MM_USE_UNMOVABLE);
 }
 
 static const struct test cases[] = {

@@ -6,6 +6,7 @@
 
 static struct mm_cache *cache;
 static struct mm_cache_cpu *local;
+static struct mm_slab_cpu *own;
 static struct mm_page *slab;
 static char *live;
 
@@ -14,6 +15,7 @@ static void make_partial_slab(void)
 {
     cache = mm_cache_create("widget", OBJECT_BYTES, 0, NULL);
     local = mm_cache_cpu(cache, mm_this_cpu(), false);
+    own = &cache->slab_cpus[0];
     live = mm_cache_alloc(cache, 0);
     slab = mm_slab_of(cache, mm_address_to_page(live), live);
     mm_drain();
@@ -24,7 +26,7 @@ static void **fill_stack(void)
 {
     make_partial_slab();
     (void)mm_cache_alloc(cache, 0);
-    return local->magazine.top - 1;
+    return local->top - 1;
 }
 
 static char *first_free(void)
@@ -58,7 +60,7 @@ static void slab_orphan(void)
 static void slab_page_state(void)
 {
     make_partial_slab();
-    SPOIL(slab[1].state.value, MM_USE_PAGE);
+    SPOIL(slab[1].state.value, MM_USE_UNMOVABLE);
 }
 
 static void slab_page_start(void)
@@ -70,14 +72,14 @@ static void slab_page_start(void)
 static void slab_page_class(void)
 {
     make_partial_slab();
-    SPOIL(slab[1].class_slot, 1);
+    SPOIL(slab[1].class_index, 1);
 }
 
 static void free_page_class(void)
 {
     struct mm_page *const page = mm_alloc_pages(1, 0);
     mm_free_pages(page, 1);
-    SPOIL(page->class_slot, 1);
+    SPOIL(page->class_index, 1);
 }
 
 static void list_head(void)
@@ -160,31 +162,37 @@ static void partial_dropped(void)
 static void depot_count(void)
 {
     make_partial_slab();
-    SPOIL(cache->nodes[0]->depots[0].count.value, 1);
+    SPOIL(cache->nodes[0]->depots[0].stock.items.value, 1);
+}
+
+static void magazine_wild(void)
+{
+    (void)fill_stack();
+    SPOIL(local->magazines.top->cached.next, (struct mm_page *)64);
 }
 
 static void slab_not_owned(void)
 {
     make_partial_slab();
-    SPOIL(local->slab, slab);
+    SPOIL(own->owned[0], slab);
 }
 
 static void slab_count(void)
 {
     make_partial_slab();
-    SPOIL(local->slabs, local->slabs + 1);
+    SPOIL(own->slabs, own->slabs + 1);
 }
 
 static void page_count(void)
 {
     make_partial_slab();
-    SPOIL(local->pages, local->pages + 1);
+    SPOIL(own->pages, own->pages + 1);
 }
 
 static void out_count(void)
 {
     make_partial_slab();
-    SPOIL(local->out, local->out + 1);
+    SPOIL(own->out, own->out + 1);
 }
 
 /* A CPU's magazine */
@@ -209,11 +217,9 @@ static void stack_foreign(void)
 
 static void stack_and_list(void)
 {
-    static void *slot;
     make_partial_slab();
-    slot = first_free();
-    SPOIL(local->magazine,
-          ((struct mm_magazine){.floor = &slot, .top = &slot + 1, .limit = &slot + 1}));
+    (void)mm_cache_alloc(cache, MM_RECLAIMABLE); /* fills a magazine from another slab */
+    SPOIL(mm_cache_cpu(cache, mm_this_cpu(), true)->top[-1], first_free());
 }
 
 const struct breakage object_breakages[] = {
@@ -235,6 +241,7 @@ const struct breakage object_breakages[] = {
     {"partial-count", partial_count},
     {"partial-dropped", partial_dropped},
     {"depot-count", depot_count},
+    {"magazine-wild", magazine_wild},
     {"slab-not-owned", slab_not_owned},
     {"slab-count", slab_count},
     {"page-count", page_count},

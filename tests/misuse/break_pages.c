@@ -7,7 +7,7 @@
 /* The simulated memory lies below 4 GiB, so it is among the low zones. */
 static struct mm_zone *zone(void)
 {
-    return &mm_machine.node_zones[0][mm_machine.shape.zones_per_node];
+    return &mm_machine.node_zones[0][mm_machine.settings.zones_per_node];
 }
 
 static struct mm_pool *pool(void)
@@ -26,22 +26,27 @@ static struct mm_page *run_with_gaps(void)
 }
 
 /* This CPU's bin for n pages, with the rest of a batch in it. */
-static struct mm_bin *fill_bin(size_t n)
+static struct mm_stock *fill_bin(size_t n)
 {
     (void)mm_alloc_pages(n, 0);
     return mm_bin_for(mm_this_cpu(), n, MM_MOBILITY_UNMOVABLE);
 }
 
-static struct sync_u64 *word_of(enum mm_map map, const struct mm_page *page)
+static struct mm_block *block_of(const struct mm_page *page)
 {
-    return mm_map_word(mm_bank_of(page), map, mm_page_to_pfn(page));
+    return mm_block_at(mm_bank_of(page), mm_page_to_pfn(page));
 }
 
-static void flip_bit(enum mm_map map, const struct mm_page *page)
+static void flip_bit(const struct mm_page *page)
 {
     const uint64_t pfn = mm_page_to_pfn(page);
-    struct sync_u64 *const word = word_of(map, page);
+    struct sync_u64 *const word = mm_map_word(block_of(page), pfn);
     SPOIL(word->value, word->value ^ mm_word_bits(pfn, pfn + 1));
+}
+
+static void pack(struct mm_page *first, size_t n)
+{
+    SPOIL(first->state.value, mm_packed_state(MM_MOBILITY_UNMOVABLE, n));
 }
 
 /* Any policy */
@@ -55,7 +60,7 @@ static void free_count(void)
 static void free_in_use(void)
 {
     struct mm_page *const run = run_with_gaps();
-    SPOIL(run[3].state.value, MM_USE_PAGE);
+    SPOIL(run[3].state.value, MM_USE_UNMOVABLE);
 }
 
 static void free_wrong_zone(void)
@@ -68,12 +73,12 @@ static void free_wrong_zone(void)
 
 static void free_in_run(void)
 {
-    flip_bit(MM_MAP_HELD, run_with_gaps() + 3);
+    pack(run_with_gaps() + 1, 2);
 }
 
 static void lost_from_run(void)
 {
-    flip_bit(MM_MAP_HELD, run_with_gaps() + 4);
+    pack(mm_alloc_pages(5, 0), 4);
 }
 
 static void lost_single(void)
@@ -85,12 +90,13 @@ static void lost_single(void)
 static void lost_many(void)
 {
     struct mm_page *const run = mm_alloc_pages_aligned(64, 64, 0);
-    SPOIL(word_of(MM_MAP_HELD, run)->value, 0);
+    SPOIL(run->state.value, MM_USE_NONE);
 }
 
-static void slab_in_run(void)
+static void internal_in_run(void)
 {
-    flip_bit(MM_MAP_HELD, mm_address_to_page(mm_kmalloc(64, 0)));
+    struct mm_page *const run = mm_alloc_pages(4, 0);
+    SPOIL(run[2].state.value, MM_USE_INTERNAL);
 }
 
 static void large_length(void)
@@ -103,7 +109,7 @@ static void large_length(void)
 static void large_page_held(void)
 {
     struct mm_page *const first = mm_address_to_page(mm_kmalloc(3 * MM_PAGE_SIZE, 0));
-    SPOIL(first[2].state.value, MM_USE_PAGE);
+    SPOIL(first[2].state.value, MM_USE_UNMOVABLE);
 }
 
 static void tag_in_use(void)
@@ -124,62 +130,57 @@ static void tag_inside_block(void)
 
 static void map_lacks_free(void)
 {
-    flip_bit(MM_MAP_FREE, run_with_gaps() + 3);
+    flip_bit(run_with_gaps() + 3);
 }
 
 static void map_has_single(void)
 {
-    flip_bit(MM_MAP_FREE, mm_alloc_pages(1, 0));
+    flip_bit(mm_alloc_pages(1, 0));
 }
 
 static void map_has_run(void)
 {
-    flip_bit(MM_MAP_FREE, run_with_gaps());
+    flip_bit(run_with_gaps());
 }
 
 static void census_blocks(void)
 {
-    SPOIL(pool()->blocks[3], pool()->blocks[3] + 1);
+    SPOIL(pool()->chunks[3], pool()->chunks[3] + 1);
 }
 
 static void census_huge(void)
 {
-    SPOIL(pool()->whole_huge, pool()->whole_huge + 1);
+    SPOIL(pool()->whole_blocks, pool()->whole_blocks + 1);
 }
 
 /* Hinted blocks */
 
-static struct mm_huge *block_of(const struct mm_page *page)
-{
-    return mm_huge_of(mm_bank_of(page), mm_page_to_pfn(page));
-}
-
-static struct mm_huge *movable_block(void)
+static struct mm_block *movable_block(void)
 {
     return block_of(mm_alloc_pages(1, MM_MOVABLE));
 }
 
 static void block_kind(void)
 {
-    struct mm_huge *const block = movable_block();
-    SPOIL(block->kind.value, MM_BLOCK_RECLAIMABLE);
+    struct mm_block *const block = movable_block();
+    SPOIL(block->kind.value, MM_KIND_RECLAIMABLE);
 }
 
 static void block_list(void)
 {
-    struct mm_huge *const block = movable_block();
+    struct mm_block *const block = movable_block();
     SPOIL(block->list, MM_FULL_LIST);
 }
 
-static void block_filler(void)
+static void block_not_offered(void)
 {
-    struct mm_huge **const filler = movable_block()->filler;
-    SPOIL(*filler, NULL);
+    (void)movable_block();
+    SPOIL(zone()->blocks.of[MM_KIND_MOVABLE].listed.value, 0);
 }
 
 static void block_count(void)
 {
-    SPOIL(zone()->blocks.of[MM_BLOCK_MOVABLE].count, 1);
+    SPOIL(zone()->blocks.of[MM_KIND_MOVABLE].count, 1);
 }
 
 static void block_free_pages(void)
@@ -195,8 +196,8 @@ static void block_stretches(void)
 
 static void block_unlisted(void)
 {
-    struct mm_huge *const block = block_of(run_with_gaps());
-    SPOIL(block->kind.value, MM_BLOCK_MOVABLE);
+    struct mm_block *const block = block_of(mm_alloc_pages_aligned(1, MM_BLOCK_PAGES, 0));
+    SPOIL(block->kind.value, MM_KIND_MOVABLE);
 }
 
 static void block_free_bits(void)
@@ -207,20 +208,30 @@ static void block_free_bits(void)
 
 /* Movable runs */
 
-static void tail_without_head(void)
+static struct mm_page *unpacked_run(void)
 {
     struct mm_page *const run = mm_alloc_pages(4, MM_MOVABLE);
-    SPOIL(run->state.value, MM_USE_MOVABLE);
+    mm_page_get(run);
+    mm_page_put(run);
+    return run;
+}
+
+static void tail_without_head(void)
+{
+    struct mm_page *const run = unpacked_run();
+    SPOIL(run->state.value, MM_USE_SINGLE);
 }
 
 static void tail_lost(void)
 {
-    flip_bit(MM_MAP_TAILS, mm_alloc_pages(4, MM_MOVABLE) + 3);
+    struct mm_page *const run = unpacked_run();
+    SPOIL(run[3].state.value, MM_USE_NONE);
 }
 
-static void tail_held(void)
+static void tail_in_packed_run(void)
 {
-    flip_bit(MM_MAP_HELD, mm_alloc_pages(4, MM_MOVABLE) + 2);
+    struct mm_page *const run = mm_alloc_pages(4, MM_MOVABLE);
+    SPOIL(run[2].state.value, MM_USE_TAIL);
 }
 
 static void tail_by_state_alone(void)
@@ -234,7 +245,7 @@ static void tail_by_state_alone(void)
 static void cached_twice(void)
 {
     struct mm_page *const top = fill_bin(1)->top;
-    SPOIL(top->single.next, top);
+    SPOIL(top->cached.next, top);
 }
 
 static void cached_and_free(void)
@@ -242,7 +253,8 @@ static void cached_and_free(void)
     struct mm_page *const run = mm_alloc_pages(16, 0);
     struct mm_page *const top = fill_bin(1)->top;
     mm_free_pages(run, 15); /* no bin has earned room for these */
-    SPOIL(top->single.next, run + 6);
+    SPOIL(run[6].cached, top->cached.next->cached);
+    SPOIL(top->cached.next, run + 6);
 }
 
 static void cached_with_tag(void)
@@ -254,13 +266,15 @@ static void cached_with_tag(void)
 static void cached_wild(void)
 {
     struct mm_page *const top = fill_bin(1)->top;
-    SPOIL(top->single.next, NO_DESCRIPTOR);
+    SPOIL(top->cached.next, NO_DESCRIPTOR);
 }
 
 static void cached_past_end(void)
 {
-    struct mm_bin *const bin = fill_bin(2);
-    SPOIL(bin->top, &mm_banks.largest.pages[mm_banks.largest.count - 1]);
+    struct mm_stock *const bin = fill_bin(2);
+    struct mm_page *const last = &mm_banks.largest.pages[mm_banks.largest.count - 1];
+    SPOIL(last->cached, bin->top->cached);
+    SPOIL(bin->top, last);
 }
 
 /* Buddy */
@@ -377,7 +391,7 @@ const struct breakage page_breakages[] = {
     {"lost-from-run", lost_from_run},
     {"lost-single", lost_single},
     {"lost-many", lost_many},
-    {"slab-in-run", slab_in_run},
+    {"internal-in-run", internal_in_run},
     {"large-length", large_length},
     {"large-page-held", large_page_held},
     {"tag-in-use", tag_in_use},
@@ -389,7 +403,7 @@ const struct breakage page_breakages[] = {
     {"census-huge", census_huge},
     {"block-kind", block_kind},
     {"block-list", block_list},
-    {"block-filler", block_filler},
+    {"block-not-offered", block_not_offered},
     {"block-count", block_count},
     {"block-free-pages", block_free_pages},
     {"block-stretches", block_stretches},
@@ -397,7 +411,7 @@ const struct breakage page_breakages[] = {
     {"block-free-bits", block_free_bits},
     {"tail-without-head", tail_without_head},
     {"tail-lost", tail_lost},
-    {"tail-held", tail_held},
+    {"tail-in-packed-run", tail_in_packed_run},
     {"tail-by-state-alone", tail_by_state_alone},
     {"cached-twice", cached_twice},
     {"cached-and-free", cached_and_free},

@@ -90,7 +90,7 @@ static void data_like_a_free_mark(void)
 
     uint64_t *const second = mm_cache_alloc(cache, 0);
     mm_cache_free(cache, mm_cache_alloc(cache, 0));
-    *second = mm_seal(second, mm_this_cpu()->key);
+    *second = mm_seal(second, mm_cpu_key(mm_this_cpu()));
     mm_cache_free(cache, second);
     (void)mm_cache_destroy(cache);
 }

@@ -15,7 +15,9 @@ HINTED = r"zone 0 \(buddy\): a hinted block is on the wrong list, or is miscount
 TAIL = rf"{PFN} is in a movable run, and is not"
 SLAB = r"slab 0x\w+ of widget"
 FREE_LIST = rf"{SLAB} has a damaged free list"
-PARTIAL = "widget: a partial list or a depot is damaged or miscounted"
+PARTIAL = "widget: a partial list is damaged or miscounted"
+STOCK = "widget: a stock of magazines is damaged or miscounted"
+TWICE = rf"{PFN} is in two places"
 CENSUS = r"memory holds 1 slabs .* but the caches know of "
 CACHED = r"widget: cached object 0x\w+ is foreign, cached twice or overwritten"
 TREE = r"zone 0 \(\w+-fit\): the tree of free blocks has a broken link, height or largest size"
@@ -24,14 +26,14 @@ FINDINGS = {
     "free-count": (ANY, r"zone 0: counts \d+ free pages, but its blocks hold \d+"),
     "free-in-use": (ANY, rf"zone 0: free {PFN} is also in use"),
     "free-wrong-zone": (ANY, rf"zone 0: free {PFN} belongs to another zone"),
-    "free-in-run": (ANY, rf"zone 0: free {PFN} is also in use"),
+    "free-in-run": (ANY, TWICE),
     "lost-from-run": (ANY, LOST),
     "lost-single": (BUDDY, LOST),
     "lost-many": (BUDDY, "and 54 more"),
-    "slab-in-run": (BUDDY, rf"{PFN} is in two places"),
+    "internal-in-run": (BUDDY, TWICE),
     "large-length": (BUDDY, LOST),
-    "large-page-held": (BUDDY, rf"{PFN} is in two places"),
-    "tag-in-use": (ANY, "a block tag is on 1 of the pages that are not free"),
+    "large-page-held": (BUDDY, TWICE),
+    "tag-in-use": (ANY, rf"{PFN} is in use, but has a block tag"),
     "tag-inside-block": (ANY, rf"zone 0: free {PFN} has a stale block tag"),
     "map-lacks-free": (ANY, rf"zone 0: free {PFN} has the wrong bit in the free map"),
     "map-has-single": (BUDDY, rf"{PFN} is in use, but in the free map"),
@@ -40,17 +42,17 @@ FINDINGS = {
     "census-huge": (ANY, "zone 0: a pool miscounts its free blocks"),
     "block-kind": (BUDDY, HINTED),
     "block-list": (BUDDY, HINTED),
-    "block-filler": (BUDDY, HINTED),
+    "block-not-offered": (BUDDY, HINTED),
     "block-count": (BUDDY, HINTED),
-    "block-free-pages": (BUDDY, HINTED),
+    "block-free-pages": (BUDDY, ".*the free stretches of its hinted blocks are miscounted"),
     "block-stretches": (BUDDY, ".*the free stretches of its hinted blocks are miscounted"),
-    "block-unlisted": (ANY, rf"zone 0: free {PFN} is in the policy's pool, though its block is"),
+    "block-unlisted": (ANY, rf"zone 0: free {PFN} is also in use, or is free twice"),
     "block-free-bits": (BUDDY, "the free map and the zones disagree"),
     "tail-without-head": (BUDDY, TAIL),
     "tail-lost": (BUDDY, LOST),
-    "tail-held": (BUDDY, TAIL),
+    "tail-in-packed-run": (BUDDY, TWICE),
     "tail-by-state-alone": (BUDDY, TAIL),
-    "cached-twice": (BUDDY, rf"zone 0: cached {PFN} is also in use, or is free twice"),
+    "cached-twice": (BUDDY, "cpu 0: a page cache holds a bad pointer"),
     "cached-and-free": (FITS, rf"zone 0: cached {PFN} is also in use, or is free twice"),
     "cached-with-tag": (BUDDY, rf"zone 0: cached {PFN} has a stale block tag"),
     "cached-wild": (BUDDY, "cpu 0: a page cache holds a bad pointer"),
@@ -87,7 +89,8 @@ FINDINGS = {
     "partial-cycle": (BUDDY, PARTIAL),
     "partial-count": (BUDDY, PARTIAL),
     "partial-dropped": (BUDDY, CENSUS + r"1 \(0, 0,"),
-    "depot-count": (BUDDY, PARTIAL),
+    "depot-count": (BUDDY, STOCK),
+    "magazine-wild": (BUDDY, STOCK),
     "slab-not-owned": (BUDDY, "widget: cpu 0 uses a slab that it does not own"),
     "slab-count": (BUDDY, CENSUS + "2"),
     "page-count": (BUDDY, CENSUS + "1"),

@@ -12,16 +12,18 @@ static void object_twice(void)
     mm_kfree(object);
 }
 
-/* So many frees lie between the two that the CPU's stack overflows. */
+/* So many frees lie between the two that the magazine overflows. A neighbour keeps the slab. */
 static void object_twice_apart(void)
 {
     void *others[256];
     for (size_t i = 0; i < 256; i++)
         others[i] = mm_kmalloc(2048, 0);
-    void *const object = misuse_announce(mm_kmalloc(2048, 0));
+    void *const object = misuse_announce(others[0]);
     mm_kfree(object);
-    for (size_t i = 0; i < 256; i++)
-        mm_kfree(others[i]);
+    for (size_t i = 1; i < 256; i++) {
+        if (mm_address_to_page(others[i]) != mm_address_to_page(object))
+            mm_kfree(others[i]);
+    }
     mm_kfree(object);
 }
 

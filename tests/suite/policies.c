@@ -20,19 +20,19 @@ struct rig {
 
 static bool rig_open(struct rig *rig, enum mm_policy_id policy, uint64_t first_pfn, size_t count)
 {
-    const size_t huge_count = count / MM_HUGE_PAGES + 2;
+    const size_t block_count = count / MM_BLOCK_PAGES + 2;
     struct mm_page *const pages =
-        mm_kmalloc(count * sizeof(*pages) + huge_count * sizeof(struct mm_huge), 0);
+        mm_kmalloc(count * sizeof(*pages) + block_count * sizeof(struct mm_block), 0);
     if (pages == NULL) {
         suite_skip("too little memory for the descriptors");
         return false;
     }
-    struct mm_huge *const huge = (struct mm_huge *)(pages + count);
+    struct mm_block *const blocks = (struct mm_block *)(pages + count);
     for (size_t i = 0; i < count; i++)
         pages[i] = (struct mm_page){.state = {MM_USE_HOLE}};
-    for (size_t i = 0; i < huge_count; i++)
-        huge[i] = (struct mm_huge){.zone = MM_MIXED_ZONES};
-    rig->banks = (struct mm_banks){.largest = {first_pfn, count, pages, huge, NULL}};
+    for (size_t i = 0; i < block_count; i++)
+        blocks[i] = (struct mm_block){.zone = MM_MIXED_ZONES};
+    rig->banks = (struct mm_banks){.largest = {first_pfn, count, pages, blocks, NULL}};
     for (size_t id = 0; id < SYNC_COUNT_OF(rig->zones); id++)
         mm_zone_init(&rig->zones[id], (uint8_t)id, policy, &rig->banks, true);
     return true;
@@ -57,19 +57,20 @@ static void add(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 static void give(struct rig *rig, unsigned zone, uint64_t pfn, size_t n)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    mm_zone_give(&rig->zones[zone], &(struct mm_span){&rig->banks.largest, pfn, pfn + n}, 1);
+    sync_lock(&rig->zones[zone].lock);
+    mm_zone_put(&rig->zones[zone], (struct mm_span){&rig->banks.largest, pfn, pfn + n});
+    sync_unlock(&rig->zones[zone].lock);
     hartwood_port_irq_restore(saved);
 }
 
 static uint64_t take(struct rig *rig, unsigned zone, size_t n, size_t align)
 {
     const unsigned long saved = hartwood_port_irq_save();
-    struct mm_span taken;
-    const size_t count =
-        mm_zone_take(&rig->zones[zone], (struct mm_source){.kind = MM_BLOCK_POLICY},
-                     (struct mm_fit){.pages = n, .align = align}, 1, &taken);
+    struct mm_run taken;
+    const size_t count = mm_zone_take(&rig->zones[zone], (struct mm_source){.kind = MM_KIND_POLICY},
+                                      (struct mm_shape){.pages = n, .align = align}, 1, &taken);
     hartwood_port_irq_restore(saved);
-    return count != 0 ? taken.pfn : MODEL_NONE;
+    return count != 0 ? mm_bank_pfn(&rig->banks.largest, taken.first) : MODEL_NONE;
 }
 
 /* Zone 0 of a rig and the model, which get the same calls. */
@@ -99,7 +100,7 @@ static void compare_free_blocks(struct trial *trial)
     if (!CHECK(pool->policy->check(pool) == NULL))
         return;
     trial->blocks_seen = 0;
-    pool->policy->visit_blocks(pool, find_in_model, trial);
+    pool->policy->visit_chunks(pool, find_in_model, trial);
     CHECK(trial->blocks_seen == trial->model.block_count);
     CHECK(sync_load64(&zone->free_pages) == trial->model.free_pages);
 }

@@ -4,9 +4,8 @@
 #include "tests/suite/lists.h"
 #include "tests/suite/plot.h"
 
-#define MAGAZINE_PAGES 96 /* and slabs that a CPU owns; they count on the smallest machines */
-#define MIB_PAGES      256
-#define BYTES(pages)   ((size_t)(pages) * MM_PAGE_SIZE - 64) /* with room for a red zone */
+#define MIB_PAGES    256
+#define BYTES(pages) ((size_t)(pages) * MM_PAGE_SIZE - 64) /* with room for a red zone */
 
 struct litter {
     void **objects;
@@ -64,7 +63,7 @@ static void count_dead_slabs(unsigned cpus, size_t percent)
         strew(&litter, most, filled, distribution);
         hartwood_run_on_ranks(cpus, free_share, &litter);
         const size_t kept = before - mm_nr_free_pages();
-        if (!CHECK(kept <= pages * percent / 100 + MAGAZINE_PAGES))
+        if (!CHECK(kept <= pages * percent / 100))
             sync_printf("# sizes of kind %u left %zu of %zu pages\n", distribution, kept, pages);
     }
     mm_kfree(litter.objects);

@@ -17,17 +17,6 @@
 /* These are linear in their argument or in all memory, and have no bound. */
 static const char linear_calls[] = "mm_init mm_check mm_report_leaks mm_get_page_states";
 
-/*
- * The headers say that these are linear too: in what the CPUs cache, in the number of caches, and
- * in the length of a free block. Their figures are printed all the same.
- */
-static bool is_excused(const char *function, const char *scene, size_t frames)
-{
-    return strcmp(function, "mm_get_zone_stats") == 0 ||
-           (strcmp(function, "mm_get_stats") == 0 && strcmp(scene, "named-caches") == 0) ||
-           (strcmp(function, "mm_claim_pages") == 0 && frames == MOST_FRAMES);
-}
-
 static const size_t machine_frames[] = {MOST_FRAMES / 16, MOST_FRAMES};
 #define MACHINES SYNC_COUNT_OF(machine_frames)
 
@@ -60,8 +49,6 @@ static void judge(struct row *scene, size_t machine)
         const struct stretches seen = site->longest;
         site->longest = (struct stretches){0};
         raise_to(&row_of(site->function)->longest[machine], seen);
-        if (is_excused(site->function, scene->name, machine_frames[machine]))
-            continue;
         raise_to(&scene->longest[machine], seen);
         if (seen.plain <= MOST_PLAIN && seen.pausing <= MOST_PAUSING)
             continue;

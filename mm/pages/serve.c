@@ -1,4 +1,4 @@
-#include "mm/pages/request.h"
+#include "mm/pages/serve.h"
 
 #include "mm/pages/attempt.h"
 #include "mm/pages/drain.h"
@@ -62,7 +62,7 @@ struct escalation {
 static void *move_pages_away(struct escalation *escalation)
 {
     if (escalation->refused || !escalation->request->terms.insists ||
-        mm_estimate_free_pages() < escalation->request->fit.pages)
+        mm_estimate_free_pages() < escalation->request->shape.pages)
         return NULL;
     return mm_try_by_moving(escalation->attempt, escalation->request, &escalation->refused);
 }
@@ -73,13 +73,11 @@ static void *reclaim_and_move(struct escalation *escalation)
     return result != NULL ? result : move_pages_away(escalation);
 }
 
-/* It grows with each page that reaches a zone, and each object that reaches its slab. */
 static uint64_t count_progress(void)
 {
     uint64_t sum = 0;
     for (unsigned id = 0; id < sync_cpu_count(); id++)
-        sum +=
-            sync_load64(&mm_cpu_of(id)->given_pages) + sync_load64(&mm_cpu_of(id)->given_objects);
+        sum += mm_count_given(mm_cpu_of(id), true);
     return sum;
 }
 
@@ -98,9 +96,10 @@ static size_t shrink(const struct escalation *escalation, size_t pages)
 SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
 {
     struct mm_request *const request = escalation->request;
-    const size_t n = request->fit.pages;
+    const size_t n = request->shape.pages;
     const bool is_long = n > MM_EXACT_LENGTHS || request->claim;
-    size_t left = is_long ? max_size(MM_SHRINK_FACTOR * n, MM_HUGE_PAGES) : escalation->total_pages;
+    size_t left =
+        is_long ? max_size(MM_SHRINK_FACTOR * n, MM_BLOCK_PAGES) : escalation->total_pages;
     const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
     void *result = had_some ? mm_try(escalation->attempt, request) : NULL;
     size_t most_free = 0;
@@ -134,7 +133,7 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
 SYNC_NOINLINE static void *shrink_by_doubling(struct escalation *escalation)
 {
     void *result = NULL;
-    for (size_t asked = escalation->request->fit.pages, left = escalation->total_pages;
+    for (size_t asked = escalation->request->shape.pages, left = escalation->total_pages;
          result == NULL && left != 0; asked = min_size(2 * asked, escalation->total_pages)) {
         const size_t said = shrink(escalation, asked);
         left = said != 0 ? left - min_size(said, left) : 0;
