@@ -3,7 +3,7 @@
  * inside the calling CPU's gate or during a pause (sync/gate.h). So the gate guards every field
  * here that changes after mm_init, and a pause sees the whole allocator at rest.
  *
- * Lock order: pause, gate, a depot's lock, a cache's or the one for unpacking, a zone's. A CPU
+ * Lock order: pause, gate, a depot's lock, a cache's or mm_runs_lock, a zone's. A CPU
  * leaves its gate before it pauses.
  */
 #ifndef MM_FRAMES_CPU_H

@@ -99,7 +99,7 @@ struct mm_page {
         } fit;
         struct {
             struct mm_links list;
-            struct sync_u32 word; /* first page only; see mm/objects/slab.h */
+            struct sync_u32 word; /* first page only; see mm/objects/geometry.h */
             uint32_t start;       /* on each page: the low bits of the first object's address */
         } slab;
         struct {

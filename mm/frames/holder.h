@@ -14,7 +14,8 @@
  *     one freed   HEAD         NONE   HEAD   TAIL
  *
  * A HEAD with its TAILs is a *piece*, and so is a SINGLE. Pieces are what the mover is offered.
- * Only unpacking a run takes a lock. All of this runs inside the gate or during a pause.
+ * One lock covers unpacking a run, and changing where a piece ends. All of this runs inside the
+ * gate or during a pause.
  */
 #ifndef MM_FRAMES_HOLDER_H
 #define MM_FRAMES_HOLDER_H
@@ -24,7 +25,7 @@
 
 #define MM_ONE_REFERENCE (1U << MM_DETAIL_SHIFT)
 
-extern struct sync_lock mm_unpacking_lock;
+extern struct sync_lock mm_runs_lock;
 
 SYNC_INLINE uint32_t mm_packed_state(unsigned mobility, size_t n)
 {
@@ -66,15 +67,15 @@ struct mm_span mm_packed_run_at(const struct mm_bank *bank, uint64_t pfn);
 /* Unpacks the run that the frame lies in, if there is one. Returns the frame's state afterwards. */
 uint32_t mm_unpack(const struct mm_bank *bank, uint64_t pfn);
 
-/* Where the piece ends that goes on at a counted frame. */
+/* Where the piece ends that goes on at a counted frame. Exact under the lock. */
 uint64_t mm_piece_end(const struct mm_bank *bank, uint64_t pfn);
 
 /*
- * Takes the first packed run of the span from its holder if all of it lies in the span, and else
- * the first page. Returns the pages that the caller now has to itself, or 0 for a page that a move
- * waits for, which is left to it. Panics on a bad free; of two frees at one moment, one does.
+ * Takes the span's first allocation from its holder, or what the span has of it, and moves the
+ * span's start past that. Returns the pages that the caller now has to itself, or 0 if a move waits
+ * for them, to which they are left. Panics on a bad free; of two frees at one moment, one does.
  */
-size_t mm_unmark_first(struct mm_span span);
+size_t mm_unmark_first(struct mm_span *span);
 
 /* Says why `action`, such as "free", is wrong for this page. */
 _Noreturn void mm_page_misuse(const char *action, const struct mm_page *page);

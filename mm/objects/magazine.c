@@ -5,7 +5,6 @@
  */
 #include "mm/objects/magazine.h"
 
-#include "mm/objects/red_zone.h"
 #include "mm/objects/registry.h"
 
 #define MM_MAGAZINE_SLOTS (MM_PAGE_SIZE / sizeof(void *) - MM_LOOK_AHEAD)
@@ -323,11 +322,14 @@ bool mm_sweep_caches(struct mm_cpu *cpu, struct mm_sweep *sweep)
         sweep->cache = sweep->only;
         return sweep_cache(cpu, sweep);
     }
-    if (sweep->cache == NULL)
+    if (sweep->cache == NULL) {
         sweep->cache = mm_caches;
-    else if (sweep->generation != mm_cache_generation &&
-             mm_state_use(sweep->identity) == MM_USE_NAMED)
+    } else if (sweep->generation != mm_cache_generation &&
+               mm_state_use(sweep->identity) == MM_USE_NAMED) {
         sweep->cache = *mm_named_link(sweep->identity);
+        if (sweep->cache != NULL && sweep->cache->identity != sweep->identity)
+            sweep->stock = 0; /* its cache was destroyed, and this is the next */
+    }
     while (sweep->cache != NULL && sweep_cache(cpu, sweep))
         sweep->cache = sweep->cache->next;
     sweep->generation = mm_cache_generation;

@@ -19,7 +19,7 @@ struct mm_cache *mm_cache_of(const struct mm_page *page);
 /* The place of a named cache in the list of all, or of the next one if it is not there. */
 struct mm_cache **mm_named_link(uint32_t identity);
 
-/* The pages that hold a named cache's record. */
+/* named.c: the pages that hold a named cache's record. */
 size_t mm_named_cache_pages(void);
 
 /* The rest is for use during a pause. */
@@ -35,7 +35,7 @@ const struct mm_stock *mm_cache_stock(const struct mm_cache *cache, unsigned ind
 typedef void mm_object_visitor(void *object, uint64_t key, void *arg);
 void mm_visit_cached_objects(const struct mm_cache *cache, mm_object_visitor *visit, void *arg);
 
-/* Makes `classes`, an array of MM_SIZE_CLASSES, the start of mm_caches. They have no nodes yet. */
+/* kmalloc.c: makes this array of MM_SIZE_CLASSES the start of mm_caches, with no nodes yet. */
 void mm_size_classes_init(struct mm_cache *classes, struct mm_slab_cpu *slab_cpus);
 
 #endif

@@ -291,8 +291,8 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
     struct mm_page *const slab = chain.slab;
     uint32_t word = sync_load(&slab->slab.word);
     for (;;) {
-        if (SYNC_UNLIKELY(mm_word_out(word) <
-                          chain.count)) /* one of them was on the list already */
+        /* More come back than are out: one of them was on the list already. */
+        if (SYNC_UNLIKELY(mm_word_out(word) < chain.count))
             mm_object_misuse(cache, chain.last, MM_DAMAGED_FREE_LIST);
         const bool was_full = mm_word_head(word) == MM_SLAB_END;
         const bool empties = !(word & MM_SLAB_OWNED) && mm_word_out(word) == chain.count;
@@ -320,7 +320,7 @@ static void push(const struct mm_cache *cache, struct chain chain, struct batch 
     }
 }
 
-/* Links the last objects, as far as they share a slab. */
+/* Links the last objects, as far as they share a slab, and no more than a step has time for. */
 static struct chain link_chain(const struct mm_cache *cache, void *const *objects, size_t count,
                                uint64_t key)
 {
@@ -328,7 +328,7 @@ static struct chain link_chain(const struct mm_cache *cache, void *const *object
     mm_verify_seal(cache, last, key); /* before its page is trusted to be in a slab */
     struct chain chain = {mm_slab_of(cache, mm_address_to_page(last), last), MM_SLAB_END, 0, last};
     const struct mm_slots slots = mm_slots_of(cache, chain.slab);
-    for (; count != 0; count--, chain.count++) {
+    for (; count != 0 && chain.count < MM_BATCH_MAX; count--, chain.count++) {
         void *const object = objects[count - 1];
         const uintptr_t offset = (uintptr_t)object - (uintptr_t)slots.first;
         if (offset >= slots.count * slots.stride)

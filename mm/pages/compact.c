@@ -9,7 +9,7 @@
 #include "mm/pages/hooks.h"
 #include "mm/pages/move.h"
 
-/* mm_huge.rating: the pages in use, the node, and a flag. It is 0 for a full or free block. */
+/* mm_block.rating: the pages in use, the node, and a flag. It is 0 for a full or free block. */
 #define MM_USED_MASK  0x3ffU
 #define MM_PINNED     MM_BLOCK_PAGES /* in place of the pages in use */
 #define MM_NODE_SHIFT 10

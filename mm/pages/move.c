@@ -7,9 +7,9 @@
 /* See mm_spend. */
 #define MM_OBSTACLE_WORK 60
 #define MM_PAGE_WORK     6
+#define MM_STAY_WORK     20
 
-/* Whether the mover may be offered a page with this state. One with references or flags never is.
- */
+/* Whether the mover may be offered a page with this state. Extra references rule that out. */
 static bool is_movable(uint32_t state, bool moves_runs)
 {
     if (mm_state_use(state) == MM_USE_MOVABLE)
@@ -155,9 +155,12 @@ static enum mm_emptying move_piece(const struct mm_move *move, uint64_t pfn,
                                    struct mm_section *section)
 {
     const struct mm_bank *const bank = move->won.bank;
+    mm_next_step(section); /* a look at 512 pages takes a whole one */
+    sync_lock(&mm_runs_lock);
     const struct mm_span piece = {bank, pfn, mm_piece_end(bank, pfn)};
-    const enum mm_emptying outcome =
-        is_ready(mm_run_of(piece), MM_MOVING) ? offer(move, piece, section) : MM_REFUSED;
+    const bool ready = is_ready(mm_run_of(piece), MM_MOVING);
+    sync_unlock(&mm_runs_lock);
+    const enum mm_emptying outcome = ready ? offer(move, piece, section) : MM_REFUSED;
     if (outcome != MM_REFUSED)
         return outcome;
     mm_next_step(section);
@@ -174,6 +177,16 @@ static void win_frame(struct mm_span *won)
                won->pfn == won->end ? MM_USE_WON : MM_USE_NONE);
     won->end++;
     mm_run_of(*won).first->large.pages = won->end - won->pfn;
+}
+
+/* Once the move has failed. False: the page's state has changed meanwhile. */
+static bool let_stay(struct mm_page *page, uint32_t state)
+{
+    sync_lock(&mm_runs_lock);
+    const bool stays = sync_compare_swap(&page->state, state, state - MM_MOVING) == state;
+    sync_unlock(&mm_runs_lock);
+    mm_spend(MM_STAY_WORK);
+    return stays;
 }
 
 void mm_release_won(struct mm_cpu *cpu, const struct mm_move *move)
@@ -201,8 +214,8 @@ enum mm_emptying mm_empty_window(struct mm_move *move)
             win_frame(won);
         } else if (outcome == MM_EMPTIED) {
             outcome = move_piece(move, won->end, &section);
-        } else if (sync_compare_swap(&page->state, state, state - MM_MOVING) == state) {
-            mm_release_won(section.cpu, move); /* the move has failed, and this page stays */
+        } else if (let_stay(page, state)) {
+            mm_release_won(section.cpu, move);
             won->pfn = ++won->end;
         }
     }

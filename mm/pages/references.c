@@ -35,9 +35,9 @@ unsigned mm_page_refs(const struct mm_page *page)
     const struct mm_span frame = mm_span_of(page, 1);
     bool is_packed = false;
     if (sync_load(&page->state) == MM_USE_NONE) {
-        sync_lock(&mm_unpacking_lock);
+        sync_lock(&mm_runs_lock);
         is_packed = mm_packed_run_at(frame.bank, frame.pfn).bank != NULL;
-        sync_unlock(&mm_unpacking_lock);
+        sync_unlock(&mm_runs_lock);
     }
     /* Pairs with the swap in mm_page_put, for a caller who learns that it is the last holder. */
     const uint32_t state = sync_load_acquire(&page->state);
@@ -51,8 +51,11 @@ static void verify_owned(const struct mm_page *page, bool may_be_abandoned, cons
 {
     (void)mm_bank_of(page);
     const uint32_t state = sync_load(&page->state);
-    if (!mm_is_counted(state) && mm_packed_pages(state) != 1 &&
-        mm_state_use(state) != MM_USE_MOVABLE && !(may_be_abandoned && state == MM_USE_ABANDONED)) {
+    const unsigned use = mm_state_use(state);
+    const bool has_word = mm_is_counted(state)
+                              ? use != MM_USE_TAIL
+                              : mm_packed_pages(state) == 1 || use == MM_USE_MOVABLE;
+    if (!has_word && !(may_be_abandoned && use == MM_USE_ABANDONED)) {
         (void)mm_stay_on_cpu(site);
         mm_page_misuse(action, page);
     }

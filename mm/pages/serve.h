@@ -1,6 +1,6 @@
 /* The steps that a request takes before it fails. */
-#ifndef MM_PAGES_REQUEST_H
-#define MM_PAGES_REQUEST_H
+#ifndef MM_PAGES_SERVE_H
+#define MM_PAGES_SERVE_H
 
 #include "mm/pages/attempt.h"
 #include "mm/pages/poison.h"

@@ -178,9 +178,8 @@ void mm_free_held(struct mm_section *section, struct mm_span span, bool to_zones
         struct mm_span freed = {span.bank, span.pfn, span.pfn};
         size_t pages;
         do {
-            pages = mm_unmark_first(span);
+            pages = mm_unmark_first(&span);
             freed.end += pages;
-            span.pfn += max_size(pages, 1);
         } while (span.pfn < span.end && mm_spend(MM_UNMARK_WORK) && pages != 0);
         if (freed.pfn < freed.end && to_zones)
             mm_return_pages(section->cpu, freed);

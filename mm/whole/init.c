@@ -185,7 +185,7 @@ static void forget_everything(const struct mm_config *config, const struct mm_se
     mm_machine.settings = *settings;
     mm_machine.metadata_bytes = config->cpus * sizeof(struct hartwood_cpu_area);
     mm_banks = (struct mm_banks){.direct_map_offset = config->direct_map_offset};
-    mm_unpacking_lock = (struct sync_lock)SYNC_LOCK_INIT("unpacking", SYNC_RANK_CACHE);
+    mm_runs_lock = (struct sync_lock)SYNC_LOCK_INIT("runs", SYNC_RANK_CACHE);
     mm_sweep_objects = mm_sweep_caches;
     mm_cache_generation++;
     mm_forget_hooks();

@@ -160,8 +160,8 @@ static struct mm_shape shape_in(struct mm_source source, const struct mm_request
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
-SYNC_FLATTEN static bool take_from_side(struct mm_zone *zones, const struct mm_request *request,
-                                        size_t copies, bool only_lent, struct mm_fetched *fetched)
+static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t copies,
+                           bool only_lent, struct mm_fetched *fetched)
 {
     unsigned usable = 0; /* a bit for each zone of which any run would do */
     for (unsigned rank = 0; rank < mm_machine.settings.zones_per_node; rank++) {
@@ -179,11 +179,13 @@ SYNC_FLATTEN static bool take_from_side(struct mm_zone *zones, const struct mm_r
                 ? only_lent
                 : !mm_asks_movable(request) || request->shape.align > MM_BLOCK_PAGES)
             continue;
+        /* Whole blocks share their bin with unmovable ones, which lent frames must not join. */
+        const size_t wanted = plain && source.kind == MM_KIND_LENT ? 1 : copies;
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
             fetched->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
                 (fetched->count = mm_zone_take(&zones[rank], source, shape_in(source, request),
-                                               copies, fetched->stretches)) != 0)
+                                               wanted, fetched->stretches)) != 0)
                 return true;
         }
     }
@@ -201,14 +203,17 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         copies = max_size(min_size(copies, above / pages), 1);
         only_lent = free < reserve_for(request->terms) + pages;
     }
-    struct mm_zone *const high = mm_machine.node_zones[node];
-    struct mm_zone *const low = high + mm_machine.settings.zones_per_node;
-    /* A request that names a zone must not leave low pages in a bin for those that do not. */
-    const size_t low_copies =
-        request->terms.zone == MM_ANYWHERE || low->id < mm_this_cpu()->cached_zones ? copies : 1;
-    return take_from_side(high, request, copies, only_lent, fetched) ||
-           (!(hold_back_low && is_held_back(low)) &&
-            take_from_side(low, request, low_copies, only_lent, fetched));
+    const unsigned ranks = mm_machine.settings.zones_per_node;
+    struct mm_zone *const high = mm_machine.node_zones[node], *const low = high + ranks;
+    for (struct mm_zone *side = high; !take_from_side(side, request, copies, only_lent, fetched);
+         side = low) {
+        if (side == low || (hold_back_low && is_held_back(low)))
+            return false;
+        /* A request that names a zone must not leave low pages in a bin for those that do not. */
+        if (request->terms.zone != MM_ANYWHERE && low->id >= mm_this_cpu()->cached_zones)
+            copies = 1;
+    }
+    return true;
 }
 
 static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,
@@ -274,8 +279,8 @@ SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_requ
     return false;
 }
 
-bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
-                   struct mm_fetched *fetched)
+SYNC_FLATTEN bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
+                                struct mm_fetched *fetched)
 {
     const bool taken = mm_names_frames(request) ? take_named_frames(request, fetched)
                                                 : take_by_distance(cpu, request, copies, fetched);

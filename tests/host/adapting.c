@@ -3,14 +3,14 @@
  * pages, which adapt to the runs that a CPU has cached.
  */
 #include "host-sim/lib/sim_private.h"
-#include "mm/frames/stock.h"
+#include "mm/objects/magazine.h"
 #include "tests/host/own_machine.h"
 
 #include <stdatomic.h>
 #include <string.h>
 
 #define MIB         ((size_t)1 << 20)
-#define WORKING_SET 400   /* pages or objects, which one cache of this machine can hold */
+#define WORKING_SET 1000  /* pages or objects, which one cache of this machine can hold */
 #define FLOOD       30000 /* and more than it can */
 #define BUFFERS     8
 #define FIRST       5 /* pages, which is more than any size class holds */
@@ -42,6 +42,17 @@ static void *items[FLOOD];
 static size_t items_in(struct kind kind, size_t amount)
 {
     return amount / max_size(kind.pages, 1);
+}
+
+static size_t longest_batch(struct kind kind)
+{
+    return MM_BATCH_MAX * max_size(kind.pages, 1);
+}
+
+/* What a stock keeps once it has lost its allowance: two batches of pages, or one magazine. */
+static size_t little(struct kind kind)
+{
+    return kind.pages != 0 ? (size_t)2 * MM_BATCH_MAX : MM_PAGE_SIZE / sizeof(void *);
 }
 
 static struct mm_traffic traffic(struct kind kind, unsigned cpu)
@@ -92,17 +103,17 @@ static void warm_up(struct kind kind)
 
 static void keeps_what_it_fetched(struct kind kind)
 {
-    REQUIRE(cycle(kind, WORKING_SET) >= WORKING_SET / MM_BATCH_MAX);
+    REQUIRE(cycle(kind, WORKING_SET) >= WORKING_SET / longest_batch(kind));
     warm_up(kind);
     const uint64_t flushes = traffic(kind, 0).flushes;
     REQUIRE(cycle(kind, WORKING_SET) == 0 && traffic(kind, 0).flushes == flushes);
-    REQUIRE(traffic(kind, 0).cached <= WORKING_SET + MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).cached <= WORKING_SET + longest_batch(kind));
 }
 
 static void fetches_a_batch_at_most(struct kind kind)
 {
     take(kind, 0, FLOOD);
-    REQUIRE(traffic(kind, 0).cached < MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).cached < longest_batch(kind));
     REQUIRE(traffic(kind, 0).refills <= FLOOD / (MM_LEAST_ALLOWANCE / 2));
     give(kind, 0, FLOOD);
 }
@@ -113,7 +124,7 @@ static void loses_its_allowance_to_a_surplus(struct kind kind)
     warm_up(kind);
     take(kind, 1, FLOOD);
     give(kind, 0, FLOOD);
-    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).cached <= little(kind));
     REQUIRE(traffic(kind, 0).flushes <= FLOOD / (MM_LEAST_ALLOWANCE / 8));
 }
 
@@ -126,7 +137,7 @@ static void loses_its_allowance_to_a_trim(struct kind kind)
     REQUIRE(traffic(kind, 0).cached == 0);
     take(kind, 1, WORKING_SET);
     give(kind, 0, WORKING_SET);
-    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).cached <= little(kind));
 }
 
 static void loses_its_allowance_to_a_drain(struct kind kind)
@@ -135,7 +146,7 @@ static void loses_its_allowance_to_a_drain(struct kind kind)
     mm_drain();
     take(kind, 1, WORKING_SET);
     give(kind, 0, WORKING_SET);
-    REQUIRE(traffic(kind, 0).cached <= (size_t)2 * MM_BATCH_MAX);
+    REQUIRE(traffic(kind, 0).cached <= little(kind));
 }
 
 /* Of objects of that kind, when no other is cached. */
@@ -160,7 +171,7 @@ static void depot_follows_the_rule(struct kind kind)
     REQUIRE(in_depots(kind) >= WORKING_SET / 2);
     take(kind, 0, FLOOD);
     give(kind, 1, FLOOD);
-    REQUIRE(in_depots(kind) <= (size_t)2 * MM_BATCH_MAX);
+    REQUIRE(in_depots(kind) <= little(kind));
 }
 
 static void caches_follow_the_rule(const char *options)
@@ -174,12 +185,30 @@ static void caches_follow_the_rule(const char *options)
                                                    loses_its_allowance_to_a_drain,
                                                    depot_follows_the_rule};
     for (size_t i = 0; i < SYNC_COUNT_OF(kinds) * SYNC_COUNT_OF(clauses); i++) {
-        start(512 * MIB, 2, options);
+        start(3072 * MIB, 2, options);
         const size_t free_pages = mm_nr_free_pages();
         clauses[i / SYNC_COUNT_OF(kinds)](kinds[i % SYNC_COUNT_OF(kinds)]);
         mm_drain();
         stop(free_pages);
     }
+}
+
+/* A sweep has got to a cache's second stock when that cache is destroyed between its steps. */
+static void sweep_goes_on_at_the_next_cache(void)
+{
+    start(64 * MIB, 1, "");
+    const size_t free_pages = mm_nr_free_pages();
+    struct mm_cache *const doomed = mm_cache_create("doomed", 64, 0, NULL);
+    struct mm_cache *const next = mm_cache_create("next", 64, 0, NULL);
+    mm_cache_free(next, mm_cache_alloc(next, 0));
+    struct mm_sweep sweep = {MM_SWEEP_MAGAZINES, .cache = doomed, .stock = 1,
+                             .identity = doomed->identity, .generation = mm_cache_generation};
+    REQUIRE(mm_cache_destroy(doomed) && traffic((struct kind){0}, 0).cached != 0);
+    const struct mm_section pause = mm_pause(NULL);
+    REQUIRE(mm_sweep_caches(pause.cpu, &sweep));
+    mm_resume(pause);
+    REQUIRE(traffic((struct kind){0}, 0).cached == 0 && mm_cache_destroy(next));
+    stop(free_pages);
 }
 
 /* Every page of a buffer starts with its mark. */
@@ -276,5 +305,7 @@ int main(int argc, char **argv)
         lone_object_grows_in_place(machines[i]);
         cached_runs_waste_a_quarter_at_most(machines[i]);
     }
+    if (!threads_only)
+        sweep_goes_on_at_the_next_cache();
     return 0;
 }

@@ -227,6 +227,26 @@ static void lender_claims_them_back(const char *options)
     require_nothing_else_gets_them();
 }
 
+/* Whole blocks share one bin whatever their hints, and on a large machine it fetches several. */
+static void batches_of_blocks_leave_them(void)
+{
+    const size_t n = 16 * BLOCK;
+    REQUIRE(sim_start(&(struct sim_config){.mem_bytes = (size_t)1 << 30, .cpus = 1}) == 0);
+    struct mm_page *first = mm_alloc_pages_aligned(n, BLOCK, 0);
+    const uint64_t lent = mm_page_to_pfn(first);
+    mm_free_pages(first, n);
+    REQUIRE(mm_keep_movable(lent, n) == NULL);
+    size_t found = 0;
+    while ((first = mm_alloc_pages(BLOCK, MM_MOVABLE)) != NULL) {
+        if (mm_page_to_pfn(first) - lent < n) {
+            found += BLOCK;
+            first = mm_alloc_pages(BLOCK, 0);
+            REQUIRE(first == NULL || mm_page_to_pfn(first) - lent >= n);
+        }
+    }
+    REQUIRE(found == n);
+}
+
 int main(void)
 {
     static const char *const machines[] = {"", "pcp=off", "zones=buddy", "zones=best-fit",
@@ -240,6 +260,8 @@ int main(void)
         objects_do_not_grow_into_them(machines[i]);
         lender_claims_them_back(machines[i]);
     }
+    sim_stop();
+    batches_of_blocks_leave_them();
     sim_stop();
     return 0;
 }

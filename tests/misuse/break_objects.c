@@ -1,6 +1,7 @@
 /* Damage to slabs, their lists and the stacks of free objects, all in a cache named "widget". */
 #include "mm/objects/seal.h"
 #include "tests/misuse/break.h"
+#include "tests/require.h"
 
 #define OBJECT_BYTES 1000 /* so that a slab has several pages */
 
@@ -14,6 +15,7 @@ static char *live;
 static void make_partial_slab(void)
 {
     cache = mm_cache_create("widget", OBJECT_BYTES, 0, NULL);
+    cache->stock_min = 8; /* so that a refill leaves some in the magazine */
     local = mm_cache_cpu(cache, mm_this_cpu(), false);
     own = &cache->slab_cpus[0];
     live = mm_cache_alloc(cache, 0);
@@ -26,6 +28,7 @@ static void **fill_stack(void)
 {
     make_partial_slab();
     (void)mm_cache_alloc(cache, 0);
+    REQUIRE(mm_stock_items(&local->magazines) >= 2);
     return local->top - 1;
 }
 

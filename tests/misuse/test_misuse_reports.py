@@ -102,6 +102,9 @@ EVERY_BUILD = {
     "page-owner-free": Kind(
         bad_page("mm_page_set_owner", ALREADY_FREE), PAGES, FREE_PAGES, "mm_page_set_owner("
     ),
+    "page-owner-tail": Kind(
+        bad_page("mm_page_set_owner", "it is part of a run"), PAGES, "", "mm_page_set_owner("
+    ),
     "page-twice-wrapped": Kind(
         bad_page("free", ALREADY_FREE), "wrapped_alloc(", "wrapped_free(", "wrapped_free("
     ),

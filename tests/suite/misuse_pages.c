@@ -127,6 +127,13 @@ static void page_owner_free(void)
     mm_page_set_owner(page, 1);
 }
 
+static void page_owner_tail(void)
+{
+    struct mm_page *const first = mm_alloc_pages(4, MM_MOVABLE);
+    mm_page_get(first); /* each page now has a state of its own */
+    mm_page_set_owner(announce(mm_pfn_to_page(mm_page_to_pfn(first) + 1)), 1);
+}
+
 /* As xv6's kalloc and kfree. */
 __attribute__((noinline)) static struct mm_page *wrapped_alloc(void)
 {
@@ -167,6 +174,7 @@ const struct test page_misuses[] = {
     {"page-get-overflow", page_get_overflow},
     {"page-both-hints", page_both_hints},
     {"page-owner-free", page_owner_free},
+    {"page-owner-tail", page_owner_tail},
     {"page-twice-wrapped", page_twice_wrapped},
     {NULL, NULL},
 };

@@ -5,7 +5,7 @@
  * Costs are one of:
  *
  *   hit    this CPU's own cache, with no lock: 30 to 50 instructions for an object or a page, and
- *          about 200 for a run of pages
+ *          80 to 140 for a run of pages
  *   miss   a hold of a zone's or a cache's spinlock, usually shared by a whole batch
  *   pause  waits for other CPUs to leave the allocator, and keeps them out until it is done
  *
@@ -71,15 +71,16 @@ struct mm_page;
 /*
  * Exactly n physically contiguous pages. Cost: a hit if this CPU has lately allocated and freed
  * such a run, of up to 1024 pages and an eighth of its share of the memory; with four CPUs in 128
- * MiB, that covers 512 pages. Only memory of the CPU's nearest node is cached. Otherwise a miss, of
- * O(log free blocks) and linear in n / 512, and a search if no zone can place the run.
+ * MiB, that covers 512 pages. Only memory of the CPU's nearest node is cached. Otherwise a miss,
+ * logarithmic in the number of free stretches and linear in n / 512, and a search if no zone can
+ * place the run.
  * NULL: n is 0, or there is no such run.
  */
 struct mm_page *mm_alloc_pages(size_t n, unsigned flags);
 
 /*
  * The same, with a first frame number that is a multiple of `align`. Cost: the same if n is a
- * multiple of align. Without page caches, a fit policy visits each block of n to n + align pages.
+ * multiple of align. Without page caches, a fit policy visits each gap of n to n + align pages.
  * NULL also if align is not a power of two.
  */
 struct mm_page *mm_alloc_pages_aligned(size_t n, size_t align, unsigned flags);
@@ -106,9 +107,9 @@ void mm_free_page_batch(struct mm_page *const *pages, size_t count);
 
 /*
  * Frees any run of allocated pages on one node: one allocation, a part of one, or several
- * neighbours. n = 0 does nothing. Cost: as mm_alloc_pages, and a step for every 32 pages of
- * several allocations at once. Panics if one of the pages is free, is reserved, holds objects or
- * has more than one reference.
+ * neighbours. n = 0 does nothing. Cost: as mm_alloc_pages for each allocation. A run of which a
+ * part is freed or shared takes a lock, and a write to each page, for up to 512 pages around it.
+ * Panics if one of the pages is free, is reserved, holds objects or has more than one reference.
  */
 void mm_free_pages(struct mm_page *first, size_t n);
 
@@ -132,10 +133,10 @@ struct mm_page *mm_address_to_page(const void *address);
 
 /*
  * Each allocated page starts with one reference. mm_page_put drops one; on the last it frees that
- * single page and returns true. Cost: an atomic operation, and a lock for the first
- * mm_page_get on a later page of a run. Both panic on a page that is not
- * allocated, and mm_page_get past 2^24 references. mm_page_refs is 0 for such a page. A
- * holder who sees it return 1 has the page alone: all that the others did with it has happened.
+ * single page and returns true. Cost: an atomic operation. The first of these calls on a run also
+ * costs what a free of a part does. Both panic on a page that is not allocated, and mm_page_get
+ * past 2^24 references. mm_page_refs is 0 for such a page. A holder who sees it return 1 has the
+ * page alone: all that the others did with it has happened.
  */
 void mm_page_get(struct mm_page *page);
 bool mm_page_put(struct mm_page *page);
@@ -143,8 +144,9 @@ unsigned mm_page_refs(const struct mm_page *page);
 
 /*
  * One word of the holder's own, on a page that it allocated singly or on the first page of a
- * movable run; 0 at first. Whoever reads a value also sees what was written before it was set.
- * Cost: a hit. Both panic on any other page.
+ * movable run of up to 512; 0 at first. Whoever reads a value also sees what was written before it
+ * was set. Cost: a hit. Both panic on any other page, though not after a part of an unmovable run
+ * was freed or shared.
  */
 void mm_page_set_owner(struct mm_page *page, uintptr_t owner);
 uintptr_t mm_page_owner(const struct mm_page *page);

@@ -45,6 +45,8 @@ struct mm_stats {
     uint64_t failures;                   /* well-formed requests that got NULL */
 };
 
+/* A free block is a policy's, or else free frames in a row among 64 aligned ones of a hinted 2 MiB.
+ */
 struct mm_zone_stats {
     enum mm_policy_id policy;
     unsigned node;
@@ -98,7 +100,7 @@ enum mm_page_state {
     MM_PAGE_ALLOCATED, /* by mm_alloc_pages or a large mm_kmalloc */
 };
 
-/* Cost: linear in CPUs times zones and caches. */
+/* Cost: linear in the CPUs and the zones. */
 void mm_get_stats(struct mm_stats *stats);
 
 /*

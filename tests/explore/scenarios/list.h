@@ -12,7 +12,8 @@
     X(zone_batches) X(page_references) X(reference_checked) X(last_holder)                         \
     X(double_free) X(second_free)                                                                  \
     X(claim_moves) X(compaction)                                                                   \
-    X(run_freed) X(run_freed_by_two) X(run_parts) X(late_reference) X(two_moves)                   \
+    X(run_freed) X(run_freed_whole) X(run_freed_by_two) X(run_parts)                               \
+    X(late_reference) X(two_moves)                                                                 \
     X(escalation) X(last_resort)                                                                   \
     X(memory_added) X(placed_requests) X(batches) X(shrinker)                                      \
     X(shrink_hook) X(low_mark) X(reserve_edge) X(trim)                                             \

@@ -81,6 +81,39 @@ const struct scenario run_freed = {
     .verify = verify_runs,
 };
 
+/* CPU 1 frees the first run whole, so the mover must never be offered a part of it. */
+
+static bool move_whole(struct mm_page *from, struct mm_page *to, size_t n, void *arg)
+{
+    REQUIRE(n == RUN_PAGES);
+    return table_move(from, to, n, arg);
+}
+
+static void prepare_whole(void)
+{
+    prepare_runs();
+    mm_set_hooks(&(struct mm_hooks){.move = move_whole, .arg = &table_mover});
+}
+
+static void run_run_freed_whole(unsigned cpu)
+{
+    if (cpu == 0)
+        won = claim(WINDOW, RUN_PAGES);
+    else
+        table_free(0, RUN_PAGES);
+}
+
+const struct scenario run_freed_whole = {
+    .name = "run-freed-whole",
+    .cpus = 2,
+    .pages = PAGES,
+    .preemptions = 2,
+    .weak_preemptions = 1,
+    .prepare = prepare_whole,
+    .run = run_run_freed_whole,
+    .verify = verify_runs,
+};
+
 /* CPUs 1 and 2 each free a part of the first run. The parts touch, or leave a page between them. */
 
 static const struct part pairs[][2] = {{{0, 2}, {2, 2}}, {{0, 1}, {2, 1}}, {{1, 2}, {3, 1}}};

@@ -78,6 +78,15 @@ static void share_a_run(size_t n, unsigned flags)
     free_run(first, n);
 }
 
+static void free_a_run_in_two(size_t cut, unsigned flags)
+{
+    struct mm_page *const first = METERED(mm_alloc_pages, HUGE_PAGES, flags | MM_INSIST);
+    if (first == NULL)
+        return;
+    free_run(mm_pfn_to_page(mm_page_to_pfn(first) + cut), HUGE_PAGES - cut);
+    free_run(first, cut);
+}
+
 static void use_objects(unsigned flags)
 {
     void *buffer = NULL;
@@ -156,6 +165,8 @@ void make_every_call(size_t frames)
     use_objects(MM_INSIST | MM_RECLAIMABLE);
     share_a_run(HUGE_PAGES, 0);
     share_a_run(HUGE_PAGES, MM_MOVABLE);
+    for (size_t cut = 1; cut < HUGE_PAGES; cut += 85)
+        free_a_run_in_two(cut, cut % 2 * MM_MOVABLE);
     add_and_lend(frames);
     METERED(mm_set_mover, NULL, NULL);
     METERED(mm_set_shrinker, NULL, NULL);

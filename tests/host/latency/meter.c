@@ -11,11 +11,9 @@ struct hartwood_cpu_area meter_areas[METER_CPUS];
 unsigned meter_cpu;
 
 static uint64_t blocks; /* since interrupts last went off */
-static bool are_off;
+static bool are_off, has_paused;
 
 static struct site *used, *current;
-static uint64_t longest; /* of the current call */
-static bool has_paused;
 
 /* The compiler calls it in every basic block. */
 void count_block(void) __asm__("__sanitizer_cov_trace_pc");
@@ -36,6 +34,7 @@ unsigned long hartwood_port_irq_save(void)
         return 0;
     are_off = true;
     blocks = 0;
+    has_paused = false;
     return 1;
 }
 
@@ -44,7 +43,10 @@ void hartwood_port_irq_restore(unsigned long saved)
     if (saved == 0)
         return;
     are_off = false;
-    longest = max_size(longest, blocks);
+    if (current != NULL) {
+        uint64_t *const record = has_paused ? &current->longest.pausing : &current->longest.plain;
+        *record = max_size(*record, blocks);
+    }
 }
 
 void hartwood_port_relax(unsigned long spins)
@@ -71,13 +73,7 @@ void meter_note_pause(void)
 
 void meter_begin(struct site *site)
 {
-    if (current != NULL) {
-        uint64_t *const record = has_paused ? &current->longest.pausing : &current->longest.plain;
-        *record = max_size(*record, longest);
-    }
     current = site;
-    longest = 0;
-    has_paused = false;
     if (site != NULL && !site->is_listed) {
         site->is_listed = true;
         site->next = used;

@@ -12,7 +12,7 @@
 extern struct hartwood_cpu_area meter_areas[METER_CPUS];
 extern unsigned meter_cpu; /* the one that is being played */
 
-/* The longest stretches of calls that made no pause, and of calls that did. */
+/* The longest stretch with interrupts off that was no pause, and the longest that was one. */
 struct stretches {
     uint64_t plain, pausing;
 };

@@ -107,6 +107,34 @@ static void runs_freed_in_part(void)
     }
 }
 
+/* What the hooks do counts for the call that runs them. */
+static bool move(struct mm_page *from, struct mm_page *to, size_t n, void *unused)
+{
+    (void)unused;
+    if (!*held(from))
+        return false;
+    memset(held(from), false, n);
+    memset(held(to), true, n);
+    return true;
+}
+
+/* Each claim wins so many free frames, and then meets the longest run that can move. */
+static void runs_behind_gaps(void)
+{
+    METERED(mm_set_hooks, &(struct mm_hooks){.move = move});
+    for (size_t gap = 0; gap < HUGE_PAGES; gap += 8) {
+        const uint64_t pfn = FIRST_PFN + frame_count / 2;
+        const struct mm_page *const run = METERED(mm_claim_pages, pfn, HUGE_PAGES, MM_MOVABLE);
+        REQUIRE(run != NULL);
+        memset(held(run), true, HUGE_PAGES);
+        struct mm_page *const first =
+            METERED(mm_claim_pages, pfn - gap, gap + HUGE_PAGES, MM_INSIST);
+        REQUIRE(first != NULL);
+        METERED(mm_free_pages, first, gap + HUGE_PAGES);
+        release(0, frame_count);
+    }
+}
+
 static void mixed_runs(void)
 {
     static const unsigned hints[] = {0, MM_MOVABLE, MM_MOVABLE, MM_RECLAIMABLE};
@@ -164,6 +192,20 @@ static void small_objects(void)
     strew_objects(frame_count / 2, 8, 8);
 }
 
+/* Trims find magazines that are full of the objects of one slab, which then ends. */
+static void small_objects_in_order(void)
+{
+    meter_cpu = 0;
+    for (size_t count = 2048; count < 2560; count += 8) {
+        for (size_t i = 0; i < count; i++)
+            objects[i].start = METERED(mm_kmalloc, 8, 0);
+        for (size_t i = 0; i < count; i++)
+            METERED(mm_kfree, objects[i].start);
+        METERED(mm_trim, );
+        METERED(mm_trim, );
+    }
+}
+
 static void large_objects(void)
 {
     strew_objects(frame_count / 8, 1000, 1000);
@@ -201,25 +243,16 @@ const struct scene scenes[] = {
     {"hinted-misaligned-gaps", hinted_misaligned_gaps},
     {"misaligned-huge-gaps", misaligned_huge_gaps},
     {"runs-freed-in-part", runs_freed_in_part},
+    {"runs-behind-gaps", runs_behind_gaps},
     {"mixed-runs", mixed_runs},
     {"full-cache", full_cache},
     {"small-objects", small_objects},
+    {"small-objects-in-order", small_objects_in_order},
     {"large-objects", large_objects},
     {"all-sizes", all_sizes},
     {"named-caches", named_caches},
     {NULL, NULL},
 };
-
-/* What the hooks do counts for the call that runs them. */
-static bool move(struct mm_page *from, struct mm_page *to, size_t n, void *unused)
-{
-    (void)unused;
-    if (!*held(from))
-        return false;
-    memset(held(from), false, n);
-    memset(held(to), true, n);
-    return true;
-}
 
 /* A few pages at a time, so that the scene stays much as it was. */
 static size_t shrink(const struct mm_shortage *shortage, void *unused)
