@@ -11,8 +11,9 @@
  *     if closed: step out and wait   wait while it is inside, on every CPU
  *
  * This is Dekker's handshake: thanks to the fences, at least one side sees the other's store.
- * A CPU that is idle, has interrupts off or is waiting to pause is outside, so it delays nobody.
- * One that waits at its gate is let in before the next pause, so pauses in a loop cannot starve it.
+ * A CPU that is not in an allocator call is outside, even if it is idle or has interrupts off, and
+ * so is one that waits to pause. Neither delays anybody. One that waits at its gate is let in
+ * before the next pause, so pauses in a loop cannot starve it.
  */
 #ifndef SYNC_GATE_H
 #define SYNC_GATE_H

@@ -155,8 +155,8 @@ static inline void mm_next_step(struct mm_section *section)
     *section = mm_enter(site);
 }
 
-/* Ends mm_stay_on_cpu alone. It leaves the gate as it is, since a constructor may free NULL inside
- * it. */
+/* Ends mm_stay_on_cpu alone. It does not touch the gate, so mm_kfree(NULL) is harmless even in a
+ * constructor, which runs inside it. */
 SYNC_INLINE void mm_release_cpu(struct mm_section section)
 {
     hartwood_port_irq_restore(section.saved_irq);

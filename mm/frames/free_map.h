@@ -44,7 +44,11 @@ uint64_t mm_next_frame(struct mm_span span, bool free);
 /* How many frames in a row at the span's end are free. */
 size_t mm_count_trailing_free(struct mm_span span);
 
-/* The shape of a run: its first frame is `phase` past a multiple of `align`. */
+/*
+ * The shape of a run: its first frame is `phase` past a multiple of `align`. The phase is 0, except
+ * for a large object whose address must be aligned, and is shifted from its frame's. No policy can
+ * place such a run, so the search does.
+ */
 struct mm_shape {
     size_t pages, align, phase;
 };

@@ -148,7 +148,8 @@ size_t mm_unmark_first(struct mm_span *span)
         mm_unpack(span->bank, span->pfn);
         pages = unmark_counted(span);
     }
+    /* A fast path that frees this page too then finds its signature gone; see mm/pages/bins.h. */
     if (pages != 0)
-        first->cached_by = 0; /* undoes the signature of a second free; see mm/pages/bins.h */
+        first->cached_by = 0;
     return pages;
 }

@@ -1,5 +1,4 @@
-/* Misuse reports, and what a debug build keeps for them: who allocated and freed, and quarantines.
- */
+/* Misuse reports, and what a debug build keeps for them: histories and quarantines. */
 #ifndef MM_FRAMES_MISUSE_H
 #define MM_FRAMES_MISUSE_H
 

@@ -11,8 +11,9 @@
  *     allowance. So a CPU that only frees ends up keeping little.
  *   - A trim gives back what lay untouched at the bottom since the last trim, with its allowance.
  *
- * A batch is half of the allowance, so that the stock ends up far from both empty and full. It is
- * cut short if interrupts would be off for too long; see mm_spend in cpu.h.
+ * A batch is half of the allowance, so that the stock ends up far from both empty and full. Only a
+ * stock of magazines that overflows gives up a whole one, even if that is all that it has. A batch
+ * is cut short if interrupts would be off for too long; see mm_spend in cpu.h.
  */
 #ifndef MM_FRAMES_STOCK_H
 #define MM_FRAMES_STOCK_H
@@ -22,7 +23,8 @@
 /* A longer batch would save under a hundredth of a lock for each item. */
 #define MM_BATCH_MAX 128
 
-/* The least allowance of a stock in use, so that a CPU that only frees still does so in batches. */
+/* The usual floor of an allowance, so that a CPU that only frees still does so in batches. Small
+ * machines and large objects get less. */
 #define MM_LEAST_ALLOWANCE 32
 
 /* Guarded by its CPU's gate, or by a depot's lock. Others read `items` as an estimate. */
@@ -30,7 +32,7 @@ struct mm_stock {
     struct mm_page *top; /* linked through mm_page.cached.next */
     struct sync_u64 items;
     uint32_t allowance;
-    uint32_t idle; /* items unused since the last trim; a hit stops above them */
+    uint32_t idle; /* the items at the bottom that were not used since the last trim */
 };
 
 SYNC_INLINE size_t mm_stock_items(const struct mm_stock *stock)
@@ -60,7 +62,8 @@ SYNC_INLINE struct mm_page *mm_stock_pop(struct mm_stock *stock)
     return entry;
 }
 
-/* After items were taken for use. An eighth more stop being idle, so that the next calls hit. */
+/* The fast paths do not count `idle` down, so they leave idle items to the general path. That calls
+ * this after taking one, and wakes an eighth more for the fast paths to come. */
 static inline void mm_stock_wake(struct mm_stock *stock)
 {
     const size_t items = mm_stock_items(stock);

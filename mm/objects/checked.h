@@ -26,8 +26,7 @@ void *mm_large_alloc(size_t size, size_t align, struct mm_terms terms, bool zero
                      const void *site);
 void mm_large_free(struct mm_page *first, const void *site);
 
-/* Gives back the tail, or takes the frames that follow. False: they are not free, or not allowed.
- */
+/* Gives back the tail, or takes the frames that follow. False: those are not to be had. */
 bool mm_large_resize(struct mm_page *first, size_t size, struct mm_terms terms, const void *site);
 
 /* Grows the object by moving it down into the free frames before it. NULL if that is not enough. */

@@ -52,8 +52,7 @@ SYNC_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
     return offsets[(size - 1) / MM_CLASS_STEP];
 }
 
-/* NULL if whole pages fit as well. The class is as aligned as any power of two that divides size.
- */
+/* NULL if whole pages fit as well. A power of two that divides size also aligns the class. */
 static struct mm_cache *class_of_size(size_t size)
 {
     if (size <= MM_TABLED_MAX)

@@ -11,8 +11,8 @@
 #define MM_LOOK_AHEAD 4 /* a hit prefetches the object that is due so many hits later */
 
 /*
- * The hits, for a normal build and inside the gate. Each returns false, having changed nothing, if
- * the call needs the general path in checked.c, which also reports any misuse.
+ * The fast paths, for a normal build and inside the gate. Each returns false, having changed
+ * nothing, if the call needs the general path in checked.c, which also reports any misuse.
  */
 SYNC_INLINE bool mm_try_pop_object(struct mm_cpu *cpu, struct mm_cache_cpu *local,
                                    size_t header_offset, void **object)
@@ -48,8 +48,7 @@ SYNC_INLINE bool mm_try_push_object(struct mm_cache_cpu *local, size_t header_of
     return true;
 }
 
-/* From a CPU's ordinary part of a cache to the one for `bits`, in which `flag` means reclaimable.
- */
+/* The step from a CPU's ordinary mm_cache_cpu to its reclaimable one, if `bits` has `flag`. */
 SYNC_INLINE size_t mm_kind_bytes(uint32_t bits, uint32_t flag)
 {
     return (bits & flag) != 0 ? sizeof(struct mm_cache_cpu) : 0;

@@ -43,8 +43,7 @@ SYNC_NOINLINE static void *search_and_attempt(struct mm_section *section, bool p
             sought = mm_request_at(request, search.found);
             renew_budget(section, paused);
             result = attempt(section->cpu, &sought);
-            gains =
-                0; /* if another CPU was quicker, the search passes over the rest of that block */
+            gains = 0; /* this search proves nothing now: it skips the rest of that block */
         }
     }
     request->searched = request->frugal ? gains : 0;

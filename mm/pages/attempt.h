@@ -7,7 +7,7 @@
 /* Runs inside the gate or during a pause. NULL: it found no memory. */
 typedef void *mm_attempt(struct mm_cpu *cpu, const struct mm_request *request);
 
-/* From outside the gate: the attempt, and if it fails, the search and the attempt on what it finds.
+/* From outside the gate: the attempt, and if it fails, a search and an attempt on what that finds.
  */
 void *mm_try(mm_attempt *attempt, struct mm_request *request);
 
@@ -16,7 +16,7 @@ void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *
 
 /* window.c: making room for one request, by moving pages out of frames that would serve it. */
 
-/* From outside the gate. It sets *refused if it tried windows in vain, so that more would be too.
+/* From outside the gate. It sets *refused if a page would not move; the caller then stops trying.
  */
 void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bool *refused);
 

@@ -6,7 +6,7 @@
  */
 #define MM_ALL_BINS_SHARE    8   /* with four CPUs in 128 MiB, a 2 MiB page still fits */
 #define MM_SHORT_BIN_SHARE   256 /* in recorded traces, more left fewer blocks free */
-#define MM_SHORT_BATCH_SHARE 384 /* likewise */
+#define MM_SHORT_BATCH_SHARE 384 /* less was slower there, and left no more blocks free */
 #define MM_LONG_BATCH_SHARE  64  /* a file cache of 64-page runs then takes ten at a time */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
@@ -24,11 +24,12 @@ static size_t bin_share(size_t divisor)
     return mm_machine.settings.textbook ? 0 : mm_machine.cpu_pages / divisor;
 }
 
-/* On a tiny machine a batch is a quarter of what all bins may hold. */
 size_t mm_longest_batch(size_t n)
 {
+    /* Such a length shares its bin with others, so its runs come and go one at a time. */
     if (n > MM_EXACT_LENGTHS && !is_power_of_two(n))
         return 0;
+    /* On a tiny machine a batch is a quarter of what all bins may hold. */
     const size_t least = min_size((size_t)2 * MM_LEAST_ALLOWANCE, bin_share(4 * MM_ALL_BINS_SHARE));
     const size_t pages = min_size(
         max_size(bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BATCH_SHARE : MM_LONG_BATCH_SHARE),

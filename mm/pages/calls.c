@@ -6,7 +6,7 @@
 
 #define MM_HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
-/* The hits, for a normal build and inside the gate. False: the call needs a slower path. */
+/* The fast paths, for a normal build and inside the gate. False: it takes the general path. */
 
 SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *first, size_t n, unsigned hint)
 {
@@ -17,7 +17,7 @@ SYNC_INLINE bool hand_out(uint8_t number, struct mm_page *first, size_t n, unsig
     return true;
 }
 
-/* For a run that a caller outside the largest bank wants aligned, this is not the last chance. */
+/* It says no for a run outside the largest bank, whose alignment the general path then checks. */
 SYNC_INLINE bool is_aligned(const struct mm_page *first, size_t align)
 {
     const uint64_t pfn = mm_bank_pfn(&mm_banks.largest, first);

@@ -1,8 +1,8 @@
 /*
  * mm_compact. It looks once at the pages of each partly free 2 MiB block, and notes a rating in the
- * block's record. Then it empties the blocks with the fewest pages into those that cannot be
- * emptied, and next into the fullest. Each cursor only moves on, so the time is linear in the
- * memory. Two compactions at once overwrite each other's ratings, which are only hints.
+ * block's record. Then it empties victims, the blocks with the fewest pages, into targets: those
+ * that cannot be emptied, and next the fullest. Each cursor only moves on, so the time is linear in
+ * the memory. Two compactions at once overwrite each other's ratings, which are only hints.
  */
 #include "mm/pages/attempt.h"
 #include "mm/pages/drain.h"
@@ -18,7 +18,7 @@
 #define MM_GRADE_PAGES 32 /* blocks that differ by less are equally good places */
 #define MM_RUN_ORDERS  10 /* of runs that move: up to 2^9 pages */
 
-/* A cursor passes over all blocks once for each level, and stops at those of that level. A source's
+/* A cursor passes over all blocks once for each level, and stops at those of that level. A victim's
  * level is its pages in use, and rises. A target's is that divided by MM_GRADE_PAGES, and falls. */
 struct cursor {
     uint64_t pfn;
@@ -30,8 +30,8 @@ struct compaction {
     const void *site;
     size_t room; /* the free pages of the node's rated blocks */
 
-    struct cursor source;
-    uint32_t next_level;                  /* the lowest above the source's that this lap has seen */
+    struct cursor victim;
+    uint32_t next_level;                  /* the lowest above the victim's that this lap has seen */
     struct cursor targets[MM_RUN_ORDERS]; /* a gap that is too short for one run may suit another */
 };
 
@@ -108,20 +108,20 @@ static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_sh
     return NULL;
 }
 
-static bool next_source(struct compaction *compaction, struct mm_span *block)
+static bool next_victim(struct compaction *compaction, struct mm_span *block)
 {
-    struct cursor *const source = &compaction->source;
-    while (source->level != MM_PINNED) {
-        for (*block = (struct mm_span){.end = source->pfn}; mm_next_block(block);) {
+    struct cursor *const victim = &compaction->victim;
+    while (victim->level != MM_PINNED) {
+        for (*block = (struct mm_span){.end = victim->pfn}; mm_next_block(block);) {
             const uint32_t rating = sync_load(rating_of(*block));
             const uint32_t used = rating & MM_SETTLED ? 0 : used_pages(compaction, rating);
-            source->pfn = block->end;
-            if (used == source->level)
+            victim->pfn = block->end;
+            if (used == victim->level)
                 return true;
-            if (used > source->level && used < compaction->next_level)
+            if (used > victim->level && used < compaction->next_level)
                 compaction->next_level = used;
         }
-        *source = (struct cursor){0, compaction->next_level};
+        *victim = (struct cursor){0, compaction->next_level};
         compaction->next_level = MM_PINNED;
     }
     return false;
@@ -140,15 +140,15 @@ static size_t compact_node(struct compaction *compaction, size_t wanted, bool mo
                            .arg = compaction,
                            .site = compaction->site};
     size_t emptied = 0;
-    /* With less room than a block, counting the source's own, pages would move in vain. */
+    /* With less room than a block, counting the victim's own, pages would move in vain. */
     while (emptied < wanted && compaction->room >= MM_BLOCK_PAGES &&
-           next_source(compaction, &move.window)) {
+           next_victim(compaction, &move.window)) {
         const uint32_t rating = sync_load(rating_of(move.window));
-        const size_t free = MM_BLOCK_PAGES - compaction->source.level;
+        const size_t free = MM_BLOCK_PAGES - compaction->victim.level;
         if (move.window.end - move.window.pfn != MM_BLOCK_PAGES)
             continue;
         sync_store(rating_of(move.window), 0);
-        if (mm_empty_window(&move) != MM_EMPTIED) {
+        if (mm_empty_window(&move) != MM_MOVE_OK) {
             sync_store(rating_of(move.window), rating | MM_SETTLED);
             continue;
         }
@@ -178,7 +178,7 @@ size_t mm_compact(size_t blocks)
     for (; nodes != 0 && emptied < blocks; nodes &= nodes - 1) {
         struct compaction compaction = {.node = trailing_zeros(nodes),
                                         .site = site,
-                                        .source.level = 1,
+                                        .victim.level = 1,
                                         .next_level = MM_PINNED};
         emptied += compact_node(&compaction, blocks - emptied, hooks.moves_runs);
     }

@@ -10,8 +10,9 @@
 /* The hooks that a request may call. One from mm_set_mover or mm_set_shrinker is left out while
  * this CPU is inside it. */
 struct mm_callable_hooks {
-    bool moves, moves_runs;
-    bool shrinks, shrinks_in_batches;
+    bool moves, shrinks;
+    bool moves_runs,
+        shrinks_in_batches; /* that hook is from mm_set_hooks, and not a simpler form */
 };
 
 struct mm_callable_hooks mm_callable_hooks(const void *site);

@@ -116,12 +116,11 @@ static void give_up_original(struct mm_page *page)
 }
 
 /*
- * Finds the piece a new place and calls the mover, for which it leaves the section. MM_EMPTIED
- * means "go on": the piece has moved, or it or its new place has changed, and what is left of it
- * will be offered again.
+ * Finds the piece a new place and calls the mover, for which it leaves the section. MM_MOVE_OK:
+ * the piece has moved, or its new place would not do, and it will be offered again.
  */
-static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece,
-                              struct mm_section *section)
+static enum mm_move_outcome offer(const struct mm_move *move, struct mm_span piece,
+                                  struct mm_section *section)
 {
     const struct mm_run from = mm_run_of(piece);
     const bool aligned = is_power_of_two(from.pages) && piece.pfn % from.pages == 0;
@@ -130,7 +129,7 @@ static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece,
         from.first, (struct mm_shape){from.pages, aligned ? from.pages : 1, 0}, move->arg);
     *section = mm_enter(move->site);
     if (to == NULL)
-        return MM_NO_ROOM;
+        return MM_MOVE_NO_ROOM;
     mm_debug_page_moves(from.first, to, from.pages);
     sync_store_release64(&to->owner, sync_load_acquire64(&from.first->owner));
     /* Another move that has taken in the new place may have copied its owner word already. */
@@ -142,17 +141,17 @@ static enum mm_emptying offer(const struct mm_move *move, struct mm_span piece,
     *section = mm_enter(move->site);
     if (!moved) {
         mm_free_held(section, mm_span_of(to, from.pages), true);
-        return usable ? MM_REFUSED : MM_EMPTIED;
+        return usable ? MM_MOVE_REFUSED : MM_MOVE_OK;
     }
     for (size_t i = from.pages; i-- != 0;)
         give_up_original(from.first + i);
     mm_spend(MM_PAGE_WORK * from.pages);
-    return MM_EMPTIED;
+    return MM_MOVE_OK;
 }
 
 /* For the piece that starts at `pfn`. It is no refusal if its holder has freed some of it. */
-static enum mm_emptying move_piece(const struct mm_move *move, uint64_t pfn,
-                                   struct mm_section *section)
+static enum mm_move_outcome move_piece(const struct mm_move *move, uint64_t pfn,
+                                       struct mm_section *section)
 {
     const struct mm_bank *const bank = move->won.bank;
     mm_next_step(section); /* a look at 512 pages takes a whole one */
@@ -160,14 +159,14 @@ static enum mm_emptying move_piece(const struct mm_move *move, uint64_t pfn,
     const struct mm_span piece = {bank, pfn, mm_piece_end(bank, pfn)};
     const bool ready = is_ready(mm_run_of(piece), MM_MOVING);
     sync_unlock(&mm_runs_lock);
-    const enum mm_emptying outcome = ready ? offer(move, piece, section) : MM_REFUSED;
-    if (outcome != MM_REFUSED)
+    const enum mm_move_outcome outcome = ready ? offer(move, piece, section) : MM_MOVE_REFUSED;
+    if (outcome != MM_MOVE_REFUSED)
         return outcome;
     mm_next_step(section);
     return mm_page_use(mm_run_of(piece).first) != MM_USE_ABANDONED &&
                    mm_piece_end(bank, pfn) == piece.end
-               ? MM_REFUSED
-               : MM_EMPTIED;
+               ? MM_MOVE_REFUSED
+               : MM_MOVE_OK;
 }
 
 /* For the ABANDONED frame at won->end. */
@@ -197,10 +196,10 @@ void mm_release_won(struct mm_cpu *cpu, const struct mm_move *move)
     mm_return_pages(cpu, move->won);
 }
 
-enum mm_emptying mm_empty_window(struct mm_move *move)
+enum mm_move_outcome mm_empty_window(struct mm_move *move)
 {
     struct mm_span mine = {move->window.bank, move->window.pfn, move->window.pfn};
-    enum mm_emptying outcome = isolate(move, &mine) ? MM_EMPTIED : MM_REFUSED;
+    enum mm_move_outcome outcome = isolate(move, &mine) ? MM_MOVE_OK : MM_MOVE_REFUSED;
     struct mm_span *const won = &move->won;
     *won = (struct mm_span){mine.bank, mine.pfn, mine.pfn};
     struct mm_section section = mm_enter(move->site);
@@ -212,14 +211,14 @@ enum mm_emptying mm_empty_window(struct mm_move *move)
         MM_ASSERT(state == MM_USE_ABANDONED || (state & MM_MOVING) != 0);
         if (state == MM_USE_ABANDONED) {
             win_frame(won);
-        } else if (outcome == MM_EMPTIED) {
+        } else if (outcome == MM_MOVE_OK) {
             outcome = move_piece(move, won->end, &section);
         } else if (let_stay(page, state)) {
             mm_release_won(section.cpu, move);
             won->pfn = ++won->end;
         }
     }
-    if (outcome != MM_EMPTIED)
+    if (outcome != MM_MOVE_OK)
         mm_release_won(section.cpu, move);
     mm_leave(section);
     return outcome;

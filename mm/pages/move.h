@@ -9,6 +9,8 @@
  * 3. Going up the window, the move wins each ABANDONED frame, which joins one growing WON run. If a
  *    piece cannot move, all emptied frames go back to their zones, and the pieces that have not
  *    moved stay with their holders.
+ *
+ * The hook's own duties, such as noticing a free, are with struct mm_hooks in <hartwood/mm.h>.
  */
 #ifndef MM_PAGES_MOVE_H
 #define MM_PAGES_MOVE_H
@@ -43,14 +45,14 @@ struct mm_move {
     struct mm_span won; /* it grows past the window where a run crosses its edge */
 };
 
-enum mm_emptying {
-    MM_EMPTIED,
-    MM_REFUSED, /* a page cannot move, or the mover refused it */
-    MM_NO_ROOM, /* `place` found none */
+enum mm_move_outcome {
+    MM_MOVE_OK,
+    MM_MOVE_REFUSED, /* a page cannot move, or the mover refused it */
+    MM_MOVE_NO_ROOM, /* `place` found none */
 };
 
-/* From outside the gate. After MM_EMPTIED, call mm_release_won. */
-enum mm_emptying mm_empty_window(struct mm_move *move);
+/* From outside the gate. After MM_MOVE_OK, call mm_release_won. */
+enum mm_move_outcome mm_empty_window(struct mm_move *move);
 
 /* Inside the gate or during a pause: what the move has won goes to the zones. */
 void mm_release_won(struct mm_cpu *cpu, const struct mm_move *move);

@@ -28,7 +28,7 @@ struct mm_terms mm_terms_of(unsigned flags, bool for_object)
 }
 
 /* Takes back what is cached, from near to far. Only its last step can prove a failure. */
-static void *reclaim(mm_attempt *attempt, struct mm_request *request, unsigned self)
+static void *drain_and_try(mm_attempt *attempt, struct mm_request *request, unsigned self)
 {
     request->frugal = true;
     mm_drain_own(MM_SWEEP_ALL, request->site);
@@ -67,9 +67,9 @@ static void *move_pages_away(struct escalation *escalation)
     return mm_try_by_moving(escalation->attempt, escalation->request, &escalation->refused);
 }
 
-static void *reclaim_and_move(struct escalation *escalation)
+static void *drain_and_move(struct escalation *escalation)
 {
-    void *const result = reclaim(escalation->attempt, escalation->request, escalation->cpu);
+    void *const result = drain_and_try(escalation->attempt, escalation->request, escalation->cpu);
     return result != NULL ? result : move_pages_away(escalation);
 }
 
@@ -109,7 +109,8 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
         const uint64_t before = count_progress();
         const size_t asked = min_size(max_size(n, escalation->batch), left),
                      said = shrink(escalation, asked);
-        request->frugal = request->cache != NULL; /* or its own magazine would pass for progress */
+        /* An object takes no page for a magazine, since draining that would count as progress. */
+        request->frugal = request->cache != NULL;
         if ((result = mm_try(escalation->attempt, request)) != NULL)
             break;
         if (mm_drain_own(MM_SWEEP_ALL, request->site))
@@ -122,11 +123,11 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
         if (result != NULL || progress != 0)
             continue;
         /* What it freed may lie on a CPU that it ran on meanwhile. */
-        result = reclaim_and_move(escalation);
+        result = drain_and_move(escalation);
         if (said == 0 || count_progress() == before)
             return result;
     }
-    return result != NULL ? result : reclaim_and_move(escalation);
+    return result != NULL ? result : drain_and_move(escalation);
 }
 
 /* For mm_set_shrinker, which is asked last and taken at its word, up to all that there is. */
@@ -139,7 +140,7 @@ SYNC_NOINLINE static void *shrink_by_doubling(struct escalation *escalation)
         left = said != 0 ? left - min_size(said, left) : 0;
         escalation->refused = said == 0;
         /* After a 0 too, since a call on another CPU may have freed the last of it. */
-        result = reclaim_and_move(escalation);
+        result = drain_and_move(escalation);
     }
     return result;
 }
@@ -172,8 +173,8 @@ SYNC_NOINLINE static void *escalate(mm_attempt *attempt, struct mm_request *requ
         request->terms.insists ? mm_callable_hooks(request->site) : (struct mm_callable_hooks){0};
     void *result = NULL;
     if (possible)
-        result = hooks.shrinks_in_batches ? shrink_in_batches(&escalation)
-                                          : reclaim_and_move(&escalation);
+        result =
+            hooks.shrinks_in_batches ? shrink_in_batches(&escalation) : drain_and_move(&escalation);
     if (possible && result == NULL && hooks.shrinks && !hooks.shrinks_in_batches)
         result = shrink_by_doubling(&escalation);
     if (result == NULL) {

@@ -159,15 +159,15 @@ SYNC_FLATTEN void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *req
     struct mm_page *const first = mm_take_pages(cpu, request);
     if (first == NULL)
         return NULL;
-    /* A hit frees a run into the bin for its hint, unseen. That would be wrong for one that may
-     * cross zones, and for lent frames unless that bin is a movable one. */
+    /* The fast path frees a run into the bin for its hint, without a look at its zones or blocks.
+     * That is wrong for a run that may cross zones, and for lent frames in an unmovable bin. */
     const size_t n = request->shape.pages;
-    const bool odd = mm_names_frames(request) || n > MM_BLOCK_PAGES ||
-                     (!mm_fits_in_block(request->shape) && is_lent(first));
+    const bool unusual = mm_names_frames(request) || n > MM_BLOCK_PAGES ||
+                         (!mm_fits_in_block(request->shape) && is_lent(first));
     for (size_t done = 0; done < n; done += MM_BLOCK_PAGES) {
         const size_t pages = min_size(n - done, MM_BLOCK_PAGES);
         mm_mark_held(first + done,
-                     mm_packed_state(request->terms.mobility, pages) | (odd ? MM_NO_HIT : 0));
+                     mm_packed_state(request->terms.mobility, pages) | (unusual ? MM_NO_HIT : 0));
     }
     return first;
 }

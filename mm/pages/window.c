@@ -6,7 +6,8 @@
 #define MM_WINDOWS_COMPARED 64 /* a request takes the cheapest of so many, not of all memory */
 #define MM_WINDOWS_TRIED    3  /* each costs a pause; the next request goes on from there */
 
-/* Where the last window ended, and whether it failed; if so, the next request takes the first. */
+/* Where the last window ended, and whether it failed. After a failure, the next request takes the
+ * first window that it finds, without comparing. */
 static struct sync_u64 next_origin;
 static struct sync_u32 last_failed;
 
@@ -136,14 +137,14 @@ void *mm_try_by_moving(mm_attempt *attempt, const struct mm_request *request, bo
             is_new &= tried[i] != move.window.pfn;
         if (!is_new)
             break;
-        const enum mm_emptying outcome = mm_empty_window(&move);
+        const enum mm_move_outcome outcome = mm_empty_window(&move);
         if (!request->claim) {
             sync_store64(&next_origin, move.window.end);
-            sync_store(&last_failed, outcome != MM_EMPTIED);
+            sync_store(&last_failed, outcome != MM_MOVE_OK);
         }
-        if (outcome == MM_EMPTIED)
+        if (outcome == MM_MOVE_OK)
             return attempt_in_window(attempt, request, &move);
-        *refused |= outcome == MM_REFUSED;
+        *refused |= outcome == MM_MOVE_REFUSED;
     }
     return NULL;
 }

@@ -1,7 +1,7 @@
 /*
- * mm_add_memory. A range falls into pieces: holes of a bank, which have their descriptors already,
+ * mm_add_memory. A range falls into parts: holes of a bank, which have their descriptors already,
  * and stretches outside every bank, each of which becomes a bank. New tables go at the start of the
- * piece with the most room.
+ * part with the most room.
  *
  * The range is first marked as pending, so that no other call takes it. Its descriptors are then
  * written while all CPUs run. One pause publishes them as holes, and further short pauses deal the
@@ -14,7 +14,7 @@
 
 #define MM_DEAL_FRAMES 4096 /* for each pause */
 
-struct piece {
+struct part {
     struct mm_extent frames;
     const struct mm_bank *bank; /* NULL until it has one */
     struct mm_extent usable;    /* less its descriptors and any fence */
@@ -33,54 +33,53 @@ static struct addition *pending; /* changed in a pause */
 
 static const char overlap_error[] = "the range overlaps memory that the allocator already has";
 
-/* `piece` starts as all zeros. */
-static bool next_piece(const struct addition *addition, struct piece *piece)
+/* `part` starts as all zeros. */
+static bool next_part(const struct addition *addition, struct part *part)
 {
     struct mm_extent frames = addition->frames;
-    frames.first = max_size(frames.first, piece->frames.end);
+    frames.first = max_size(frames.first, part->frames.end);
     if (frames.first == frames.end)
         return false;
-    const struct mm_bank *above = NULL; /* the first bank that ends after the piece starts */
+    const struct mm_bank *above = NULL; /* the first bank that ends after the part starts */
     for (size_t i = addition->old_banks->count;
          i != 0 && mm_bank_end(addition->old_banks->bank[i - 1]) > frames.first; i--)
         above = addition->old_banks->bank[i - 1];
 
     if (above != NULL && mm_bank_has_pfn(above, frames.first)) {
         frames.end = min_size(frames.end, mm_bank_end(above));
-        *piece = (struct piece){frames, above, frames};
+        *part = (struct part){frames, above, frames};
         return true;
     }
     frames.end = min_size(frames.end, above != NULL ? above->first_pfn : UINT64_MAX);
-    *piece = (struct piece){frames, NULL, frames};
-    piece->usable.first += mm_plan_bank(frames).metadata_pages;
+    *part = (struct part){frames, NULL, frames};
+    part->usable.first += mm_plan_bank(frames).metadata_pages;
     /* No free run may span two banks, so a reserved page fences this one off from the next. */
-    if (above != NULL && above->first_pfn == frames.end && piece->usable.first < frames.end &&
+    if (above != NULL && above->first_pfn == frames.end && part->usable.first < frames.end &&
         mm_page_use(above->pages) != MM_USE_RESERVED)
-        piece->usable.end--;
+        part->usable.end--;
     return true;
 }
 
-static const char *survey_pieces(struct addition *addition)
+static const char *survey_parts(struct addition *addition)
 {
-    for (struct piece piece = {0}; next_piece(addition, &piece);) {
-        for (uint64_t pfn = piece.frames.first; piece.bank != NULL && pfn < piece.frames.end;
-             pfn++) {
-            if (mm_page_use(mm_bank_page(piece.bank, pfn)) != MM_USE_HOLE)
+    for (struct part part = {0}; next_part(addition, &part);) {
+        for (uint64_t pfn = part.frames.first; part.bank != NULL && pfn < part.frames.end; pfn++) {
+            if (mm_page_use(mm_bank_page(part.bank, pfn)) != MM_USE_HOLE)
                 return overlap_error;
         }
-        addition->new_banks += piece.bank == NULL;
-        addition->pages += piece.usable.end - piece.usable.first;
-        if (piece.usable.end - piece.usable.first > addition->tables.end - addition->tables.first)
-            addition->tables = piece.usable;
+        addition->new_banks += part.bank == NULL;
+        addition->pages += part.usable.end - part.usable.first;
+        if (part.usable.end - part.usable.first > addition->tables.end - addition->tables.first)
+            addition->tables = part.usable;
     }
     return NULL;
 }
 
 static void prepare_banks(const struct addition *addition)
 {
-    for (struct piece piece = {0}; next_piece(addition, &piece);) {
-        const struct mm_bank_plan plan = mm_plan_bank(piece.frames);
-        if (piece.bank == NULL)
+    for (struct part part = {0}; next_part(addition, &part);) {
+        const struct mm_bank_plan plan = mm_plan_bank(part.frames);
+        if (part.bank == NULL)
             mm_prepare_bank(&plan);
     }
 }
@@ -96,14 +95,14 @@ static void add_banks(const struct addition *addition, struct mm_arena *arena)
         return;
     table->count = old->count;
     __builtin_memcpy(table->bank, old->bank, old->count * sizeof(*old->bank));
-    for (struct piece piece = {0}; next_piece(addition, &piece);) {
-        if (piece.bank != NULL)
+    for (struct part part = {0}; next_part(addition, &part);) {
+        if (part.bank != NULL)
             continue;
-        const struct mm_bank_plan plan = mm_plan_bank(piece.frames);
+        const struct mm_bank_plan plan = mm_plan_bank(part.frames);
         *bank = mm_bank_of_plan(&plan);
         mm_machine.metadata_bytes +=
-            (plan.metadata_pages + piece.frames.end - piece.usable.end) * MM_PAGE_SIZE;
-        mm_reserve((struct mm_span){bank, piece.usable.end, piece.frames.end});
+            (plan.metadata_pages + part.frames.end - part.usable.end) * MM_PAGE_SIZE;
+        mm_reserve((struct mm_span){bank, part.usable.end, part.frames.end});
         size_t at = table->count++;
         for (; at != 0 && table->bank[at - 1]->first_pfn > bank->first_pfn; at--)
             table->bank[at] = table->bank[at - 1];
@@ -149,20 +148,19 @@ static void publish(struct addition *addition)
 }
 
 /* It begins and ends in a pause. */
-static void deal_pieces(struct addition *addition, struct mm_section *pause)
+static void deal_parts(struct addition *addition, struct mm_section *pause)
 {
     const unsigned node = addition->frames.node;
     mm_order_fallbacks(); /* for a new node */
-    for (struct piece piece = {0}; next_piece(addition, &piece);) {
-        struct mm_span span = {mm_bank_of_pfn(&mm_banks, piece.frames.first), piece.usable.first,
-                               0};
-        if (span.pfn == addition->tables.first && piece.usable.end > span.pfn)
+    for (struct part part = {0}; next_part(addition, &part);) {
+        struct mm_span span = {mm_bank_of_pfn(&mm_banks, part.frames.first), part.usable.first, 0};
+        if (span.pfn == addition->tables.first && part.usable.end > span.pfn)
             span.pfn = addition->tables.end;
-        for (; span.pfn < piece.usable.end; span.pfn = span.end) {
+        for (; span.pfn < part.usable.end; span.pfn = span.end) {
             if (!mm_has_budget())
                 mm_next_pause(pause);
             span.end =
-                min_size(align_down(span.pfn + MM_DEAL_FRAMES, MM_BLOCK_PAGES), piece.usable.end);
+                min_size(align_down(span.pfn + MM_DEAL_FRAMES, MM_BLOCK_PAGES), part.usable.end);
             mm_deal(node, span, mm_node_pages(node) + addition->pages, MM_BLOCK_PAGES);
             mm_spend(MM_PAUSE_WORK * (span.end - span.pfn) / (MM_DEAL_FRAMES - MM_BLOCK_PAGES));
             addition->pages -= span.end - span.pfn;
@@ -192,7 +190,7 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     struct addition addition = {.frames = frames};
     if (!mark_pending(&addition, site))
         return overlap_error;
-    const char *error = survey_pieces(&addition);
+    const char *error = survey_parts(&addition);
     struct mm_section pause = mm_pause(site);
     /* Asked first so that a refused range is not written to, and again after other CPUs ran. */
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
@@ -203,7 +201,7 @@ static const char *add_frames(struct mm_extent frames, const void *site)
     }
     if (error == NULL && (error = why_not_taken(&addition)) == NULL) {
         publish(&addition);
-        deal_pieces(&addition, &pause);
+        deal_parts(&addition, &pause);
     }
     struct addition **link = &pending;
     while (*link != &addition)

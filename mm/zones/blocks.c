@@ -17,8 +17,7 @@ static unsigned list_by_eighths(size_t free)
     return free != 0 ? (unsigned)(free - 1) / (MM_BLOCK_PAGES / MM_EIGHTHS) : MM_FULL_LIST;
 }
 
-/* The list for a block with so many free pages. A CPU goes on filling its block until it is full.
- */
+/* The list for a block with so many free pages. One that a CPU fills stays until it is full. */
 static unsigned due_list(const struct mm_block *block, size_t free)
 {
     return block->list > MM_FULL_LIST && free != 0 ? block->list : list_by_eighths(free);

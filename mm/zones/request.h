@@ -64,6 +64,7 @@ static inline size_t mm_buddy_align(const struct mm_request *request)
                : request->shape.align;
 }
 
+/* Whether only one place would do: that of a claim, or one that a search or a move has found. */
 static inline bool mm_names_frames(const struct mm_request *request)
 {
     return request->end_pfn - request->first_pfn == request->shape.pages;

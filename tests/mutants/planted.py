@@ -4,7 +4,7 @@ from mutant import Mutant
 
 
 def without_lock(lock: str) -> dict[str, str]:
-    return {f"sync_lock({lock});": "", f"sync_unlock({lock});": ""}
+    return {f"sync_lock({lock});": ";", f"sync_unlock({lock});": ";"}
 
 
 def without(code: str) -> dict[str, str]:
@@ -31,8 +31,8 @@ MUTANTS = [
     Mutant("lock-taken-without-swap", "explore mixed",
            "sync/spinlock.c", "wait_for",
            {"sync_compare_swap(&lock->holder, 0, self)": "(sync_store(&lock->holder, self), 0)"}),
-    Mutant("cache-lock-out-of-order", "debug",
-           "mm/objects/registry.c", "mm_cache_add_node", {"SYNC_RANK_CACHE": "SYNC_RANK_ZONE + 1"}),
+    Mutant("depot-lock-out-of-order", "debug",
+           "mm/objects/registry.c", "mm_cache_add_node", {"SYNC_RANK_DEPOT": "SYNC_RANK_ZONE + 1"}),
     Mutant("zone-lock-out-of-order", "explore-debug zone-batches",
            "mm/zones/zone.c", "mm_zone_init", {"SYNC_RANK_ZONE": "SYNC_RANK_CALLER"}),
 
@@ -64,9 +64,9 @@ MUTANTS = [
     Mutant("drain-skips-the-magazines", "explore two-out-of-memory",
            "mm/pages/drain.c", "sweep_step", {"mm_sweep_objects(cpu, sweep)": "true"}),
     Mutant("reclaim-skips-the-drain", "explore last-resort",
-           "mm/pages/serve.c", "reclaim", {"mm_pause_drained(MM_SWEEP_ALL, ": "mm_pause("}),
+           "mm/pages/serve.c", "drain_and_try", {"mm_pause_drained(MM_SWEEP_ALL, ": "mm_pause("}),
     Mutant("retry-after-the-pause", "explore last-resort",
-           "mm/pages/serve.c", "reclaim", {"mm_resume(pause);": ";",
+           "mm/pages/serve.c", "drain_and_try", {"mm_resume(pause);": ";",
             "result = mm_try_paused(pause.cpu,": "mm_resume(pause); result = mm_try("}),
     Mutant("drain-skips-the-depots", "explore depot",
            "mm/pages/drain.c", "drain_all", {"id != 0 ?": "true ?"}),
@@ -77,15 +77,15 @@ MUTANTS = [
     Mutant("destroy-skips-other-cpus", "explore cache-destroyed",
            "mm/pages/drain.c", "mm_drain_cache", {"mm_cpu_of(id)": "mm_this_cpu()"}),
     Mutant("miss-skips-its-own-caches", "explore escalation",
-           "mm/pages/serve.c", "reclaim", {"MM_SWEEP_ALL": "MM_SWEEP_DEPOTS"}),
+           "mm/pages/serve.c", "drain_and_try", {"MM_SWEEP_ALL": "MM_SWEEP_DEPOTS"}),
     Mutant("miss-skips-the-depots", "explore escalation",
-           "mm/pages/serve.c", "reclaim", {"MM_SWEEP_ALL": "MM_SWEEP_MAGAZINES | MM_SWEEP_BINS"}),
+           "mm/pages/serve.c", "drain_and_try", {"MM_SWEEP_ALL": "MM_SWEEP_MAGAZINES | MM_SWEEP_BINS"}),
     Mutant("miss-skips-single-cpus", "explore escalation",
-           "mm/pages/serve.c", "reclaim", {"i = 1": "i = HARTWOOD_MAX_CPUS"}),
+           "mm/pages/serve.c", "drain_and_try", {"i = 1": "i = HARTWOOD_MAX_CPUS"}),
     Mutant("miss-skips-the-search", "explore escalation",
            "mm/pages/attempt.c", "try_in", {"mm_needs_search(request)": "false"}),
     Mutant("try-disturbs-others", "explore escalation",
-           "mm/pages/serve.c", "reclaim", {"request->terms.only_tries": "false"}),
+           "mm/pages/serve.c", "drain_and_try", {"request->terms.only_tries": "false"}),
 
     # Slabs
     Mutant("remote-free-lost", "explore remote-free",
@@ -107,7 +107,7 @@ MUTANTS = [
             "(sync_store(&page->state, state - MM_ONE_REFERENCE), state)"}),
     Mutant("reference-taken-outside-gate", "explore reference-checked",
            "mm/pages/references.c", "mm_page_get", NO_GATE),
-    Mutant("single-page-unpacked-without-swap", "explore page-references",
+    Mutant("page-unpacked-without-swap", "explore first-references",
            "mm/frames/holder.c", "mm_unpack",
            {"sync_compare_swap(&page->state, state,": "sync_store(&page->state,"}),
     Mutant("merge-across-zones", "explore mixed",
@@ -182,14 +182,14 @@ MUTANTS = [
            "mm/frames/holder.c", "unmark_counted", without("make_head_if_tail(run.first + pages);")),
     Mutant("start-of-a-run-freed-as-whole", "explore run-parts",
            "mm/frames/holder.c", "mm_unmark_first", {"pages <= span->end - span->pfn": "true"}),
-    Mutant("hit-frees-a-run-of-another-length", "explore run-parts",
+    Mutant("hit-frees-any-length", "suite",
            "mm/pages/calls.c", "try_push_run",
            {"state - mm_packed_state(0, n)": "(state & 0xff) - MM_USE_UNMOVABLE"}),
     Mutant("new-head-leaves-the-move", "explore run-freed-by-two",
            "mm/frames/holder.c", "make_head_if_tail",
            {"state - MM_USE_TAIL + MM_USE_HEAD": "MM_USE_HEAD"}),
     Mutant("freed-part-counts-as-a-refusal", "explore run-freed",
-           "mm/pages/move.c", "move_piece", {"outcome != MM_REFUSED": "true"}),
+           "mm/pages/move.c", "move_piece", {"outcome != MM_MOVE_REFUSED": "true"}),
     Mutant("run-offered-while-half-freed", "explore run-freed-whole",
            "mm/frames/holder.c", "unmark_counted", without_lock("&mm_runs_lock")),
     Mutant("shared-tail-overlooked", "explore late-reference",
@@ -226,7 +226,7 @@ MUTANTS = [
            "mm/pages/window.c", "mm_try_by_moving",
            without("sync_store64(&next_origin, move.window.end);")),
     Mutant("compaction-skips-a-level", "suite compaction.*",
-           "mm/pages/compact.c", "next_source",
+           "mm/pages/compact.c", "next_victim",
            {"used < compaction->next_level": "compaction->next_level == MM_PINNED"}),
     Mutant("compaction-skips-room", "suite compaction.*",
            "mm/pages/compact.c", "place_in_fullest",
@@ -313,7 +313,7 @@ MUTANTS = [
            "mm/pages/hooks.c", "begin_once", without("sync_store(running, 1);")),
     Mutant("no-retry-after-empty-shrinker", "explore shrinker",
            "mm/pages/serve.c", "shrink_by_doubling",
-           {"result = reclaim_and_move(": "if (said != 0) result = reclaim_and_move("}),
+           {"result = drain_and_move(": "if (said != 0) result = drain_and_move("}),
 
     # Memory ordering, which strong memory hides
     Mutant("unlock-relaxed", "tsan", "sync/spinlock.c", "sync_unlock", NO_RELEASE),

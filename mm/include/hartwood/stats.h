@@ -45,7 +45,9 @@ struct mm_stats {
     uint64_t failures;                   /* well-formed requests that got NULL */
 };
 
-/* A free block is a policy's, or else free frames in a row among 64 aligned ones of a hinted 2 MiB.
+/*
+ * A free block is what the zone's policy keeps as one. In the 2 MiB that are kept for a hint, it is
+ * free frames in a row, and ends at each multiple of 64 frames.
  */
 struct mm_zone_stats {
     enum mm_policy_id policy;

@@ -10,7 +10,7 @@
     X(drain_fast_path) X(two_out_of_memory) X(cpu_offline) X(pause_again)                          \
     X(pauses_in_turn) X(interrupts)                                                                \
     X(zone_batches) X(page_references) X(reference_checked) X(last_holder)                         \
-    X(double_free) X(second_free)                                                                  \
+    X(first_references) X(double_free) X(second_free)                                              \
     X(claim_moves) X(compaction)                                                                   \
     X(run_freed) X(run_freed_whole) X(run_freed_by_two) X(run_parts)                               \
     X(late_reference) X(two_moves)                                                                 \

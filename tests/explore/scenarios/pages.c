@@ -118,6 +118,46 @@ const struct scenario reference_checked = {
     .verify = verify_reference_checked,
 };
 
+/* Two CPUs take a page's first extra references at once. It is a single page, or one of a run. */
+
+static size_t run_pages;
+
+static void choose_length(void)
+{
+    run_pages = 1 + 2 * schedule_choose(2);
+    shared = mm_alloc_pages(run_pages, MM_MOVABLE);
+    REQUIRE(shared != NULL);
+}
+
+static struct mm_page *last_of_run(void)
+{
+    return mm_pfn_to_page(mm_page_to_pfn(shared) + run_pages - 1);
+}
+
+static void run_first_references(unsigned cpu)
+{
+    (void)cpu;
+    mm_page_get(last_of_run());
+}
+
+static void verify_first_references(void)
+{
+    REQUIRE(mm_page_refs(last_of_run()) == 3);
+    REQUIRE(!mm_page_put(last_of_run()) && !mm_page_put(last_of_run()));
+    mm_free_pages(shared, run_pages);
+}
+
+const struct scenario first_references = {
+    .name = "first-references",
+    .cpus = 2,
+    .pages = 24,
+    .preemptions = 3,
+    .weak_preemptions = 2,
+    .choose = choose_length,
+    .run = run_first_references,
+    .verify = verify_first_references,
+};
+
 /*
  * Three CPUs read a page that they share, and drop their references. The last to do so allocates it
  * again. Before that, CPU 2 writes to the page if it sees that it is the only holder left.

@@ -27,6 +27,15 @@ static struct mm_cpu_stats stats_of(unsigned cpu)
     return stats;
 }
 
+static size_t in_depots(void)
+{
+    size_t count = 0;
+    struct mm_cache_stats stats;
+    for (unsigned i = 0; mm_get_cache_stats(i, &stats); i++)
+        count += stats.cached_objects;
+    return count - stats_of(0).objects.cached - stats_of(1).objects.cached;
+}
+
 static void prepare_trim(void)
 {
     doomed = mm_cache_create("doomed", SIZE, 0, NULL);
@@ -36,7 +45,7 @@ static void prepare_trim(void)
         objects[i] = take_object(SIZE, 0);
     for (unsigned i = KEPT; i < OBJECTS; i++)
         give_back(objects[i]);
-    REQUIRE(stats_of(0).remote_frees != 0 || HARTWOOD_DEBUG);
+    REQUIRE(in_depots() != 0 || HARTWOOD_DEBUG);
     give_back(take_pages(2, 0));
     give_back(take_pages(3, 0));
 
@@ -75,6 +84,7 @@ static void verify_trim(void)
     if (!HARTWOOD_DEBUG) {
         REQUIRE(stats_of(0).objects.cached == 0);
         REQUIRE(stats_of(0).pages.cached == (rival == DRAINS ? 0 : 3));
+        REQUIRE(rival == FREES || in_depots() == 0);
         REQUIRE(rival != FREES || stats_of(1).objects.cached != 0);
     }
     REQUIRE(rival == DESTROYS || mm_cache_destroy(doomed));
