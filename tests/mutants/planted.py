@@ -192,7 +192,7 @@ MUTANTS = [
            "mm/pages/move.c", "move_piece", {"outcome != MM_MOVE_REFUSED": "true"}),
     Mutant("run-offered-while-half-freed", "explore run-freed-whole",
            "mm/frames/holder.c", "unmark_counted", without_lock("&mm_runs_lock")),
-    Mutant("shared-tail-overlooked", "explore late-reference",
+    Mutant("shared-tail-overlooked", "suite runs.*",
            "mm/pages/move.c", "is_ready", {"i < piece.pages": "i < 1"}),
 
     # Moves
@@ -303,7 +303,7 @@ MUTANTS = [
            without("mm_zones_give((struct mm_span){span.bank, span.pfn, part.pfn});")),
     Mutant("widen-leaks-the-frames-above", "explore object-grows",
            "mm/objects/large.c", "widen", without("mm_give_pages(cpu, above);")),
-    Mutant("old-search-trusted", "explore placed-requests",
+    Mutant("old-search-trusted", "debug",
            "mm/pages/attempt.c", "count_gains", {"return sum;": "return 1;"}),
     Mutant("batch-taken-outside-gate", "explore batches",
            "mm/pages/calls.c", "pop_pages", NO_GATE),
