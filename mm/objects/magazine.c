@@ -5,6 +5,7 @@
  */
 #include "mm/objects/magazine.h"
 
+#include "mm/objects/red_zone.h"
 #include "mm/objects/registry.h"
 
 #define MM_MAGAZINE_SLOTS (MM_PAGE_SIZE / sizeof(void *) - MM_LOOK_AHEAD)

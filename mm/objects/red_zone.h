@@ -35,6 +35,15 @@ size_t mm_debug_object_size(const struct mm_cache *cache, const void *object);
 
 void mm_report_object_history(struct mm_report *report, const struct mm_cache *cache,
                               const void *object);
+_Noreturn void mm_object_misuse(const struct mm_cache *cache, const void *object,
+                                const char *mistake);
 _Noreturn void mm_object_is_free(const struct mm_cache *cache, const void *object);
+
+/* Panics unless a free object has the seal of the place that it is being taken from. */
+static inline void mm_verify_seal(const struct mm_cache *cache, const void *object, uint64_t key)
+{
+    if (SYNC_UNLIKELY(mm_read_header(cache->header_offset, object) != mm_seal(object, key)))
+        mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
+}
 
 #endif

@@ -73,16 +73,6 @@ static inline void mm_write_header(size_t header_offset, void *object, uint64_t 
     HARTWOOD_PORT_HIDE(at, sizeof(*at));
 }
 
-_Noreturn void mm_object_misuse(const struct mm_cache *cache, const void *object,
-                                const char *mistake);
-
-/* Panics unless a free object has the seal of the place that it is being taken from. */
-static inline void mm_verify_seal(const struct mm_cache *cache, const void *object, uint64_t key)
-{
-    if (SYNC_UNLIKELY(mm_read_header(cache->header_offset, object) != mm_seal(object, key)))
-        mm_object_misuse(cache, object, MM_DAMAGED_FREE_LIST);
-}
-
 /* The link of an object on a slab's free list; above MM_SLAB_END if it has no such seal. */
 static inline uint64_t mm_read_link(size_t header_offset, const void *object)
 {

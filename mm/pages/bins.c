@@ -30,7 +30,7 @@ size_t mm_longest_batch(size_t n)
     if (n > MM_EXACT_LENGTHS && !is_power_of_two(n))
         return 0;
     /* On a tiny machine a batch is a quarter of what all bins may hold. */
-    const size_t least = min_size((size_t)2 * MM_LEAST_ALLOWANCE, bin_share(4 * MM_ALL_BINS_SHARE));
+    const size_t least = min_size((size_t)2 * MM_LEAST_ALLOWANCE, bin_share(MM_ALL_BINS_SHARE) / 4);
     const size_t pages = min_size(
         max_size(bin_share(n <= MM_EXACT_LENGTHS ? MM_SHORT_BATCH_SHARE : MM_LONG_BATCH_SHARE),
                  least),

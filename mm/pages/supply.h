@@ -9,7 +9,8 @@
 #include "mm/pages/bins.h"
 
 /* It makes no search and takes nothing back from any cache, so it may fail while memory is free. */
-struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_request *request);
+__attribute__((nonnull)) struct mm_page *mm_take_pages(struct mm_cpu *cpu,
+                                                       const struct mm_request *request);
 void mm_give_pages(struct mm_cpu *cpu, struct mm_span span);
 
 /* As mm_give_pages, for pages that a caller freed. A debug build quarantines those first. */
