@@ -10,7 +10,10 @@
  *     light fence                    heavy fence
  *     if closed: step out and wait   wait while it is inside, on every CPU
  *
- * This is Dekker's handshake: thanks to the fences, at least one side sees the other's store.
+ * This is Dekker's handshake: each fence orders the store before the load, so at least one side
+ * sees the other's store. The light fence runs in every call, so a port may put all the cost in the
+ * other.
+ *
  * A CPU that is not in an allocator call is outside, even if it is idle or has interrupts off, and
  * so is one that waits to pause. Neither delays anybody. One that waits at its gate is let in
  * before the next pause, so pauses in a loop cannot starve it.

@@ -19,7 +19,7 @@ enum mm_block_kind {
     MM_KIND_POLICY,
     MM_KIND_MOVABLE,
     MM_KIND_RECLAIMABLE,
-    MM_KIND_SEIZED, /* one of those two, until unmovable pages found no other place */
+    MM_KIND_SEIZED, /* one of those two, until less mobile pages found no other place */
     MM_KIND_LENT,   /* see mm_keep_movable */
     MM_BLOCK_KINDS,
 };

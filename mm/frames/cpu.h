@@ -26,6 +26,11 @@ struct mm_counters {
 struct mm_cache_cpu;
 struct mm_quarantine;
 
+/*
+ * A CPU's bins take only pages of its home bank's node, and of those only zones with an id below
+ * `cached_zones`. A node's ids are consecutive, and its zones below 4 GiB come last. So this limit
+ * keeps low memory out of the bins, except while the CPU's misses are served from it.
+ */
 struct mm_cpu {
     struct sync_cpu sync;
 
@@ -36,7 +41,7 @@ struct mm_cpu {
 
     struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
     uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
-    uint16_t cached_zones;        /* its bins take only pages whose zone id is less than this */
+    uint16_t cached_zones;        /* see below */
     bool draining;                /* for now its bins take nothing */
     int64_t work_left;            /* see mm_spend; for this CPU only */
 
@@ -57,7 +62,8 @@ struct mm_cpu {
     unsigned node;
     uint8_t node_order[MM_MAX_NODES]; /* the nodes that have memory, nearest first */
 
-    uint16_t class_offsets[MM_TABLED_MAX / MM_CLASS_STEP]; /* by (size - 1) / MM_CLASS_STEP */
+    /* By (size - 1) / MM_CLASS_STEP: the bytes from `classes` to that size's mm_cache_cpu. */
+    uint16_t class_offsets[MM_TABLED_MAX / MM_CLASS_STEP];
 
     size_t allowed_pages; /* the sum of the bins' allowances */
     unsigned hand;        /* the bin that next has to give up some of that */

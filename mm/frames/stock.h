@@ -62,8 +62,8 @@ SYNC_INLINE struct mm_page *mm_stock_pop(struct mm_stock *stock)
     return entry;
 }
 
-/* The fast paths do not count `idle` down, so they leave idle items to the general path. That calls
- * this after taking one, and wakes an eighth more for the fast paths to come. */
+/* The fast paths never take an idle item. When the general path has taken one, this marks the top
+ * eighth of the stock as not idle, so that the next calls are fast again. */
 static inline void mm_stock_wake(struct mm_stock *stock)
 {
     const size_t items = mm_stock_items(stock);

@@ -71,16 +71,17 @@ static inline struct mm_slots mm_slots_of(const struct mm_cache *cache, const st
 }
 
 /*
- * Whether an object starts `offset` bytes after a slab's first, without dividing. With magic =
- * 2^32 / stride + 1, the kth object's product wraps to k * (stride * magic), which is small, and
- * any other offset below 2^16 gives at least magic.
+ * Whether an object starts `offset` bytes after a slab's first, without dividing. magic is 2^32 /
+ * stride + 1. Modulo 2^32, offset * magic is at most the offset if that is a multiple of the
+ * stride, and for any other offset below 2^16 it is at least magic. With stride 64, magic is 2^26 +
+ * 1: the offset 128 gives 128, and 129 gives 2^26 + 129.
  */
 static inline bool mm_is_object_start(const struct mm_slots *slots, uint64_t offset)
 {
     return offset < slots->count * slots->stride && (uint32_t)offset * slots->magic < slots->magic;
 }
 
-/* The same in a slab of the usual length, for which `bound` is the product past the last object. */
+/* The same in a slab of the usual length, where `bound` is that product past the last object. */
 SYNC_INLINE bool mm_is_usual_object(const struct mm_cache_cpu *local, uint32_t offset)
 {
     return offset * local->magic < local->bound;

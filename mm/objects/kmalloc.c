@@ -55,10 +55,10 @@ SYNC_INLINE size_t offset_of_size(const struct mm_cpu *cpu, size_t size)
 /* NULL if whole pages fit as well. A power of two that divides size also aligns the class. */
 static struct mm_cache *class_of_size(size_t size)
 {
-    if (size <= MM_TABLED_MAX)
-        return &mm_caches[offset_of_size(mm_cpu_of(0), size) /
-                              (MM_SLAB_KINDS * sizeof(struct mm_cache_cpu)) -
-                          1];
+    if (size <= MM_TABLED_MAX) {
+        const size_t index = offset_of_size(mm_cpu_of(0), size) / sizeof(struct mm_cache_cpu);
+        return &mm_caches[index / MM_SLAB_KINDS - 1]; /* this undoes mm_class_index */
+    }
     for (unsigned index = MM_TABLED_CLASSES; index < MM_SIZE_CLASSES; index++) {
         if (size <= class_sizes[index])
             return class_sizes[index] < align_up(size, MM_PAGE_SIZE) ? &mm_caches[index] : NULL;

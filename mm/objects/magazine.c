@@ -199,14 +199,14 @@ static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stock *s
     size_t least = min_size(MM_MAGAZINE_SLOTS, cache->stock_max);
     if (!flush_to_depot(cpu, node, depot, stock)) {
         const struct mm_given given = give_to_slabs(cpu, cache, stock, MM_MAGAZINE_SLOTS);
-        /* At the floor, the stock keeps stock_min slabs alive, whatever it has of each. */
+        /* The least allowance is what stock_min slabs give, at the objects per slab just seen. */
         least = min_size(least, cache->stock_min * given.objects / given.slabs);
         /* From half of the objects, if they shared slabs, to all, if each kept its own alive. */
         const size_t loss = (given.objects + given.slabs) / 2;
         mm_stock_lower(stock, loss, least);
         shrink_depot(cpu, node, depot, stock, loss);
     }
-    mm_stock_raise(stock, stock->allowance, least);
+    mm_stock_raise(stock, stock->allowance, least); /* one below the least doubles towards it */
     cpu->objects.flushes++;
 }
 

@@ -5,8 +5,8 @@
  *     red zone | the bytes asked for | red zone | mm_object_history | padding
  *
  * The port's HIDE hook covers everything but the bytes asked for of live objects and pages.
- * The hooks here run inside the gate or during a pause, and panic on damage. In other builds those
- * that return nothing do nothing.
+ * The mm_debug_ calls run inside the gate or during a pause, and panic on damage. In other builds
+ * those that return nothing do nothing. The reports and mm_verify_seal serve every build.
  */
 #ifndef MM_OBJECTS_RED_ZONE_H
 #define MM_OBJECTS_RED_ZONE_H

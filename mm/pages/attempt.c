@@ -59,7 +59,7 @@ static void *try_in(struct mm_section *section, bool paused, mm_attempt *attempt
                : search_and_attempt(section, paused, attempt, request);
 }
 
-void *mm_try(mm_attempt *attempt, struct mm_request *request)
+void *mm_make_attempt(mm_attempt *attempt, struct mm_request *request)
 {
     struct mm_section section = mm_enter(request->site);
     void *const result = try_in(&section, false, attempt, request);
@@ -67,7 +67,7 @@ void *mm_try(mm_attempt *attempt, struct mm_request *request)
     return result;
 }
 
-void *mm_try_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *request)
+void *mm_make_attempt_paused(struct mm_cpu *cpu, mm_attempt *attempt, struct mm_request *request)
 {
     return try_in(&(struct mm_section){.cpu = cpu}, true, attempt, request);
 }

@@ -5,8 +5,8 @@
  * of up to 8 pages get less, because each of them may keep another block from emptying.
  */
 #define MM_ALL_BINS_SHARE    8   /* with four CPUs in 128 MiB, a 2 MiB page still fits */
-#define MM_SHORT_BIN_SHARE   256 /* in recorded traces, more left fewer blocks free */
-#define MM_SHORT_BATCH_SHARE 384 /* less was slower there, and left no more blocks free */
+#define MM_SHORT_BIN_SHARE   256 /* in recorded traces, larger bins left fewer blocks free */
+#define MM_SHORT_BATCH_SHARE 384 /* smaller batches were slower there, and gained nothing */
 #define MM_LONG_BATCH_SHARE  64  /* a file cache of 64-page runs then takes ten at a time */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
@@ -165,7 +165,7 @@ SYNC_NOINLINE static void overflow(struct mm_cpu *cpu, struct mm_stock *bin, siz
     raise_allowance(cpu, bin, least, least);
     if (mm_stock_items(bin) <= bin->allowance)
         return;
-    const bool flooded = bin->allowance <= 2 * least;
+    const bool flooded = bin->allowance <= 2 * least; /* which is one longest batch */
     const size_t given = flush_bin(cpu, bin, flooded ? SIZE_MAX : mm_stock_batch(bin, 2 * least));
     lower_allowance(cpu, bin, given / 2, least);
     if (flooded)

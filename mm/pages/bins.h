@@ -48,14 +48,16 @@ size_t mm_bin_batch(const struct mm_stock *bin, size_t n);
 /*
  * The run on top, if it has n pages and may be handed out; else NULL. What a flood of frees leaves
  * in a bin may not. It comes from all over memory, and each page that is used again keeps a block
- * from emptying. So a bin that overflows with its least allowance sets `idle` to MM_FLOODED, which
- * makes the hits miss, and this call then gives its pages back to the zones.
+ * from emptying. A bin is flooded if it overflows with an allowance of one longest batch or less,
+ * which is all that a small machine allows. It then sets `idle` to MM_FLOODED, which stops the fast
+ * path, and this call gives its pages back to the zones.
  */
 #define MM_FLOODED UINT32_MAX
 struct mm_page *mm_bin_top(struct mm_cpu *cpu, struct mm_stock *bin, size_t n);
 void mm_bin_pop(const struct mm_cpu *cpu, struct mm_stock *bin);
 
-/* False if the bin has not earned room for such a run. It may also go straight on to its zone. */
+/* False, with nothing done, if the bin's allowance is too small for such a run. After true, an
+ * overflow may already have sent the run on to its zone. */
 bool mm_bin_push(struct mm_cpu *cpu, struct mm_stock *bin, struct mm_run run);
 
 /* The bin had to fetch those stretches, for runs of n pages. It keeps all runs but the first. */

@@ -81,7 +81,7 @@ static struct mm_page *take_in_block(struct mm_span block, struct mm_shape shape
     struct mm_request request = mm_request_for(shape.pages, MM_NO_TERMS, site);
     request.terms.mobility = MM_MOBILITY_MOVABLE;
     request = mm_request_at(&request, (struct mm_span){block.bank, pfn, pfn + shape.pages});
-    return mm_try(mm_take_held, &request);
+    return mm_make_attempt(mm_take_held, &request);
 }
 
 static struct mm_page *place_in_fullest(const struct mm_page *from, struct mm_shape shape,

@@ -32,17 +32,17 @@ static void *drain_and_try(mm_attempt *attempt, struct mm_request *request, unsi
 {
     request->frugal = true;
     mm_drain_own(MM_SWEEP_ALL, request->site);
-    void *result = mm_try(attempt, request);
+    void *result = mm_make_attempt(attempt, request);
     if (request->terms.only_tries)
         return result;
     for (unsigned i = 1; result == NULL && i < sync_cpu_count(); i++) {
         if (mm_drain_other((self + i) % sync_cpu_count(), request->site))
-            result = mm_try(attempt, request);
+            result = mm_make_attempt(attempt, request);
     }
     if (result == NULL) {
         /* The attempt is inside the pause, so that no other CPU can hide the memory again. */
         const struct mm_section pause = mm_pause_drained(MM_SWEEP_ALL, request->site);
-        result = mm_try_paused(pause.cpu, attempt, request);
+        result = mm_make_attempt_paused(pause.cpu, attempt, request);
         mm_resume(pause);
     }
     return result;
@@ -101,7 +101,7 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
     size_t left =
         is_long ? max_size(MM_SHRINK_FACTOR * n, MM_BLOCK_PAGES) : escalation->total_pages;
     const bool had_some = mm_drain_own(is_long ? MM_SWEEP_ALL : MM_SWEEP_BINS, request->site);
-    void *result = had_some ? mm_try(escalation->attempt, request) : NULL;
+    void *result = had_some ? mm_make_attempt(escalation->attempt, request) : NULL;
     size_t most_free = 0;
     for (unsigned doubts = 0; result == NULL && left != 0 && doubts < MM_DOUBTFUL_SHRINKS;) {
         if (is_long && (result = move_pages_away(escalation)) != NULL)
@@ -111,10 +111,10 @@ SYNC_NOINLINE static void *shrink_in_batches(struct escalation *escalation)
                      said = shrink(escalation, asked);
         /* An object takes no page for a magazine, since draining that would count as progress. */
         request->frugal = request->cache != NULL;
-        if ((result = mm_try(escalation->attempt, request)) != NULL)
+        if ((result = mm_make_attempt(escalation->attempt, request)) != NULL)
             break;
         if (mm_drain_own(MM_SWEEP_ALL, request->site))
-            result = mm_try(escalation->attempt, request);
+            result = mm_make_attempt(escalation->attempt, request);
         const uint64_t progress = count_progress() - before;
         left -= is_long ? asked : min_size(max_size(progress, 1), left);
         const size_t free = mm_estimate_free_pages();
@@ -189,8 +189,9 @@ void *mm_serve(mm_attempt *attempt, struct mm_request *request)
 {
     if (mm_debug_should_fail())
         return NULL;
-    mm_watch_low(request->site); /* frees do not look, so this is where a recovery is noticed */
-    void *result = mm_try(attempt, request);
+    /* Frees never check low_pages, so a node that has risen above it is noticed here. */
+    mm_watch_low(request->site);
+    void *result = mm_make_attempt(attempt, request);
     if (SYNC_UNLIKELY(result == NULL))
         result = escalate(attempt, request);
     mm_watch_low(request->site);

@@ -20,7 +20,7 @@ SYNC_NOINLINE static struct mm_page *take_from_zones(struct mm_cpu *cpu, struct 
     const size_t n = request->shape.pages;
     const bool anywhere =
         request->end_pfn == UINT64_MAX && mm_node_is_allowed(request->terms, cpu->node_order[0]);
-    /* The copies must be aligned as the run is. */
+    /* Runs in a row are all aligned only if their length is a multiple of the alignment. */
     const bool refills = bin != NULL && bin->top == NULL && anywhere && !request->frugal &&
                          (n & (request->shape.align - 1)) == 0;
     struct mm_fetched fetched;
@@ -57,7 +57,8 @@ struct mm_page *mm_take_pages(struct mm_cpu *cpu, const struct mm_request *reque
     return first;
 }
 
-/* NULL unless the frames are what the bin's next taker would get from a zone. */
+/* The bin for these frames, by their block's kind. NULL if they must go to their zone: they cross
+ * zones or kinds, are misaligned, or lie in a zone that this CPU does not cache. */
 static struct mm_stock *bin_of_span(struct mm_cpu *cpu, struct mm_span span)
 {
     const size_t n = span.end - span.pfn;

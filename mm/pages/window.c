@@ -95,10 +95,10 @@ static struct mm_page *place_anywhere(const struct mm_page *from, struct mm_shap
     request.terms.takes_reserve = cause->terms.takes_reserve;
     request.shape = shape;
     request.frugal = true;
-    struct mm_page *const to = mm_try(mm_take_held, &request);
+    struct mm_page *const to = mm_make_attempt(mm_take_held, &request);
     request.terms.node = MM_ANYWHERE;
     request.searched = 0;
-    return to != NULL || !cause->claim ? to : mm_try(mm_take_held, &request);
+    return to != NULL || !cause->claim ? to : mm_make_attempt(mm_take_held, &request);
 }
 
 /* The attempt is inside a pause, so that no other CPU takes the window first. */

@@ -120,27 +120,27 @@ bool mm_blocks_set_free(struct mm_blocks *blocks, struct mm_block *block, uint64
     return true;
 }
 
-/* The first run in the block, and up to `copies` - 1 more behind it. All zeros if there is none. */
+/* The first room in the block for 1 to `runs` runs in a row. All zeros if there is none. */
 static struct mm_span room_in_block(const struct mm_block *block, struct mm_shape shape,
-                                    size_t copies)
+                                    size_t runs)
 {
     struct mm_span room = mm_block_span(block);
     mm_spend(MM_ROOM_WORK + MM_DOUBLING_WORK * floor_log2(min_size(shape.pages, MM_WORD_FRAMES)));
     if (mm_block_free_pages(block) < shape.pages ||
         (room.pfn = mm_find_room(room, shape)) == room.end)
         return (struct mm_span){0};
-    room.end = min_size(room.end, room.pfn + copies * shape.pages);
+    room.end = min_size(room.end, room.pfn + runs * shape.pages);
     room.end = mm_next_frame(room, false);
     room.end -= (uint32_t)(room.end - room.pfn) % (uint32_t)shape.pages;
     return room;
 }
 
 /* A block without room goes to the back, so the next request tries others. */
-static struct mm_span room_in_list(struct mm_block **list, struct mm_shape shape, size_t copies)
+static struct mm_span room_in_list(struct mm_block **list, struct mm_shape shape, size_t runs)
 {
     const struct mm_block *const first = *list;
     for (unsigned tried = 1;; tried++) {
-        const struct mm_span room = room_in_block(*list, shape, copies);
+        const struct mm_span room = room_in_block(*list, shape, runs);
         if (room.bank != NULL || (*list = (*list)->next) == first || tried == MM_BLOCKS_TRIED ||
             !mm_has_budget())
             return room;
@@ -164,7 +164,7 @@ static unsigned best_list(uint32_t lists, enum mm_choice choice)
 }
 
 struct mm_span mm_blocks_take(struct mm_blocks *blocks, enum mm_block_kind kind,
-                              enum mm_choice choice, struct mm_shape shape, size_t copies)
+                              enum mm_choice choice, struct mm_shape shape, size_t runs)
 {
     struct mm_block_set *const set = &blocks->of[kind];
     /* A new block has room, and any block on offer has a page. Every other search gives up when the
@@ -173,7 +173,7 @@ struct mm_span mm_blocks_take(struct mm_blocks *blocks, enum mm_block_kind kind,
     for (uint32_t lists = mm_blocks_on_offer(blocks, kind, choice);
          lists != 0 && (is_sure || mm_has_budget());) {
         const unsigned list = best_list(lists, choice);
-        const struct mm_span room = room_in_list(&set->lists[list], shape, copies);
+        const struct mm_span room = room_in_list(&set->lists[list], shape, runs);
         lists &= ~(1U << list);
         if (room.bank == NULL)
             continue;

@@ -53,9 +53,9 @@ enum mm_choice {
 uint32_t mm_blocks_on_offer(const struct mm_blocks *blocks, enum mm_block_kind kind,
                             enum mm_choice choice);
 
-/* Takes a run, and up to `copies` - 1 more behind it. All zeros: no such block has room. */
+/* Takes 1 to `runs` runs in a row. All zeros: no such block has room. */
 struct mm_span mm_blocks_take(struct mm_blocks *blocks, enum mm_block_kind kind,
-                              enum mm_choice choice, struct mm_shape shape, size_t copies);
+                              enum mm_choice choice, struct mm_shape shape, size_t runs);
 
 /* For n frames of the block. Returns true if the block is now empty, and is the policy's again. */
 bool mm_blocks_set_free(struct mm_blocks *blocks, struct mm_block *block, uint64_t pfn, size_t n,

@@ -62,7 +62,7 @@ static void buddy_give(struct mm_pool *pool, struct mm_span span)
     }
 }
 
-static struct mm_run buddy_take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
+static struct mm_run buddy_take(struct mm_pool *pool, size_t n, size_t align, size_t runs)
 {
     const size_t needed = max_size(n, align);
     for (unsigned order = floor_log2(needed); order < MM_ORDERS; order++) {
@@ -71,7 +71,7 @@ static struct mm_run buddy_take(struct mm_pool *pool, size_t n, size_t align, si
         if (chunk == NULL || size < needed)
             continue;
         unlist_chunk(pool, chunk, order);
-        const size_t taken = min_size(copies, size / n) * n;
+        const size_t taken = min_size(runs, size / n) * n;
         /* Giving the tail back is the split: it falls into one chunk of each missing order. */
         if (taken < size)
             buddy_give(pool, mm_pool_span(pool, (struct mm_run){chunk + taken, size - taken}));

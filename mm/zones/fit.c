@@ -215,20 +215,20 @@ static struct mm_page *choose_chunk(const struct mm_pool *pool, uintptr_t floor,
     return patience != 0 ? chunk : leftmost_fit(pool, pool->root, floor, roomy, 1, &(size_t){1});
 }
 
-struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies)
+struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t runs)
 {
-    return mm_fit_take_above(pool, 0, n, align, copies);
+    return mm_fit_take_above(pool, 0, n, align, runs);
 }
 
 struct mm_run mm_fit_take_above(struct mm_pool *pool, uintptr_t floor, size_t n, size_t align,
-                                size_t copies)
+                                size_t runs)
 {
     struct mm_page *const chunk = choose_chunk(pool, floor, n, align);
     if (chunk == NULL)
         return (struct mm_run){0};
     const size_t skipped = misalignment(pool, chunk, align);
     const size_t room = chunk->fit.pages - skipped;
-    const struct mm_run run = {chunk + skipped, min_size(copies, room / n) * n};
+    const struct mm_run run = {chunk + skipped, min_size(runs, room / n) * n};
 
     mm_fit_remove(pool, chunk);
     if (skipped != 0)

@@ -6,10 +6,10 @@
 
 #define MM_FIT_WORK 150 /* in a tree of 20 levels */
 
-struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t copies);
+struct mm_run mm_fit_take(struct mm_pool *pool, size_t n, size_t align, size_t runs);
 /* The same, among the chunks that end after the descriptor at `floor`. Needs mm_fit_is_lower. */
 struct mm_run mm_fit_take_above(struct mm_pool *pool, uintptr_t floor, size_t n, size_t align,
-                                size_t copies);
+                                size_t runs);
 void mm_fit_give(struct mm_pool *pool, struct mm_span span);
 size_t mm_fit_remove(struct mm_pool *pool, struct mm_page *chunk);
 size_t mm_fit_largest(const struct mm_pool *pool);

@@ -110,8 +110,9 @@ bool mm_node_is_willing(unsigned node, const struct mm_request *request)
 }
 
 /*
- * For each mobility, the sources from best to worst. A movable run can leave, so it changes no
- * block's kind. Any other marks the block that it spoils as seized, and later ones go there first.
+ * For each mobility, the sources from best to worst. A movable run can leave, so it never seizes
+ * a block. Any other marks the hinted block that it spoils as seized, and later ones go there
+ * first.
  */
 struct sources {
     unsigned count;
@@ -160,7 +161,7 @@ static struct mm_shape shape_in(struct mm_source source, const struct mm_request
 }
 
 /* Tries each source in all of a node's high or low zones before the next. */
-static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t copies,
+static bool take_from_side(struct mm_zone *zones, const struct mm_request *request, size_t runs,
                            bool only_lent, struct mm_fetched *fetched)
 {
     unsigned usable = 0; /* a bit for each zone of which any run would do */
@@ -180,7 +181,7 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
                 : !mm_asks_movable(request) || request->shape.align > MM_BLOCK_PAGES)
             continue;
         /* Whole blocks share their bin with unmovable ones, which lent frames must not join. */
-        const size_t wanted = plain && source.kind == MM_KIND_LENT ? 1 : copies;
+        const size_t wanted = plain && source.kind == MM_KIND_LENT ? 1 : runs;
         for (unsigned rank = 0; usable >> rank != 0; rank++) {
             fetched->zone = &zones[rank];
             if ((usable >> rank & 1) != 0 &&
@@ -192,7 +193,7 @@ static bool take_from_side(struct mm_zone *zones, const struct mm_request *reque
     return false;
 }
 
-static bool take_from_node(unsigned node, const struct mm_request *request, size_t copies,
+static bool take_from_node(unsigned node, const struct mm_request *request, size_t runs,
                            bool hold_back_low, struct mm_fetched *fetched)
 {
     bool only_lent = false;
@@ -200,24 +201,24 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         /* A batch never dips into the reserve, whatever the terms. */
         const size_t free = mm_node_free_pages(node), pages = request->shape.pages;
         const size_t above = free - min_size(free, mm_machine.reserve_pages);
-        copies = max_size(min_size(copies, above / pages), 1);
+        runs = max_size(min_size(runs, above / pages), 1);
         only_lent = free < reserve_for(request->terms) + pages;
     }
     const unsigned ranks = mm_machine.settings.zones_per_node;
     struct mm_zone *const high = mm_machine.node_zones[node], *const low = high + ranks;
-    for (struct mm_zone *side = high; !take_from_side(side, request, copies, only_lent, fetched);
+    for (struct mm_zone *side = high; !take_from_side(side, request, runs, only_lent, fetched);
          side = low) {
         if (side == low || (hold_back_low && is_held_back(low)))
             return false;
         /* A request that names a zone must not leave low pages in a bin for those that do not. */
         if (request->terms.zone != MM_ANYWHERE && low->id >= mm_this_cpu()->cached_zones)
-            copies = 1;
+            runs = 1;
     }
     return true;
 }
 
 static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *request,
-                             size_t copies, struct mm_fetched *fetched)
+                             size_t runs, struct mm_fetched *fetched)
 {
     /* Round 0 leaves half of each node's low memory. A machine with one node needs only round 1. */
     const unsigned nodes = mm_machine.memory_nodes;
@@ -225,7 +226,7 @@ static bool take_by_distance(const struct mm_cpu *cpu, const struct mm_request *
         for (unsigned i = 0; i < nodes; i++) {
             const unsigned node = cpu->node_order[i];
             if (mm_node_is_allowed(request->terms, node) &&
-                take_from_node(node, request, i == 0 ? copies : 1, round == 0, fetched))
+                take_from_node(node, request, i == 0 ? runs : 1, round == 0, fetched))
                 return true;
         }
     }
@@ -279,10 +280,10 @@ SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_requ
     return false;
 }
 
-SYNC_FLATTEN bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
+SYNC_FLATTEN bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t runs,
                                 struct mm_fetched *fetched)
 {
     const bool taken = mm_names_frames(request) ? take_named_frames(request, fetched)
-                                                : take_by_distance(cpu, request, copies, fetched);
+                                                : take_by_distance(cpu, request, runs, fetched);
     return taken && (mm_machine.reserve_pages == 0 || keeps_reserve(cpu, request, fetched));
 }

@@ -81,15 +81,16 @@ size_t mm_node_available_pages(unsigned node, struct mm_terms terms, bool lent_t
 /* A hint: whether the request would be served on this node, were it the nearest. */
 bool mm_node_is_willing(unsigned node, const struct mm_request *request);
 
-/* What a request got: its run at the start of the first stretch, and copies of it in the rest. */
+/* What a request got: its run at the start of the first stretch, and runs for a bin after it. */
 struct mm_fetched {
     const struct mm_zone *zone; /* that of the first stretch */
     size_t count;
     struct mm_run stretches[MM_STRETCHES];
 };
 
-/* From the first zone that can place the run. False: none can, or only out of the reserve. */
-bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t copies,
+/* Takes 1 to `runs` runs from the first zone that can place one. False: none can, or only out of
+ * the reserve. */
+bool mm_nodes_take(struct mm_cpu *cpu, const struct mm_request *request, size_t runs,
                    struct mm_fetched *fetched);
 
 #endif

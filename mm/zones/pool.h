@@ -38,9 +38,9 @@ struct mm_policy {
 
     /*
      * Takes n pages from a frame that is a multiple of `align`. If the chunk that it chose for them
-     * has room, it takes up to `copies` times n. Returns 0 pages if there is no such chunk.
+     * has room, it takes up to `runs` times n. Returns 0 pages if there is no such chunk.
      */
-    struct mm_run (*take)(struct mm_pool *pool, size_t n, size_t align, size_t copies);
+    struct mm_run (*take)(struct mm_pool *pool, size_t n, size_t align, size_t runs);
     void (*give)(struct mm_pool *pool, struct mm_span span);
 
     /* Takes out the whole chunk that starts at `first`, and returns its length. */

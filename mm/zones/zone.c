@@ -35,9 +35,9 @@ SYNC_NOINLINE static void give_to_policy(struct mm_zone *zone, const struct mm_b
     account_for_policy(zone);
 }
 
-static struct mm_span take_from_policy(struct mm_zone *zone, struct mm_shape shape, size_t copies)
+static struct mm_span take_from_policy(struct mm_zone *zone, struct mm_shape shape, size_t runs)
 {
-    const struct mm_run run = zone->policy->take(&zone->pool, shape.pages, shape.align, copies);
+    const struct mm_run run = zone->policy->take(&zone->pool, shape.pages, shape.align, runs);
     account_for_policy(zone);
     return run.pages != 0 ? mm_pool_span(&zone->pool, run) : (struct mm_span){0};
 }
@@ -117,11 +117,11 @@ bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span)
 }
 
 static struct mm_span take_stretch(struct mm_zone *zone, struct mm_source source,
-                                   struct mm_shape shape, size_t copies)
+                                   struct mm_shape shape, size_t runs)
 {
     if (source.kind != MM_KIND_POLICY)
-        return mm_blocks_take(&zone->blocks, source.kind, source.choice, shape, copies);
-    const struct mm_span span = take_from_policy(zone, shape, copies);
+        return mm_blocks_take(&zone->blocks, source.kind, source.choice, shape, runs);
+    const struct mm_span span = take_from_policy(zone, shape, runs);
     mm_set_free(span, false);
     return span;
 }
@@ -146,19 +146,19 @@ static bool may_have(const struct mm_zone *zone, struct mm_source source, size_t
 
 SYNC_NOINLINE SYNC_FLATTEN static size_t take_under_lock(struct mm_zone *zone,
                                                          struct mm_source source,
-                                                         struct mm_shape shape, size_t copies,
+                                                         struct mm_shape shape, size_t runs,
                                                          struct mm_run *taken)
 {
     size_t count = 0, pages = 0;
     sync_lock(&zone->lock);
     zone->requests++;
     for (bool more = source.choice != MM_FRESH || adopt_block(zone, source.kind); more;) {
-        const struct mm_span span = take_stretch(zone, source, shape, copies - pages / shape.pages);
+        const struct mm_span span = take_stretch(zone, source, shape, runs - pages / shape.pages);
         if (span.bank == NULL)
             break;
         taken[count++] = mm_run_of(span);
         pages += span.end - span.pfn;
-        more = pages < copies * shape.pages && count < MM_STRETCHES && source.choice != MM_SEIZE &&
+        more = pages < runs * shape.pages && count < MM_STRETCHES && source.choice != MM_SEIZE &&
                mm_has_budget();
     }
     mm_count(free_count(zone, source.kind), -pages);
@@ -167,9 +167,9 @@ SYNC_NOINLINE SYNC_FLATTEN static size_t take_under_lock(struct mm_zone *zone,
 }
 
 size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_shape shape,
-                    size_t copies, struct mm_run *taken)
+                    size_t runs, struct mm_run *taken)
 {
-    return may_have(zone, source, shape.pages) ? take_under_lock(zone, source, shape, copies, taken)
+    return may_have(zone, source, shape.pages) ? take_under_lock(zone, source, shape, runs, taken)
                                                : 0;
 }
 

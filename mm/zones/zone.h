@@ -50,11 +50,11 @@ void mm_zone_init(struct mm_zone *zone, uint8_t id, enum mm_policy_id policy,
 void mm_zone_add(struct mm_zone *zone, struct mm_span span);
 
 /*
- * Takes up to `copies` runs, as stretches of one or more, and returns the number of stretches.
- * `taken` has room for MM_STRETCHES, or for `copies` if that is less.
+ * Takes up to `runs` runs, as stretches of one or more, and returns the number of stretches.
+ * `taken` has room for MM_STRETCHES, or for `runs` if that is less.
  */
 size_t mm_zone_take(struct mm_zone *zone, struct mm_source source, struct mm_shape shape,
-                    size_t copies, struct mm_run *taken);
+                    size_t runs, struct mm_run *taken);
 
 /* Exactly these frames of the zone. False, with nothing taken, unless all are free. */
 bool mm_zone_take_span(struct mm_zone *zone, struct mm_span span);

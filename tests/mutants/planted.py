@@ -67,7 +67,7 @@ MUTANTS = [
            "mm/pages/serve.c", "drain_and_try", {"mm_pause_drained(MM_SWEEP_ALL, ": "mm_pause("}),
     Mutant("retry-after-the-pause", "explore last-resort",
            "mm/pages/serve.c", "drain_and_try", {"mm_resume(pause);": ";",
-            "result = mm_try_paused(pause.cpu,": "mm_resume(pause); result = mm_try("}),
+            "result = mm_make_attempt_paused(pause.cpu,": "mm_resume(pause); result = mm_make_attempt("}),
     Mutant("drain-skips-the-depots", "explore depot",
            "mm/pages/drain.c", "drain_all", {"id != 0 ?": "true ?"}),
     Mutant("offline-drains-the-wrong-cpu", "explore cpu-offline",
@@ -272,7 +272,7 @@ MUTANTS = [
            "mm/zones/nodes.c", "keeps_reserve", {"request->terms.takes_reserve": "false"}),
     Mutant("reserve-refills-a-bin", "explore reserve-edge",
            "mm/zones/nodes.c", "take_from_node",
-           without("copies = max_size(min_size(copies, above / pages), 1);")),
+           without("runs = max_size(min_size(runs, above / pages), 1);")),
 
     # Double frees
     Mutant("page-signature-ignored", "explore double-free",
