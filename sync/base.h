@@ -24,7 +24,8 @@
 #define SYNC_FAST_PATH                                                                             \
     __attribute__((aligned(SYNC_CACHE_LINE))) /* so that it spans the fewest lines */
 
-/* Inlines all that a function calls, down to what is SYNC_NOINLINE. Reports need their frames. */
+/* Inlines all that a function calls, down to what is SYNC_NOINLINE. Not in debug builds, whose
+ * backtraces should show each call. */
 #if HARTWOOD_DEBUG
 #define SYNC_FLATTEN
 #else

@@ -41,7 +41,7 @@ struct mm_cpu {
 
     struct mm_cache_cpu *classes; /* constant: see mm/objects/cache.h */
     uint8_t number;               /* constant: its id plus one, for mm_page.cached_by */
-    uint16_t cached_zones;        /* see below */
+    uint16_t cached_zones;        /* see the comment above the struct */
     bool draining;                /* for now its bins take nothing */
     int64_t work_left;            /* see mm_spend; for this CPU only */
 

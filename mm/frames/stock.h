@@ -8,7 +8,8 @@
  *   - What a stock had to fetch, it may keep: each item from below raises its allowance by one. So
  *     a CPU that allocates and frees over and over soon has room for all that it uses.
  *   - A stock that overflows holds a surplus: it gives back a batch, and loses half as much of its
- *     allowance. So a CPU that only frees ends up keeping little.
+ *     allowance. So a CPU that only frees ends up keeping little. What a depot takes is in demand
+ *     elsewhere, and costs no allowance.
  *   - A trim gives back what lay untouched at the bottom since the last trim, with its allowance.
  *
  * A batch is half of the allowance, so that the stock ends up far from both empty and full. Only a

@@ -97,7 +97,7 @@ struct mm_cache {
     uint32_t header_offset; /* from an object to its header; see seal.h */
     uint32_t slab_pages;    /* preferred */
     uint32_t usual_state;   /* of an ordinary slab of that length */
-    uint32_t stock_min;     /* the least allowance of a CPU that uses the cache */
+    uint32_t stock_min;     /* slabs that a stock may keep alive, so also its least allowance */
     uint32_t stock_max;     /* the largest allowance of a CPU or of a depot */
     void (*construct)(void *object);
 

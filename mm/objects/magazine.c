@@ -174,7 +174,8 @@ static bool flush_to_depot(struct mm_cpu *cpu, struct mm_cache_node *node, struc
     return true;
 }
 
-/* The depot overflows too, then. What it gives up reaches the slabs through the CPU's stock. */
+/* The depot had no room for the CPU's magazine, so its allowance falls too. What it then has too
+ * much of reaches the slabs through the CPU's stock. */
 static void shrink_depot(struct mm_cpu *cpu, struct mm_cache_node *node, struct mm_depot *depot,
                          struct mm_stock *stock, size_t loss)
 {
@@ -199,14 +200,15 @@ static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stock *s
     size_t least = min_size(MM_MAGAZINE_SLOTS, cache->stock_max);
     if (!flush_to_depot(cpu, node, depot, stock)) {
         const struct mm_given given = give_to_slabs(cpu, cache, stock, MM_MAGAZINE_SLOTS);
-        /* The least allowance is what stock_min slabs give, at the objects per slab just seen. */
+        /* The stock may keep stock_min slabs alive, with as many objects each as were just seen. */
         least = min_size(least, cache->stock_min * given.objects / given.slabs);
         /* From half of the objects, if they shared slabs, to all, if each kept its own alive. */
         const size_t loss = (given.objects + given.slabs) / 2;
         mm_stock_lower(stock, loss, least);
         shrink_depot(cpu, node, depot, stock, loss);
     }
-    mm_stock_raise(stock, stock->allowance, least); /* one below the least doubles towards it */
+    /* An allowance that is below `least` doubles, up to that. */
+    mm_stock_raise(stock, stock->allowance, least);
     cpu->objects.flushes++;
 }
 

@@ -6,9 +6,10 @@
  * The free objects of one cache that a CPU or a depot may hold. They keep their slabs alive, so on
  * all but small machines the limit grows more slowly than the CPU's share of the memory.
  */
-#define MM_STOCK_SHARE       512 /* so that all size classes together stay below a fifteenth */
-#define MM_STOCK_SLOW_SHARE  4096
-#define MM_STOCK_BASE_BYTES  ((size_t)256 << 10)
+#define MM_STOCK_SHARE      512  /* so that all size classes together stay below a fifteenth */
+#define MM_STOCK_SLOW_SHARE 4096 /* with which a share of 3 GiB reaches the most */
+#define MM_STOCK_BASE_BYTES                                                                        \
+    ((size_t)256 << 10)                        /* the slow growth starts at 4,096 64-byte objects */
 #define MM_STOCK_MOST_BYTES  ((size_t)1 << 20) /* more would not stay in the processor's cache */
 #define MM_STOCK_MIN_OBJECTS 2
 
@@ -60,8 +61,9 @@ static uint32_t choose_slab_pages(const struct mm_cache *cache)
         }
         return (uint32_t)best;
     }
-    const size_t batch = min_size(stock_bytes() / cache->stride / 4, MM_SLAB_OBJECTS);
-    while (best < MM_SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < batch ||
+    /* On a small machine, a CPU's owned slab should be small beside its stock: a quarter of it. */
+    const size_t enough = min_size(stock_bytes() / cache->stride / 4, MM_SLAB_OBJECTS);
+    while (best < MM_SLAB_PAGES_MAX && (mm_slab_objects(cache, best) < enough ||
                                         slab_waste(cache, best) > best * MM_PAGE_SIZE / 16))
         best *= 2;
     return (uint32_t)best;
@@ -71,8 +73,7 @@ void mm_cache_set_limits(struct mm_cache *cache)
 {
     const size_t bytes = stock_bytes();
     cache->stock_max = (uint32_t)max_size(bytes / cache->stride, MM_STOCK_MIN_OBJECTS);
-    /* Scattered objects keep a slab alive each, and those slabs should stay within the limit too.
-     */
+    /* Scattered objects keep a slab alive each, and those too should stay within the limit. */
     const size_t slabs = bytes / (cache->slab_pages * MM_PAGE_SIZE);
     cache->stock_min =
         (uint32_t)min_size(max_size(slabs, MM_STOCK_MIN_OBJECTS), MM_LEAST_ALLOWANCE);

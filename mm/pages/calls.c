@@ -88,7 +88,7 @@ static struct mm_page *serve_pages(struct mm_request *request, unsigned flags)
     return zero_if_asked(mm_serve(mm_take_held, request), shape.pages, flags);
 }
 
-SYNC_NOINLINE static struct mm_page *alloc_on_miss(size_t n, unsigned flags, size_t align,
+SYNC_NOINLINE static struct mm_page *alloc_general(size_t n, unsigned flags, size_t align,
                                                    const void *site)
 {
     struct mm_request request = mm_request_for(n, MM_NO_TERMS, site);
@@ -107,7 +107,7 @@ SYNC_INLINE struct mm_page *alloc_short(size_t n, size_t align, unsigned hint, u
         return first;
     }
     mm_back_out(section);
-    return alloc_on_miss(n, flags, align, NULL);
+    return alloc_general(n, flags, align, NULL);
 }
 
 SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, unsigned flags, size_t align,
@@ -116,7 +116,7 @@ SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, unsigned f
     if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
                                      n - 1 < MM_BLOCK_PAGES && is_power_of_two(align)))
         return alloc_short(n, align, mm_hint_of(flags), flags);
-    return alloc_on_miss(n, flags, align, site);
+    return alloc_general(n, flags, align, site);
 }
 
 /* The common cases are written out, so that the compiler makes a short copy of the hit for each. */
@@ -203,7 +203,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
             if (popped == step)
                 continue;
         }
-        struct mm_page *const page = alloc_on_miss(1, unzeroed, 1, MM_CALL_SITE);
+        struct mm_page *const page = alloc_general(1, unzeroed, 1, MM_CALL_SITE);
         if (page == NULL)
             break;
         pages[done++] = page;

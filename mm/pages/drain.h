@@ -24,7 +24,7 @@ struct mm_sweep {
     unsigned bin;
     struct mm_cache *cache;
     unsigned stock;      /* which of that cache's stocks */
-    uint32_t identity;   /* likewise, to find its place again */
+    uint32_t identity;   /* that cache's, to find it again if the list has changed */
     uint64_t generation; /* of the list of caches, which may change between steps */
 };
 

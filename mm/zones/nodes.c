@@ -261,8 +261,8 @@ SYNC_NOINLINE static bool take_named_frames(const struct mm_request *request,
            mm_zones_take(span);
 }
 
-/* Two CPUs may both have seen room above the reserve. They look again in turn, so the later sees
- * both. */
+/* Two CPUs may both have seen room above the reserve. So each looks again, after an atomic add
+ * that orders the two: the later one sees what both took. */
 SYNC_NOINLINE static bool keeps_reserve(struct mm_cpu *cpu, const struct mm_request *request,
                                         const struct mm_fetched *fetched)
 {

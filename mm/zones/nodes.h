@@ -36,7 +36,7 @@ struct mm_machine {
     size_t reserve_pages; /* for each node; see mm_set_hooks */
     unsigned added_ranges;
 
-    _Alignas(SYNC_CACHE_LINE) struct sync_u32 reserve_turns; /* changes at any time */
+    _Alignas(SYNC_CACHE_LINE) struct sync_u32 reserve_turns; /* never read; see keeps_reserve */
 };
 
 extern struct mm_machine mm_machine;

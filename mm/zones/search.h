@@ -1,5 +1,5 @@
 /*
- * The search for a run that no policy can place: one that crosses buddies, blocks or zones, or
+ * The search for a run that no policy can place: one that crosses chunks, blocks or zones, or
  * that must lie below an address. It walks the 2 MiB blocks, in steps. Compaction shares the walk.
  */
 #ifndef MM_ZONES_SEARCH_H

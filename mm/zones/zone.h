@@ -13,8 +13,9 @@ struct mm_zone {
     /* Constant, or changed in a pause. */
     const struct mm_policy *policy; /* the pool's, away from the cache lines that the lock guards */
     enum mm_policy_id policy_id;
-    unsigned id, node;     /* id indexes mm_machine.zones, and is what mm_page.zone holds */
-    unsigned number, rank; /* number is what MM_ZONE takes; rank is its place on its node */
+    unsigned id, node; /* id indexes mm_machine.zones, and is what mm_page.zone holds */
+    unsigned number;   /* what MM_ZONE takes */
+    unsigned rank;     /* its place, from 0, among its node's high zones or among its low ones */
     size_t total_pages;
     size_t whole_blocks; /* the blocks that lie wholly in it */
     uint64_t first_pfn, end_pfn;
