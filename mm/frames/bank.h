@@ -60,8 +60,7 @@ struct mm_banks {
     uintptr_t direct_map_offset;
 };
 
-/* Those of the live allocator, which mm_init built. Tests build lone zones with banks of their own.
- */
+/* The live allocator's, which mm_init built. Tests build lone zones with banks of their own. */
 extern struct mm_banks mm_banks;
 
 static inline const struct mm_bank_table *mm_bank_table(const struct mm_banks *banks)

@@ -28,8 +28,9 @@ struct mm_quarantine;
 
 /*
  * A CPU's bins take only pages of its home bank's node, and of those only zones with an id below
- * `cached_zones`. A node's ids are consecutive, and its zones below 4 GiB come last. So this limit
- * keeps low memory out of the bins, except while the CPU's misses are served from it.
+ * `cached_zones`. Each zone has two ids, for its parts above and below 4 GiB, and among a node's
+ * ids all the low ones come last. So this limit keeps low memory out of the bins, except while the
+ * CPU's misses are served from it.
  */
 struct mm_cpu {
     struct sync_cpu sync;
@@ -147,7 +148,7 @@ SYNC_INLINE void mm_leave(struct mm_section section)
     hartwood_port_irq_restore(section.saved_irq);
 }
 
-/* The same for a fast path that missed. Finding the CPU again spares the hits a register. */
+/* The same for a fast path that gives up. Finding the CPU again spares the rest a register. */
 SYNC_INLINE void mm_back_out(struct mm_section section)
 {
     mm_leave((struct mm_section){mm_this_cpu(), section.saved_irq});

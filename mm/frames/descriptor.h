@@ -69,7 +69,7 @@ enum mm_use {
 };
 
 #define MM_USE_MASK     0x3fU
-#define MM_NO_HIT       0x40U /* beside a packed use: its free takes the general path */
+#define MM_NO_FAST_FREE 0x40U /* beside a packed use: its free takes the general path */
 #define MM_MOVING       0x80U /* beside a counted use: a move waits for the page */
 #define MM_DETAIL_SHIFT 8
 
@@ -134,7 +134,7 @@ static inline bool mm_use_is_outside_zones(unsigned use)
     return use == MM_USE_HOLE || use == MM_USE_RESERVED;
 }
 
-/* For pages that the caller has to itself. */
+/* For pages that no other CPU can reach. */
 static inline void mm_set_states(struct mm_run run, uint32_t state)
 {
     for (size_t i = 0; i < run.pages; i++)

@@ -45,9 +45,9 @@ uint64_t mm_next_frame(struct mm_span span, bool free);
 size_t mm_count_trailing_free(struct mm_span span);
 
 /*
- * The shape of a run: its first frame is `phase` past a multiple of `align`. The phase is 0, except
- * for a large object whose address must be aligned, and is shifted from its frame's. No policy can
- * place such a run, so the search does.
+ * The shape of a run: its first frame is `phase` past a multiple of `align`. The phase is 0, unless
+ * a large object needs an aligned virtual address and direct_map_offset is no multiple of that
+ * alignment. No policy can place such a run, so the search does.
  */
 struct mm_shape {
     size_t pages, align, phase;

@@ -54,7 +54,7 @@ static inline bool mm_is_held(uint32_t state)
     return mm_packed_pages(state) != 0 || mm_is_counted(state);
 }
 
-/* For a page that the caller has to itself. */
+/* For a page that no other CPU can reach. */
 SYNC_INLINE void mm_mark_held(struct mm_page *page, uint32_t state)
 {
     sync_store64(&page->owner, 0);
@@ -72,8 +72,8 @@ uint64_t mm_piece_end(const struct mm_bank *bank, uint64_t pfn);
 
 /*
  * Takes the span's first allocation from its holder, or what the span has of it, and moves the
- * span's start past that. Returns the pages that the caller now has to itself, or 0 if a move waits
- * for them, to which they are left. Panics on a bad free; of two frees at one moment, one does.
+ * span's start past that. Returns how many pages the allocator has taken back, or 0 if they are
+ * left to a move that waits for them. Panics on a bad free; of two frees at one moment, one does.
  */
 size_t mm_unmark_first(struct mm_span *span);
 

@@ -12,9 +12,10 @@
  *     elsewhere, and costs no allowance.
  *   - A trim gives back what lay untouched at the bottom since the last trim, with its allowance.
  *
- * A batch is half of the allowance, so that the stock ends up far from both empty and full. Only a
- * stock of magazines that overflows gives up a whole one, even if that is all that it has. A batch
- * is cut short if interrupts would be off for too long; see mm_spend in cpu.h.
+ * A batch is half of the allowance, so that the stock ends up far from both empty and full. There
+ * are two exceptions: magazines overflow one whole magazine at a time, and a flooded bin
+ * (mm/pages/bins.h) gives back about all that it has. A batch is cut short if interrupts would be
+ * off for too long; see mm_spend in cpu.h.
  */
 #ifndef MM_FRAMES_STOCK_H
 #define MM_FRAMES_STOCK_H
@@ -25,7 +26,7 @@
 #define MM_BATCH_MAX 128
 
 /* The usual floor of an allowance, so that a CPU that only frees still does so in batches. Small
- * machines and large objects get less. */
+ * machines and large objects get less. An allowance starts at 0, and meets its floor when used. */
 #define MM_LEAST_ALLOWANCE 32
 
 /* Guarded by its CPU's gate, or by a depot's lock. Others read `items` as an estimate. */

@@ -15,7 +15,7 @@
 
 /* One CPU's free objects of one cache and one kind of slab. Its gate guards them. */
 struct mm_cache_cpu {
-    /* The top magazine of the stock is open: hits work on it through these, and count nothing. With
+    /* The top magazine of the stock is open: the fast paths use it through these alone. With
      * no magazine they are NULL, so that it seems both empty and full. */
     _Alignas(SYNC_CACHE_LINE) void **top; /* the first unused slot */
     void **floor;                         /* above the idle objects */
@@ -35,7 +35,8 @@ struct mm_slab_cpu {
     size_t out; /* objects that are off their slabs' free lists */
 };
 
-/* Counts what the hits have done, and returns the stock. After changing that, open it again. */
+/* Counts what the fast paths have done, and returns the stock. After changing that, open it again.
+ */
 static inline struct mm_stock *mm_close_magazine(struct mm_cache_cpu *local)
 {
     struct mm_page *const magazine = local->magazines.top;
@@ -49,7 +50,8 @@ static inline struct mm_stock *mm_close_magazine(struct mm_cache_cpu *local)
 
 /*
  * mm_cpu.classes has an mm_cache_cpu for each size class and kind, and mm_page.class_index leads to
- * one. The first two stay all zeros, so mm_kfree misses on any page whose class_index is 0.
+ * one. The first two stay all zeros, so the fast path of mm_kfree leaves any page whose
+ * class_index is 0.
  */
 static inline size_t mm_class_index(unsigned class, bool reclaimable)
 {

@@ -75,7 +75,8 @@ static void unlock_depot(struct mm_cache_node *node, struct mm_depot *depot)
     sync_unlock(&node->depot_lock);
 }
 
-/* False: the depot has none, and may keep as many more objects as the CPU must now fetch. */
+/* Takes a magazine from the depot. If there is none, it returns false, and raises the depot's
+ * allowance by `batch`, since there is demand. */
 static bool refill_from_depot(struct mm_cpu *cpu, const struct mm_request *request,
                               struct mm_stock *stock, size_t batch)
 {
@@ -189,8 +190,9 @@ static void shrink_depot(struct mm_cpu *cpu, struct mm_cache_node *node, struct 
 }
 
 /*
- * Gives up one magazine. A small allowance is meant to keep few slabs alive, so the CPU may fill
- * whole magazines if the depot wants its objects, or if they come from few slabs.
+ * Gives up one magazine. The least allowance is low because each cached object may keep a slab
+ * alive. That does not matter if the depot takes the objects or if they share few slabs, so it then
+ * rises towards a whole magazine.
  */
 static void flush(struct mm_cpu *cpu, struct mm_cache *cache, struct mm_stock *stock,
                   bool reclaimable)

@@ -7,7 +7,7 @@
  * all but small machines the limit grows more slowly than the CPU's share of the memory.
  */
 #define MM_STOCK_SHARE      512  /* so that all size classes together stay below a fifteenth */
-#define MM_STOCK_SLOW_SHARE 4096 /* with which a share of 3 GiB reaches the most */
+#define MM_STOCK_SLOW_SHARE 4096 /* a CPU with 3 GiB then reaches MM_STOCK_MOST_BYTES */
 #define MM_STOCK_BASE_BYTES                                                                        \
     ((size_t)256 << 10)                        /* the slow growth starts at 4,096 64-byte objects */
 #define MM_STOCK_MOST_BYTES  ((size_t)1 << 20) /* more would not stay in the processor's cache */

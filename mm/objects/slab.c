@@ -46,8 +46,8 @@ static void write_link(size_t header_offset, void *object, uint32_t link)
     mm_write_header(header_offset, object, mm_seal(object, mm_key_of(link)));
 }
 
-/* For the slab's owner. A slab with no free object has none. */
-static uint32_t owners_word(uint32_t head, size_t out)
+/* The slab's word once its owner has taken objects. With no free object left, it has no owner. */
+static uint32_t word_after_take(uint32_t head, size_t out)
 {
     return head | (uint32_t)out * MM_SLAB_ONE_OUT | (head != MM_SLAB_END ? MM_SLAB_OWNED : 0);
 }
@@ -85,7 +85,7 @@ static void cut_up(struct mm_cpu *cpu, struct mm_page *slab, struct haul *haul)
         write_link(slots.header_offset, slots.first + i * slots.stride, head);
     haul->count = taken;
     *haul->owned = taken < slots.count ? slab : NULL;
-    sync_store(&slab->slab.word, owners_word(head, taken));
+    sync_store(&slab->slab.word, word_after_take(head, taken));
 }
 
 /* A slab of so many pages comes (change is 1) or goes (-1). */
@@ -165,8 +165,8 @@ static void take_from_owned(struct haul *haul)
                 mm_object_misuse(cache, objects[count], MM_DAMAGED_FREE_LIST);
             head = (uint32_t)link;
         }
-        found =
-            sync_compare_swap(&slab->slab.word, word, owners_word(head, mm_word_out(word) + count));
+        found = sync_compare_swap(&slab->slab.word, word,
+                                  word_after_take(head, mm_word_out(word) + count));
         if (found == word)
             break;
     }

@@ -7,7 +7,7 @@
 #define MM_ALL_BINS_SHARE    8   /* with four CPUs in 128 MiB, a 2 MiB page still fits */
 #define MM_SHORT_BIN_SHARE   256 /* in recorded traces, larger bins left fewer blocks free */
 #define MM_SHORT_BATCH_SHARE 384 /* smaller batches were slower there, and gained nothing */
-#define MM_LONG_BATCH_SHARE  64  /* a file cache of 64-page runs then takes ten at a time */
+#define MM_LONG_BATCH_SHARE  64  /* a CPU with 160 MiB then takes ten 64-page runs at a time */
 
 #define MM_MOST_RUNS        4096 /* in a bin; more would no longer be in the processor's cache */
 #define MM_MOST_BATCH_PAGES 4096 /* each block of a batch has its free map to change */

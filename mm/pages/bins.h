@@ -3,9 +3,9 @@
  * pages, and then four bins to each doubling, up to 4 MiB. A bin is a stock (mm/frames/stock.h)
  * whose entries are the runs' first pages. It holds memory of the CPU's nearest node only.
  *
- * A hit frees a single page without an atomic operation, so two CPUs that free one page at once may
- * both list it. Each therefore signs mm_page.cached_by first and reads the state second. Only the
- * last signature stands, and the other CPU panics when it comes to its copy.
+ * The fast path frees a single page without an atomic operation, so two CPUs that free one page at
+ * once may both list it. Each therefore signs mm_page.cached_by first and reads the state second.
+ * Only the last signature stands, and the other CPU panics when it comes to its copy.
  *
  * All of this runs inside the CPU's gate, or while it is paused.
  */

@@ -4,7 +4,7 @@
 
 #define MM_BATCH_STEP 256 /* pages for each stay inside the gate */
 
-#define MM_HIT_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
+#define MM_FAST_FLAGS (MM_HINT_FLAGS | MM_MISS_FLAGS)
 
 /* The fast paths, for a normal build and inside the gate. False: it takes the general path. */
 
@@ -113,8 +113,9 @@ SYNC_INLINE struct mm_page *alloc_short(size_t n, size_t align, unsigned hint, u
 SYNC_NOINLINE SYNC_FLATTEN static struct mm_page *alloc_run(size_t n, unsigned flags, size_t align,
                                                             const void *site)
 {
-    if (MM_FAST_PATHS && SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
-                                     n - 1 < MM_BLOCK_PAGES && is_power_of_two(align)))
+    if (MM_FAST_PATHS &&
+        SYNC_LIKELY((flags & ~MM_FAST_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS &&
+                    n - 1 < MM_BLOCK_PAGES && is_power_of_two(align)))
         return alloc_short(n, align, mm_hint_of(flags), flags);
     return alloc_general(n, flags, align, site);
 }
@@ -127,7 +128,7 @@ SYNC_FAST_PATH struct mm_page *mm_alloc_pages(size_t n, unsigned flags)
             return alloc_short(1, 1, MM_MOBILITY_UNMOVABLE, 0);
         if (SYNC_LIKELY(flags == MM_MOVABLE))
             return alloc_short(1, 1, MM_MOBILITY_MOVABLE, MM_MOVABLE);
-        if (SYNC_LIKELY((flags & ~MM_HIT_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
+        if (SYNC_LIKELY((flags & ~MM_FAST_FLAGS) == 0 && mm_hint_of(flags) < MM_HINTS))
             return alloc_short(1, 1, mm_hint_of(flags), flags);
     }
     return alloc_run(n, flags, 1, MM_CALL_SITE);
@@ -196,7 +197,7 @@ size_t mm_alloc_page_batch(struct mm_page **pages, size_t count, unsigned flags)
     const unsigned unzeroed = flags & ~MM_ZERO;
     size_t done = 0;
     while (done < count) {
-        if (MM_FAST_PATHS && (unzeroed & ~MM_HIT_FLAGS) == 0) {
+        if (MM_FAST_PATHS && (unzeroed & ~MM_FAST_FLAGS) == 0) {
             const size_t step = min_size(count - done, MM_BATCH_STEP);
             const size_t popped = pop_pages(pages + done, step, mm_hint_of(flags));
             done += popped;

@@ -2,8 +2,8 @@
  * Emptying a window of frames by moving its pages.
  *
  * 1. In a short pause, the window's free frames leave their zones as ABANDONED, and the pages of
- *    its pieces (mm/frames/holder.h) get the flag MM_MOVING. This needs a pause because a hit frees
- *    with a plain store, which could overwrite the flag.
+ *    its pieces (mm/frames/holder.h) get the flag MM_MOVING. This needs a pause because the fast
+ *    path frees with a plain store, which could overwrite the flag.
  * 2. While all CPUs run, each piece in turn gets a new place, and the `move` hook copies it. The
  *    old pages become ABANDONED, as do any that a holder frees meanwhile, so no cache gets them.
  * 3. Going up the window, the move wins each ABANDONED frame, which joins one growing WON run. If a

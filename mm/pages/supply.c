@@ -30,7 +30,7 @@ SYNC_NOINLINE static struct mm_page *take_from_zones(struct mm_cpu *cpu, struct 
     MM_ASSERT(run_suits(request, first));
     cpu->pages.misses++;
     if (fetched.zone->node == cpu->node_order[0]) {
-        /* The bins take freed low pages only if this miss was served from a low zone. */
+        /* One past the last id on the side of 4 GiB that served this miss; see struct mm_cpu. */
         if (anywhere && request->terms.zone == MM_ANYWHERE && n <= MM_EXACT_LENGTHS)
             cpu->cached_zones = (uint16_t)(fetched.zone->id - fetched.zone->rank +
                                            mm_machine.settings.zones_per_node);
@@ -167,8 +167,8 @@ SYNC_FLATTEN void *mm_take_held(struct mm_cpu *cpu, const struct mm_request *req
                          (!mm_fits_in_block(request->shape) && is_lent(first));
     for (size_t done = 0; done < n; done += MM_BLOCK_PAGES) {
         const size_t pages = min_size(n - done, MM_BLOCK_PAGES);
-        mm_mark_held(first + done,
-                     mm_packed_state(request->terms.mobility, pages) | (unusual ? MM_NO_HIT : 0));
+        mm_mark_held(first + done, mm_packed_state(request->terms.mobility, pages) |
+                                       (unusual ? MM_NO_FAST_FREE : 0));
     }
     return first;
 }

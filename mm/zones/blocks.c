@@ -84,6 +84,7 @@ static void change_word(struct mm_blocks *blocks, struct sync_u64 *word, unsigne
     const uint64_t old = sync_load64(word), bits = MM_ALL_BITS >> (MM_WORD_FRAMES - count) << first;
     MM_ASSERT((old & bits) == (free ? 0 : bits));
     sync_store64(word, old ^ bits);
+    /* The rest is for the statistics: these are the free stretches next to the bits. */
     const unsigned below = first - floor_log2((~old & (bits - 1) & ~bits) << 1 | 1);
     const unsigned above = trailing_zeros(~(old >> (first + count - 1) >> 1));
     const uint32_t change = free ? 1 : (uint32_t)-1;

@@ -202,6 +202,7 @@ static bool take_from_node(unsigned node, const struct mm_request *request, size
         const size_t free = mm_node_free_pages(node), pages = request->shape.pages;
         const size_t above = free - min_size(free, mm_machine.reserve_pages);
         runs = max_size(min_size(runs, above / pages), 1);
+        /* Lent frames are no part of the reserve, so a node that is down to it still has those. */
         only_lent = free < reserve_for(request->terms) + pages;
     }
     const unsigned ranks = mm_machine.settings.zones_per_node;

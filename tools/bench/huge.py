@@ -12,7 +12,7 @@ ZONES = ["default", "buddy", "first-fit", "best-fit"]
 # The MiB that each workload nearly fills.
 RECORDED = {"build": 324, "mixed": 324, "folios": 356}
 GENERATED = dict.fromkeys(["server", "desktop", "backup", "database"], 324)
-END_TARGETS = {"build": 88, "mixed": 82}  # in percent
+END_TARGETS = {"build": 88, "mixed": 82, "folios": 90}  # in percent
 COMPACTED_TARGET = 95
 
 

@@ -24,12 +24,10 @@ def test_the_recorded_traces_stay_near_their_targets(trace):
     assert [row.name for row in rows] == [f"{trace}/{zones}" for zones in huge.ZONES]
     for row in rows:
         assert row.figures["at the end"] >= huge.END_TARGETS[trace] - 2, row
-        assert set(row.missed) <= {"at the end"}, row
+        assert set(row.missed) <= (set() if trace == "folios" else {"at the end"}), row
 
 
 def test_large_folios_are_compacted():
-    [row] = bench.measure(BUILD, "huge", "folios/default").rows
-    assert len(row.targets) == 2 and row.missed == [], row.figures
     words = [huge.TRACES / "folios.ftrace.txt.xz", "--json", "--compact", "mem=356M", "zones=buddy"]
     assert json.loads(succeed(SIM, "replay", *words))["policies"][0]["huge_share_end"] >= 0.95
 
